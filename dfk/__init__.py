@@ -1,0 +1,61 @@
+"""Doubly constrained fair k-median.
+
+Choose k centres under a quota for each group, and assign clients so that every cluster keeps
+each group's share within bounds. The names in `__all__` are the public interface.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from dfk.errors import BudgetError, ClusteringWarning, InfeasibleError
+
+if TYPE_CHECKING:
+    from dfk import baselines, datasets, plots
+    from dfk.certificate import verify
+    from dfk.estimator import FairKMedian
+    from dfk.instance import Instance
+    from dfk.methods import assign, solve
+    from dfk.solution import Solution
+    from dfk.storage import load, save
+
+__version__ = "0.1.0"
+__all__ = [
+    "BudgetError",
+    "ClusteringWarning",
+    "FairKMedian",
+    "InfeasibleError",
+    "Instance",
+    "Solution",
+    "assign",
+    "baselines",
+    "datasets",
+    "load",
+    "plots",
+    "save",
+    "solve",
+    "verify",
+]
+
+_HOMES = {
+    "FairKMedian": "estimator",
+    "Instance": "instance",
+    "Solution": "solution",
+    "assign": "methods",
+    "load": "storage",
+    "save": "storage",
+    "solve": "methods",
+    "verify": "certificate",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `dfk --help` does not wait for the numerical libraries."""
+    if name in _HOMES:
+        return getattr(import_module(f"dfk.{_HOMES[name]}"), name)
+    if name in __all__:
+        return import_module(f"dfk.{name}")
+    raise AttributeError(f"module 'dfk' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,107 @@
+"""The two fairness constraints, checked by arithmetic before any solver runs.
+
+An instance is feasible exactly when each group has facilities enough for its quota and the whole
+population's shares lie within the bounds, since one cluster can then hold everyone.
+"""
+
+from collections.abc import Hashable, Mapping, Sequence
+from fractions import Fraction
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from dfk.errors import InfeasibleError, whole
+
+Shares = tuple[Fraction, ...]
+
+
+def share_bounds(
+    labels: Sequence[Hashable], sizes: np.ndarray, tolerance: Any, min_share: Any, max_share: Any
+) -> tuple[Shares, Shares]:
+    """The paper's β and α as exact fractions. A bound that is not given comes from `tolerance`."""
+    slack = _fraction("tolerance", tolerance)
+    least = _by_label("min_share", min_share, labels)
+    most = _by_label("max_share", max_share, labels)
+    total, beta, alpha = int(sizes.sum()), [], []
+    for label, size in zip(labels, sizes.tolist(), strict=True):
+        share = Fraction(size, total)
+        low = share * (1 - slack)
+        high = share / (1 - slack) if share < 1 - slack else Fraction(1)
+        low = _fraction(f"min_share[{label!r}]", least.get(label, low), share)
+        high = _fraction(f"max_share[{label!r}]", most.get(label, high), share)
+        if not low <= share <= high:
+            name, bound, side = ("min", low, "most") if low > share else ("max", high, "least")
+            raise InfeasibleError(
+                f"{name}_share of {label!r} is {float(bound):.6g}, but that group is "
+                f"{float(share):.6g} of all clients ({size} of {total}), so some cluster must "
+                f"break it; set it to at {side} {float(share):.6g}"
+            )
+        beta.append(low)
+        alpha.append(high)
+    return tuple(beta), tuple(alpha)
+
+
+def quota_bounds(
+    labels: Sequence[Hashable], sizes: np.ndarray, k: int, quotas: Any
+) -> tuple[np.ndarray, np.ndarray]:
+    """The fewest and most centres of each facility group. A group left out gets none."""
+    if k > sizes.sum():
+        raise InfeasibleError(f"k is {k}, but there are only {sizes.sum()} facilities; lower k")
+    if quotas is None:
+        counts = _largest_remainders(sizes, k)
+        return counts, counts
+    given = _by_label("quotas", quotas, labels)
+    fewest, most = np.array([_range(label, given.get(label, 0)) for label in labels]).T
+    for label, need, size in zip(labels, fewest, sizes, strict=True):
+        if need > size:
+            raise InfeasibleError(
+                f"the quota of {label!r} is {need}, but that group has only {size} facilities; "
+                f"lower it to at most {size}"
+            )
+    exact, most = (fewest == most).all(), np.minimum(most, sizes)
+    if not fewest.sum() <= k <= most.sum():
+        span = f"sum to {most.sum()}" if exact else f"allow {fewest.sum()} to {most.sum()} centres"
+        raise InfeasibleError(f"the quotas {span}, but k is {k}; change the quotas or k")
+    # Tightened to what k leaves possible, so that a range with one choice counts as exact.
+    return np.maximum(fewest, k - most.sum() + most), np.minimum(most, k - fewest.sum() + fewest)
+
+
+def _largest_remainders(sizes: np.ndarray, k: int) -> np.ndarray:
+    counts, remainders = np.divmod(sizes * k, sizes.sum())
+    counts[np.argsort(-remainders, kind="stable")[: k - counts.sum()]] += 1
+    return counts
+
+
+def _range(label: Hashable, quota: Any) -> tuple[int, int]:
+    pair = tuple(quota) if isinstance(quota, tuple | list | np.ndarray) else (quota, quota)
+    if len(pair) != 2:
+        raise ValueError(f"the quota of {label!r} must be a count or (fewest, most), not {quota!r}")
+    fewest, most = (whole(f"the quota of {label!r}", each) for each in pair)
+    if fewest > most:
+        raise ValueError(f"the quota of {label!r} runs backwards, from {fewest} to {most}")
+    return fewest, most
+
+
+def _by_label(name: str, given: Any, labels: Sequence[Hashable]) -> Mapping[Hashable, Any]:
+    if given is None:
+        return {}
+    if not hasattr(given, "items"):
+        raise ValueError(f"{name} must map group labels to values, such as {{{labels[0]!r}: ...}}")
+    for label, _ in given.items():
+        if label not in labels:
+            raise ValueError(f"{name} names the unknown group {label!r}; there are {list(labels)}")
+    return dict(given.items())
+
+
+def _fraction(name: str, value: Any, population: Fraction | None = None) -> Fraction:
+    """The fraction that a float stands for: 0.1 is 1/10, and 1/3 in floating point is a third."""
+    if not isinstance(value, Real) or not 0 <= float(value) <= 1:
+        raise ValueError(f"{name} must be a number from 0 to 1, not {value!r}")
+    if isinstance(value, Fraction):
+        return value
+    exact = Fraction(str(value) if isinstance(value, np.floating) else float(value))
+    for simple in (population, exact.limit_denominator(10**6)):
+        if simple is not None and abs(simple - exact) < 1e-14:
+            return simple
+    return exact

@@ -1,0 +1,53 @@
+"""How work is run: compiled kernels, joblib tasks and progress bars."""
+
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, TypeVar, cast
+
+import numba
+from joblib import Parallel, delayed
+from tqdm import tqdm
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
+
+
+def jit(function: Function) -> Function:
+    """Compile a serial kernel that releases the GIL, cached on disk wherever that is possible.
+
+    Kernels stay serial so that sums never depend on a thread count; `run_tasks` supplies the
+    parallelism. Sums may be reordered for vector units, but infinities keep their meaning.
+    """
+    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no folder is writable
+        return cast(Function, numba.njit(**options)(function))
+
+
+def progress_bar(label: str, total: float, show: bool) -> tqdm:
+    """A bar that appears only once a run has lasted two seconds. `TQDM_DISABLE=1` hides all."""
+    hidden = {} if show else {"disable": True}
+    return tqdm(desc=label, total=total, delay=2, leave=False, **hidden)
+
+
+def run_tasks(
+    task: Callable[..., Result],
+    arguments: Iterable[tuple[Any, ...]],
+    n_jobs: int,
+    done: Callable[[], object] = lambda: None,
+    prefer: str = "threads",
+) -> list[Result]:
+    """Call `task` on each tuple through joblib, keeping their order and calling `done` for each.
+
+    Under `joblib.parallel_config(backend="dask")` the same call runs on a cluster. A task must
+    therefore be a pure function of its arguments, so that it can be run again if a worker dies.
+    """
+    results = []
+    parallel = Parallel(n_jobs=n_jobs, prefer=prefer, return_as="generator", max_nbytes=None)
+    # The arguments travel inside the task. Bare arrays would be scattered to a Dask worker, and
+    # lost with it if it died.
+    for result in parallel(delayed(partial(task, *each))() for each in arguments):
+        results.append(result)
+        done()
+    return results

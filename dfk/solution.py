@@ -1,0 +1,148 @@
+"""The one result type of every method and baseline."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from html import escape
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dfk import audit
+from dfk.certificate import Certificate
+from dfk.instance import Instance
+
+
+class Guesses(NamedTuple):
+    """Algorithm 1's enumeration: how many guesses exist, and what became of those it took."""
+
+    counted: int
+    pruned: int
+    examined: int
+
+    @property
+    def complete(self) -> bool:
+        """Whether every guess was examined or safely pruned."""
+        return self.pruned + self.examined == self.counted
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """Centres and labels, with what the method knows about them.
+
+    The properties are audited from `centers` and `labels` alone, so
+    `Solution(instance, centers, labels)` also audits a clustering made by another tool.
+
+    Attributes
+    ----------
+    centers : k distinct facility indices.
+    labels : for each client, a position in `centers`.
+    fractional_cost : the assignment LP's optimum for these centres. Rounding may bend the
+        shares and put `cost` below the optimum, so take ratios from this.
+    prices : (k, groups). The LP sends a client to the centre of least distance plus price.
+    lower_bound : a proved bound on the optimum, or None.
+    certificate : the multipliers from which `dfk.verify` recomputes a bound, or None.
+    guarantee : what is proved about this result, in words, or None.
+    optimal : whether the exact method proved this result optimal.
+    guesses : Algorithm 1's count of guesses, or None.
+    notes : caveats, such as why no guarantee holds.
+    """
+
+    instance: Instance
+    centers: np.ndarray
+    labels: np.ndarray
+    method: str = "given"
+    fractional_cost: float = float("nan")
+    prices: np.ndarray | None = None
+    lower_bound: float | None = None
+    certificate: Certificate | None = None
+    guarantee: str | None = None
+    optimal: bool = False
+    guesses: Guesses | None = None
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        n, k, labels = self.instance.n_clients, self.instance.k, np.asarray(self.labels)
+        if labels.shape != (n,):
+            raise ValueError(f"there are {n} clients, but the labels have shape {labels.shape}")
+        if labels.dtype.kind not in "iu" or labels.min() < 0 or labels.max() >= k:
+            raise ValueError(f"labels must be whole numbers from 0 to {k - 1}")
+        object.__setattr__(self, "centers", self.instance.check_centers(self.centers))
+        object.__setattr__(self, "labels", labels.astype(np.int64))
+
+    @cached_property
+    def cost(self) -> float:
+        """The sum of the assigned distances."""
+        return audit.cost(self.instance, self.centers, self.labels)
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """Clients of each group in each cluster, with columns as in `instance.group_labels`."""
+        return audit.counts(self.instance, self.labels)
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """Clients in each cluster."""
+        return self.counts.sum(axis=1)
+
+    @property
+    def shares(self) -> np.ndarray:
+        """Each group's share of each cluster; NaN for an empty cluster."""
+        return self.counts / np.where(self.sizes > 0, self.sizes, np.nan)[:, None]
+
+    @property
+    def idle(self) -> np.ndarray:
+        """Positions in `centers` of the centres that serve nobody."""
+        return np.flatnonzero(self.sizes == 0)
+
+    @cached_property
+    def violation(self) -> float:
+        """The largest of count − α·size, β·size − count and 0, in clients."""
+        return audit.violation(self.instance, self.counts)
+
+    @cached_property
+    def rounding_violation(self) -> float:
+        """How far any count or size is from a fair fractional one: the paper's measure."""
+        return audit.rounding_violation(self.instance, self.counts)
+
+    @property
+    def quota_violation(self) -> int:
+        """The most centres by which any group misses or exceeds its quota."""
+        return audit.quota_violation(self.instance, self.centers)
+
+    @property
+    def gap(self) -> float | None:
+        """How far above `lower_bound` this is, relative to it; None if nothing is proved.
+
+        It is measured from `cost` where the violation is 0, and otherwise from `fractional_cost`.
+        """
+        if self.lower_bound is None or self.quota_violation:
+            return None
+        fair = self.cost if self.violation == 0 else self.fractional_cost
+        if fair <= self.lower_bound:
+            return 0.0
+        return fair / self.lower_bound - 1 if self.lower_bound > 0 else float("inf")
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a cluster: its centre, the centre's group, its size and each group's share."""
+        instance = self.instance
+        groups = [instance.facility_labels[code] for code in instance.facility_codes[self.centers]]
+        frame = pd.DataFrame({"center": self.centers, "center group": groups, "size": self.sizes})
+        names = [f"{label} share" for label in instance.group_labels]
+        frame = pd.concat([frame, pd.DataFrame(self.shares, columns=names)], axis=1)
+        return frame.rename_axis("cluster")
+
+    def __repr__(self) -> str:
+        parts = [f"cost={self.cost:,.6g}", f"violation={self.violation:.3g}"]
+        parts += [f"quota_violation={self.quota_violation}"] if self.quota_violation else []
+        parts += [f"gap={self.gap:.2%}"] if self.gap is not None else []
+        parts += [f"idle={self.idle.tolist()}"] if len(self.idle) else []
+        return f"Solution({self.method}, k={self.instance.k}, {', '.join(parts)})"
+
+    def _repr_html_(self) -> str:
+        table = self.to_frame()
+        bounds = zip(table.columns[3:], self.instance.beta, self.instance.alpha, strict=True)
+        table = table.rename(columns={name: f"{name} ({b:.1%}–{a:.1%})" for name, b, a in bounds})
+        lines = [repr(self), *filter(None, [self.guarantee]), *self.notes]
+        body = table.to_html(float_format="{:.1%}".format, na_rep="", escape=True)
+        return f"<p>{'<br>'.join(map(escape, lines))}</p>{body}"
