@@ -1,0 +1,1 @@
+"""Assigning clients to given centres: the LP, its rounding, and exact fairness."""

@@ -1,0 +1,193 @@
+"""The assignment LP on all clients, solved exactly without ever being built.
+
+Clients are put into bundles of one group, and the LP is solved on the bundles' mean distances.
+That is a restriction, so its value is an upper bound. Its prices give a lower bound: the sum over
+clients of the least distance plus price. Bundles whose members prefer different centres are
+split, and this repeats until the two bounds meet.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import sparse
+from scipy.optimize import linprog
+
+from dfk.assignment.simplex import OPTIMAL, dual_simplex
+from dfk.instance import Instance
+from dfk.metric import blocks
+
+MAX_GAP = 1e-6
+DENSE_LIMIT = 1_500  # duals; above it the dense basis is slower than HiGHS's sparse one
+
+
+class Rules(NamedTuple):
+    """The constraints `rows @ counts[i] <= limits[i]` on each cluster's group counts."""
+
+    rows: np.ndarray
+    limits: np.ndarray
+
+
+class Fractional(NamedTuple):
+    """An optimal fractional assignment (sparse, clients × k), its cost, and the proof of it."""
+
+    shares: sparse.csr_array
+    cost: float
+    prices: np.ndarray
+    bound: float
+
+
+def share_rules(beta: np.ndarray, alpha: np.ndarray, k: int, min_size: float = 0) -> Rules:
+    """Constraints (2) and (3) of the paper, less those that cannot bind, and the least size."""
+    identity = np.eye(len(beta))
+    upper = (identity - alpha[:, None])[alpha < 1]
+    lower = (beta[:, None] - identity)[(beta > 0) & (beta < 1)]
+    rows = np.vstack([upper, lower, -np.ones((int(min_size > 0), len(beta)))])
+    limits = np.zeros((k, len(rows)))
+    limits[:, len(upper) + len(lower) :] = -min_size
+    return Rules(rows, limits)
+
+
+def fair_assignment(instance: Instance, distances: np.ndarray) -> Fractional:
+    """The instance's assignment LP, for the centres whose k × n `distances` are given."""
+    rules = share_rules(instance.beta, instance.alpha, instance.k, instance.min_size)
+    return solve_lp(distances, instance.client_codes, rules)
+
+
+def solve_lp(distances: np.ndarray, groups: np.ndarray, rules: Rules) -> Fractional:
+    """Solve the LP under any rules. Raises unless the duality gap is at most `MAX_GAP`."""
+    for solver in (_by_simplex, _by_highs):
+        if solver is _by_simplex and rules.limits.size > DENSE_LIMIT:
+            continue
+        result = _refine(distances, groups, rules, solver)
+        if result is not None and result.cost - result.bound <= MAX_GAP * result.cost:
+            return result
+    raise ArithmeticError(
+        f"the assignment did not reach a duality gap of {MAX_GAP:g} in floating point; "
+        f"distances run from {distances.min():g} to {distances.max():g}, so try rescaling them"
+    )
+
+
+def group_starts(groups: np.ndarray, m: int) -> np.ndarray:
+    """Where each of m groups begins in a sorted array, in the form `dual_simplex` takes."""
+    return np.searchsorted(groups, np.arange(m + 1)).astype(np.uint64)
+
+
+def bundle_means(distances: np.ndarray, bundles: np.ndarray) -> np.ndarray:
+    """For each row of `distances`, its mean over each bundle."""
+    return np.array([np.bincount(bundles, row) for row in distances]) / np.bincount(bundles)
+
+
+def break_ties(distances: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Add fixed noise in place, too small to matter to the total, lest the simplex stall."""
+    scale = np.average(distances.min(axis=0), weights=weights)
+    scale = scale or distances.min(initial=1, where=distances > 0) / weights.sum()
+    noise = 1e-10 * scale * np.random.default_rng(0).random(sum(distances.shape) - 1)
+    distances += sliding_window_view(noise, distances.shape[1])
+    return distances
+
+
+def _refine(
+    distances: np.ndarray, groups: np.ndarray, rules: Rules, solver: Callable[..., Any]
+) -> Fractional | None:
+    k = len(distances)
+    duals = np.zeros(rules.limits.shape)
+    bundles, owner = groups, np.arange(rules.rows.shape[1])
+    choice, _ = _preferences(distances, groups, duals @ rules.rows)
+    bound, count = -np.inf, 0
+    while True:
+        keys, bundles = _renumber(bundles * k + choice)  # stays sorted by group
+        owner, weights = owner[keys // k], np.bincount(bundles).astype(float)
+        means = bundle_means(distances, bundles)
+        flow = solver(means, weights, owner, rules, duals)
+        if flow is None:
+            return None
+        prices = duals @ rules.rows
+        choice, total = _preferences(distances, groups, prices)
+        bound = total - (duals * rules.limits).sum()
+        if bound >= (flow * means).sum() * (1 - 1e-10) or len(keys) == count:
+            break
+        count = len(keys)
+    shares = _deal(flow, bundles)
+    clients, centers = shares.nonzero()
+    cost = float((shares.data * distances[centers, clients]).sum())
+    return Fractional(shares, cost, prices, max(float(bound), 0.0))
+
+
+def _renumber(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`np.unique` with its inverse, in linear time for small whole numbers."""
+    present = np.bincount(keys) > 0
+    return np.flatnonzero(present), (np.cumsum(present) - 1)[keys]
+
+
+def _preferences(
+    distances: np.ndarray, groups: np.ndarray, prices: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """Each client's centre of least distance plus price, and the sum of those least values."""
+    choice, total = np.empty(len(groups), dtype=np.int64), 0.0
+    for part in blocks(len(groups), len(distances), 1 << 16):
+        offers = distances[:, part].T + prices.T[groups[part]]
+        choice[part] = offers.argmin(axis=1)
+        total += np.take_along_axis(offers, choice[part, None], axis=1).sum()
+    return choice, total
+
+
+def _by_simplex(
+    means: np.ndarray, weights: np.ndarray, groups: np.ndarray, rules: Rules, duals: np.ndarray
+) -> np.ndarray | None:
+    """The bundles' optimal flow, or None if it failed. `duals` is the start and is updated."""
+    m, flow = rules.rows.shape[1], np.empty(means.shape)
+    costs = break_ties(means.copy(), weights)
+    problem = costs, np.arange(len(means)), weights, group_starts(groups, m)
+    for _ in range(3):  # starting again from the duals reached clears the rounding errors
+        status, *_ = dual_simplex(
+            *problem, rules.rows, rules.limits.ravel(), duals.reshape(-1), np.inf, flow
+        )
+        counts = np.array([np.bincount(groups, row, m) for row in flow])
+        excess = (counts @ rules.rows.T - rules.limits).max(initial=0)
+        if status == OPTIMAL and excess <= 1e-8 + 1e-11 * weights.sum():
+            return flow
+    return None
+
+
+def _by_highs(
+    means: np.ndarray, weights: np.ndarray, groups: np.ndarray, rules: Rules, duals: np.ndarray
+) -> np.ndarray | None:
+    """As `_by_simplex`. The variables are the flows, then the counts, which keeps it sparse."""
+    (k, n), m = means.shape, rules.rows.shape[1]
+    extra = means - means.min(axis=0)
+    scale = np.median(extra[extra > 0]) / 1e3 if extra.any() else 1.0
+    member = sparse.csr_array((np.ones(n), (groups, np.arange(n))), shape=(m, n))
+    served = sparse.kron(np.ones((1, k)), sparse.eye(n))
+    counted = [sparse.kron(sparse.eye(k), member), -sparse.eye(k * m)]
+    bounded = [sparse.csr_array((duals.size, k * n)), sparse.kron(sparse.eye(k), rules.rows)]
+    result = linprog(
+        np.r_[extra.ravel() / scale, np.zeros(k * m)],
+        A_ub=sparse.hstack(bounded),
+        b_ub=rules.limits.ravel(),
+        A_eq=sparse.block_array([[served, None], counted]),
+        b_eq=np.r_[weights, np.zeros(k * m)],
+        method="highs-ipm",
+    )
+    if not result.success:
+        return None
+    duals[:] = np.maximum(-scale * result.ineqlin.marginals, 0).reshape(duals.shape)
+    return result.x[: k * n].reshape(k, n)
+
+
+def _deal(flow: np.ndarray, bundles: np.ndarray) -> sparse.csr_array:
+    """Deal each bundle's members out along its flows, so that few clients are split.
+
+    Lay the clients end to end, each of length 1, and the flows likewise. Every overlap of a
+    client with a flow is one entry of the assignment.
+    """
+    n, weights = len(bundles), np.bincount(bundles)
+    filled = np.cumsum(np.maximum(flow, 0), axis=0).T
+    filled = np.where(np.abs(filled - filled.round()) < 1e-8, filled.round(), filled)
+    filled = np.where(filled >= filled[:, -1:] - 1e-8, weights[:, None], filled)
+    ends = (np.minimum(filled, weights[:, None]) + (np.cumsum(weights) - weights)[:, None]).ravel()
+    cuts = np.union1d(np.arange(n + 1), ends[ends % 1 > 0])
+    clients = np.argsort(bundles, kind="stable")[cuts[:-1].astype(np.int64)]
+    centers = np.searchsorted(ends, cuts[:-1], side="right") % len(flow)
+    return sparse.csr_array((np.diff(cuts), (clients, centers)), shape=(n, len(flow)))

@@ -1,0 +1,150 @@
+"""Rivals for the experiments, written from their papers' descriptions. None carries a guarantee.
+
+Where a baseline needs k-median centres, it gets this package's own search at the same effort.
+Each takes (instance, seed) and returns a `Solution`, whose audit shows what it violates.
+"""
+
+from copy import copy
+from dataclasses import replace
+
+import numpy as np
+
+from dfk.assignment.lp import break_ties, group_starts, share_rules
+from dfk.assignment.simplex import OPTIMAL, dual_simplex
+from dfk.instance import Instance
+from dfk.methods import rounded
+from dfk.paper import algorithm as paper
+from dfk.paper.coreset import Coreset, sample_coreset
+from dfk.paper.guesses import count_guesses, list_guesses
+from dfk.paper.rings import build_rings
+from dfk.paper.submodular import examine
+from dfk.search.algorithm import search
+from dfk.search.walk import match_centers
+from dfk.solution import Guesses, Solution
+
+
+def color_blind(instance: Instance, seed: int = 0, effort: float = 1.0) -> Solution:
+    """Plain k-median with nearest assignment: neither constraint."""
+    return nearest_assignment(group_fair(instance, seed, effort), "color_blind")
+
+
+def quotas_only(instance: Instance, seed: int = 0, effort: float = 1.0) -> Solution:
+    """k-median within the quotas, with nearest assignment."""
+    return nearest_assignment(two_stage(instance, seed, effort), "quotas_only")
+
+
+def group_fair(instance: Instance, seed: int = 0, effort: float = 1.0) -> Solution:
+    """Colour-blind centres, then the LP and rounding (Bera et al. 2019, Bercea et al. 2019)."""
+    free = copy(instance)
+    free.facility_labels, free.facility_codes = ("all",), np.zeros_like(instance.facility_codes)
+    free.fewest = free.most = np.array([instance.k])
+    centers = search(free, seed, progress=False, effort=effort, fair=False)
+    return rounded(instance, centers, "group_fair")
+
+
+def two_stage(instance: Instance, seed: int = 0, effort: float = 1.0) -> Solution:
+    """Centres within the quotas for the nearest-centre cost, then the LP and rounding."""
+    centers = search(instance, seed, progress=False, effort=effort, fair=False)
+    return rounded(instance, centers, "two_stage")
+
+
+def random_centers(instance: Instance, seed: int = 0) -> Solution:
+    """Random centres within the quotas, then the LP and rounding."""
+    rng, colors = np.random.default_rng(seed), np.arange(len(instance.most))
+    spare = rng.permutation(np.repeat(colors, instance.most - instance.fewest))
+    places = np.r_[np.repeat(colors, instance.fewest), spare][: instance.k]
+    centers = [
+        rng.choice(np.flatnonzero(instance.facility_codes == color), count, replace=False)
+        for color, count in enumerate(np.bincount(places))
+    ]
+    return rounded(instance, np.sort(np.concatenate(centers)), "random_centers")
+
+
+def dickerson(instance: Instance, seed: int = 0, start: Solution | None = None) -> Solution:
+    """Dickerson et al. 2023, adapted from k-center. The facilities must be the clients.
+
+    Each cluster of `start` (by default `group_fair`'s) takes a centre from its own members, the
+    cheapest that the quotas allow. Idle centres go to the costliest clusters, whose members are
+    then dealt out evenly, group by group.
+    """
+    if instance.n_facilities != instance.n_clients:
+        raise ValueError("the Dickerson baseline needs facilities that are the clients")
+    start = start or group_fair(instance, seed)
+    distances, used = instance.distances(start.centers), np.flatnonzero(start.sizes)
+    members = [np.flatnonzero(start.labels == i) for i in range(instance.k)]
+    costliest = sorted(used, key=lambda i: -distances[i, members[i]].sum())
+    owners = np.r_[used, np.resize(costliest, instance.k - len(used))].astype(int)
+
+    near = []  # of each colour, the members nearest to each centre, then the nearest outsiders
+    for i in used:
+        order = np.lexsort([distances[i], start.labels != i])
+        for color in np.flatnonzero(instance.most):
+            near.append(order[instance.facility_codes[order] == color][: max(100, instance.k)])
+    candidates = np.unique(np.concatenate(near))
+    costs = np.array([instance.distances(candidates, members[i]).sum(axis=1) for i in owners])
+    costs += (start.labels[candidates] != owners[:, None]) * (instance.k * costs.max() + 1)
+    quotas = instance.facility_codes[candidates], instance.fewest, instance.most
+    centers = candidates[match_centers(costs, *quotas)]
+
+    labels = np.empty(instance.n_clients, dtype=np.int64)
+    for i in used:
+        by_group = members[i][np.argsort(instance.client_codes[members[i]], kind="stable")]
+        labels[by_group] = np.resize(np.flatnonzero(owners == i), len(by_group))
+    return replace(rounded(instance, centers, "dickerson"), labels=labels)
+
+
+def thejaswi(
+    instance: Instance, seed: int = 0, coreset_size: int = 30, max_guesses: int = 200_000
+) -> Solution:
+    """After Thejaswi et al. 2022: guess colours, leaders and radii; nearest assignment.
+
+    Greedy stands in for their continuous greedy under the one matroid that is left, so these are
+    the centres of Algorithm 1 with `ring_colors`. For small k.
+    """
+    solution = paper.algorithm_1(
+        instance, seed, progress=False, ring_colors=True,
+        coreset_size=coreset_size, max_guesses=max_guesses,
+    )  # fmt: skip
+    return nearest_assignment(replace(solution, guarantee=None, notes=()), "thejaswi")
+
+
+def bandyapadhyay(
+    instance: Instance, seed: int = 0, coreset_size: int = 30, max_guesses: int = 20_000
+) -> Solution:
+    """After Bandyapadhyay et al. 2024: guess leaders and radii, and keep the least fair cost.
+
+    Each client group gets its own coreset of `coreset_size`. It knows no quotas. For small k.
+    """
+    rng, k, parts = np.random.default_rng(seed), instance.k, []
+    for group, size in enumerate(instance.group_sizes):
+        members = np.flatnonzero(instance.client_codes == group)
+        points, weights = sample_coreset(instance, coreset_size, rng, members)
+        parts.append((points, weights * size / weights.sum()))
+    coreset = Coreset(*map(np.concatenate, zip(*parts, strict=True)))
+    ground = paper.lay_ground(instance, coreset, blind=True)
+    rings = build_rings(ground.distances, delta=0.5)
+    families = paper.guess_families(ground, rings, ring_colors=False)
+    tables = paper.kernel_tables(ground, rings)
+    first = np.zeros(k, dtype=np.int64)
+    guesses = np.vstack(list(list_guesses(families, first, max_guesses, max_guesses, rng)))
+    sets = np.unique(
+        np.sort([examine(g[None], np.inf, False, *tables)[1] for g in guesses]), axis=0
+    )
+
+    rows, limits = share_rules(instance.beta, instance.alpha, k, instance.min_size)
+    starts = group_starts(instance.client_codes[coreset.points], len(parts))
+    distances = break_ties(ground.distances.copy(), ground.weights)
+    flow = np.empty((k, len(ground.weights)))
+    best, winner = np.inf, sets[0]
+    for centers in sets:
+        lp = ground.weights, starts, rows, limits.ravel(), np.zeros(limits.size)
+        status, cost, _ = dual_simplex(distances, centers, *lp, best, flow)
+        best, winner = (cost, centers) if status == OPTIMAL else (best, winner)
+    solution = rounded(instance, paper.replace_repeats(ground, winner), "bandyapadhyay")
+    return replace(solution, guesses=Guesses(count_guesses(families), 0, len(guesses)))
+
+
+def nearest_assignment(solution: Solution, method: str) -> Solution:
+    """The same centres under another name, with every client at the nearest."""
+    labels = solution.instance.distances(solution.centers).argmin(axis=0)
+    return replace(solution, labels=labels, method=method)

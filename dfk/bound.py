@@ -1,0 +1,224 @@
+"""A proved lower bound on the optimum, by Lagrangian relaxation.
+
+Relax "each client is served once" with multipliers u. Each facility then takes, by itself, the
+fair fractional set of clients with the least Σ(d − u): its *worth*. Σu plus the k least worths
+within the quotas is a lower bound for every u, and the volume algorithm climbs it.
+
+A facility's worth is an assignment LP with two centres, the facility and "unserved" at cost u.
+Any duals of that LP bound it from below in one pass, so each facility keeps its last duals, and
+only those that then look best are solved again. The climb works on a set of promising facilities,
+but a value counts as a bound only after a pass over all of them.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dfk.assignment.lp import fair_assignment, group_starts, share_rules
+from dfk.assignment.simplex import dual_simplex
+from dfk.certificate import Certificate
+from dfk.instance import Instance
+from dfk.metric import blocks
+from dfk.runtime import jit, progress_bar, run_tasks
+
+MAX_PAIRS = 2_500_000_000  # clients × facilities
+WORKING_CELLS = 60_000_000  # the working set's distances, kept in single precision
+STEPS = 100  # between two passes over all facilities
+
+
+def check_size(instance: Instance) -> None:
+    """Refuse an instance that is too large to certify, and say what would fit."""
+    n, count = instance.n_clients, instance.n_facilities
+    if n * count > MAX_PAIRS:
+        raise ValueError(
+            f"certify=True reads every client-facility distance, and {n:,} × {count:,} is above "
+            f"the limit of {MAX_PAIRS:,}; {int(MAX_PAIRS**0.5):,} rows would fit, or these "
+            f"clients with {MAX_PAIRS // n:,} facilities"
+        )
+
+
+def climb(
+    instance: Instance,
+    centers: np.ndarray,
+    rounds: int,
+    n_jobs: int,
+    progress: bool,
+    improve: Callable[[np.ndarray], float] | None = None,
+) -> Certificate:
+    """Climb from the duals of the assignment to `centers`, for at most `rounds` rounds.
+
+    After each round, `improve` is shown the relaxation's centres and returns the least cost known.
+    """
+    relaxation = Relaxation(instance, n_jobs)
+    distances = instance.distances(centers)
+    fractional = fair_assignment(instance, distances)
+    u = (distances + fractional.prices[:, instance.client_codes]).min(axis=0)[relaxation.clients]
+    upper, best = fractional.cost, relaxation.certificate(u)
+    direction, pace = np.zeros(len(u)), 0.1
+    with progress_bar("lower bound", rounds, progress) as bar:
+        for _ in range(rounds):
+            if best.bound >= upper * (1 - 1e-7) or pace < 5e-4:
+                break
+            relaxation.choose_working_set()
+            value, slack, opened = relaxation.evaluate(u)
+            direction, idle = direction if direction.any() else slack, 0
+            for _ in range(STEPS):
+                if not direction.any():
+                    break
+                stride = pace * max(upper - value, 2e-3 * upper) / _dot(direction, direction)
+                trial = u + stride * direction
+                reached, slack, chosen = relaxation.evaluate(trial)
+                agrees, turn = _dot(slack, direction) > 0, direction - slack
+                blend = np.clip(_dot(direction, turn) / (_dot(turn, turn) or 1), 0.01, 0.1)
+                direction = direction - blend * turn
+                if reached > value:
+                    u, value, opened, idle = trial, reached, chosen, 0
+                    pace = min(2.0, pace * 1.1) if agrees else pace
+                elif (idle := idle + 1) % 15 == 0:
+                    pace *= 0.66
+            best = max(best, relaxation.certificate(u), key=lambda each: each.bound)
+            upper = improve(opened) if improve else upper
+            bar.update()
+    return best
+
+
+class Relaxation:
+    """The relaxed problem, with each facility's latest duals and worth. Clients go by group."""
+
+    def __init__(self, instance: Instance, n_jobs: int) -> None:
+        self.instance, self.n_jobs = instance, n_jobs
+        self.clients = np.argsort(instance.client_codes, kind="stable")
+        self.starts = group_starts(instance.client_codes[self.clients], len(instance.group_sizes))
+        self.rows, (self.limits,) = share_rules(instance.beta, instance.alpha, 1, instance.min_size)
+        self.duals = np.zeros((instance.n_facilities, len(self.rows)))
+        self.worth = np.full(instance.n_facilities, np.inf)
+        self.last_chosen = np.zeros(instance.n_facilities)
+        self.working, self.cache, self.clock = instance.eligible, np.empty((0, 0), np.float32), 0
+
+    def certificate(self, u: np.ndarray) -> Certificate:
+        """The bound that u proves over all facilities, in double precision."""
+        instance, eligible = self.instance, self.instance.eligible
+        parts = [eligible[part] for part in blocks(len(eligible), len(u), 1 << 25)]
+        tasks = [
+            (instance, part, self.clients, u, self.starts, self._prices(part)) for part in parts
+        ]
+        self.worth[eligible] = np.concatenate(run_tasks(_pass, tasks, self.n_jobs))
+        self.worth[eligible] -= (self.duals[eligible] * self.limits).sum(axis=1)
+        opened, _ = self._open(eligible, u, lambda at: self._row(eligible[at]))
+        # The margin covers rounding in the sums, so the bound cannot creep above the optimum.
+        margin = 1e-12 * (np.abs(u).sum() + np.abs(self.worth[opened]).sum())
+        bound = max(0.0, float(u.sum() + self.worth[opened].sum() - margin))
+        return Certificate(u[self.clients.argsort()], self._prices(slice(None)), bound)
+
+    def choose_working_set(self) -> None:
+        """Keep the facilities that were chosen lately or are near to it, as many as fit."""
+        instance, n = self.instance, len(self.clients)
+        size = max(WORKING_CELLS // n, 4 * instance.k)
+        if len(self.cache) == len(instance.eligible):
+            return
+        parts = []
+        for color, most in enumerate(instance.most):
+            members = np.flatnonzero(instance.facility_codes == color)
+            lately = self.last_chosen[members] > max(0, self.clock - 3 * STEPS)
+            order = np.lexsort([self.worth[members], ~lately])
+            parts.append(members[order[: max(most, size * most // instance.most.sum())]])
+        self.working = np.concatenate(parts) if size < len(instance.eligible) else instance.eligible
+        self.cache = np.empty((len(self.working), n), np.float32)
+        for part in blocks(len(self.working), n):
+            self.cache[part] = instance.distances(self.working[part], self.clients)
+
+    def evaluate(self, u: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """On the working set: the value, a subgradient (1 − times served) and the centres."""
+        working, self.clock = self.working, self.clock + 1
+        prices = self._prices(working).astype(np.float32)
+        self.worth[working] = _screen(self.cache, u.astype(np.float32), self.starts, prices)
+        self.worth[working] -= (self.duals[working] * self.limits).sum(axis=1)
+        opened, served = self._open(working, u, self.cache.__getitem__)
+        self.last_chosen[opened] = self.clock
+        return u.sum() + self.worth[opened].sum(), 1 - served, opened
+
+    def _open(
+        self, facilities: np.ndarray, u: np.ndarray, row: Callable[[int], np.ndarray]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The k facilities of least true worth within the quotas, and how they serve each client.
+
+        A worth from old duals is too low, if anything, so this is right once all k are fresh.
+        """
+        instance = self.instance
+        fresh: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        colors = instance.facility_codes[facilities]
+        by_color = [np.flatnonzero(colors == color) for color in range(len(instance.most))]
+        while True:
+            worth = self.worth[facilities]
+            needed: list[int] = []
+            optional: list[int] = []
+            for members, fewest, most in zip(by_color, instance.fewest, instance.most, strict=True):
+                if most:
+                    least = members[np.argpartition(worth[members], most - 1)[:most]]
+                    least = least[np.argsort(worth[least], kind="stable")].tolist()
+                    needed, optional = needed + least[:fewest], optional + least[fewest:]
+            chosen = (needed + sorted(optional, key=worth.__getitem__))[: instance.k]
+            stale = [at for at in chosen if at not in fresh]
+            if not stale:
+                served = np.zeros(len(u))
+                for at in chosen:
+                    served[fresh[at][0]] += fresh[at][1]
+                return facilities[chosen], served
+            for at in stale:
+                fresh[at] = self._solve(facilities[at], row(at), u)
+
+    def _solve(self, f: int, distances: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Make facility f's duals and worth exact. Returns the clients it takes, and how much."""
+        r, flow = len(self.rows), np.empty((2, len(u)))
+        duals, options = np.r_[self.duals[f], np.zeros(r)], np.zeros((2, len(u)))
+        options[0] = distances - u
+        limits = np.r_[self.limits, np.full(r, 2.0 * len(u))]  # no rule binds the unserved
+        lp = np.ones(len(u)), self.starts, self.rows, limits
+        dual_simplex(options, np.arange(2), *lp, duals, np.inf, flow)
+        self.duals[f] = duals[:r]
+        prices = self._prices(np.array([f]))
+        self.worth[f] = _screen(options[:1], options[1], self.starts, prices)[0]
+        self.worth[f] -= (duals[:r] * self.limits).sum()
+        taken = np.flatnonzero(flow[0])
+        return taken, flow[0, taken]
+
+    def _prices(self, facilities: np.ndarray | slice) -> np.ndarray:
+        return np.einsum("fr,rh->fh", self.duals[facilities], self.rows)
+
+    def _row(self, f: int) -> np.ndarray:
+        return self.instance.distances(np.array([f]), self.clients)[0]
+
+
+def _pass(
+    instance: Instance,
+    facilities: np.ndarray,
+    clients: np.ndarray,
+    u: np.ndarray,
+    starts: np.ndarray,
+    prices: np.ndarray,
+) -> np.ndarray:
+    return np.concatenate(
+        [
+            _screen(instance.distances(facilities[part], clients), u, starts, prices[part])
+            for part in blocks(len(facilities), len(u))
+        ]
+    )
+
+
+@jit
+def _screen(
+    distances: np.ndarray, u: np.ndarray, starts: np.ndarray, prices: np.ndarray
+) -> np.ndarray:
+    """For each row, Σ min(0, distance − u + price), in the precision of the arguments."""
+    totals, zero = np.zeros(len(distances)), np.zeros(1, u.dtype)[0]
+    for f in range(len(distances)):
+        for h in range(prices.shape[1]):
+            total, price = zero, prices[f, h]
+            for j in range(starts[h], starts[h + 1]):
+                total += min(distances[f, j] - u[j] + price, zero)
+            totals[f] += total
+    return totals
+
+
+def _dot(a: np.ndarray, b: np.ndarray) -> float:
+    return float((a * b).sum())  # not BLAS, whose sums depend on its thread count

@@ -1,0 +1,142 @@
+"""Small weighted stand-ins for an instance, on which a move costs microseconds."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from dfk.assignment.lp import Rules, break_ties, group_starts, share_rules
+from dfk.instance import Instance
+from dfk.metric import blocks
+
+MAX_DUALS = 600  # past this the rarest groups are merged; only the search sees the merger
+MAX_CELLS = 20_000_000  # facilities × bundles
+LANDMARKS = 16
+
+
+class Sample(NamedTuple):
+    """Clients sorted by (merged) group, weighted so that each group keeps its size."""
+
+    clients: np.ndarray
+    weights: np.ndarray
+    groups: np.ndarray
+    rules: Rules
+
+
+class Sketch(NamedTuple):
+    """Candidate facilities, and their mean `distances` to bundles of clients of one group."""
+
+    facilities: np.ndarray
+    colors: np.ndarray
+    fewest: np.ndarray
+    most: np.ndarray
+    distances: np.ndarray
+    by_bundle: np.ndarray  # the same, transposed and in single precision
+    weights: np.ndarray
+    starts: np.ndarray
+    rules: Rules
+
+
+def draw_sample(instance: Instance, size: int, rng: np.random.Generator, fair: bool) -> Sample:
+    """About `size` clients, or all. Unless `fair`, they form one group and nothing binds."""
+    m = len(instance.group_labels)
+    kept = min(m, max(1, MAX_DUALS // (2 * instance.k))) if fair else 1
+    merged = np.minimum(np.argsort(-instance.group_sizes, kind="stable").argsort(), kept - 1)
+    beta = np.bincount(merged, instance.beta) if kept > 1 else np.zeros(1)
+    alpha = np.bincount(merged, instance.alpha) if kept > 1 else np.ones(1)
+    rules = share_rules(beta, alpha, instance.k, instance.min_size * fair)
+
+    groups, parts = merged[instance.client_codes], []
+    for group in range(kept):
+        members = np.flatnonzero(groups == group)
+        wanted = max(200, size * len(members) // instance.n_clients)
+        parts.append(members if wanted >= len(members) else rng.choice(members, wanted, False))
+    clients = np.concatenate(parts)
+    weights = np.bincount(groups) / np.bincount(groups[clients])
+    return Sample(clients, weights[groups[clients]], groups[clients], rules)
+
+
+def make_sketch(instance: Instance, sample: Sample, facilities: np.ndarray, bundles: int) -> Sketch:
+    """Merge the sample into about `bundles` bundles of neighbours."""
+    bundles = min(bundles, max(1_000, MAX_CELLS // len(facilities)))
+    order, firsts = _bundle(instance, sample, facilities, bundles)
+    clients = sample.clients[order]
+    sizes = np.diff(firsts, append=len(order))
+    distances = np.empty((len(facilities), len(firsts)))
+    for part in blocks(len(facilities), len(clients)):
+        block = instance.distances(facilities[part], clients)
+        distances[part] = np.add.reduceat(block, firsts, axis=1) / sizes
+    weights = sample.weights[order[firsts]] * sizes
+    starts = group_starts(sample.groups[order[firsts]], sample.rules.rows.shape[1])
+    if len(sample.rules.rows):
+        distances = break_ties(distances, weights)
+    quotas = instance.facility_codes[facilities], instance.fewest, instance.most
+    by_bundle = np.ascontiguousarray(distances.T, dtype=np.float32)
+    return Sketch(facilities, *quotas, distances, by_bundle, weights, starts, sample.rules)
+
+
+def _bundle(
+    instance: Instance, sample: Sample, facilities: np.ndarray, bundles: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """An order of the sample and where each bundle begins in it.
+
+    Bundles are the leaves of a k-d tree on the distances to a few facilities, which works for
+    any metric and for precomputed costs.
+    """
+    count = len(sample.clients)
+    if count <= bundles:
+        return np.arange(count), np.arange(count)
+    landmarks = facilities[np.linspace(0, len(facilities) - 1, LANDMARKS).astype(int)]
+    profile = instance.distances(landmarks, sample.clients).T
+    profile -= profile.mean(axis=1, keepdims=True)  # only differences decide where a client goes
+    order, firsts = [], []
+    for group in np.unique(sample.groups):
+        members = np.flatnonzero(sample.groups == group)
+        leaf = max(1, round(2.2 * count / bundles))  # leaves come out about half full
+        leaf = min(leaf, max(1, len(members) // (4 * instance.k)))
+        tree = cKDTree(profile[members], leafsize=leaf, balanced_tree=False)
+        nodes = [tree.tree]
+        while nodes:
+            node = nodes.pop()
+            if node.split_dim < 0:
+                firsts.append(members[0] + node.start_idx)
+            else:
+                nodes += [node.greater, node.lesser]
+        order.append(members[tree.indices])
+    return np.concatenate(order), np.array(firsts)
+
+
+def draw_candidates(instance: Instance, size: int, rng: np.random.Generator) -> np.ndarray:
+    """About `size` facilities, more of the groups that get more centres, or all that may open."""
+    if len(instance.eligible) <= size:
+        return instance.eligible
+    parts = []
+    for color, most in enumerate(instance.most):
+        members = np.flatnonzero(instance.facility_codes == color)
+        wanted = max(most, size * most // instance.most.sum())
+        parts.append(rng.choice(members, min(wanted, len(members)), replace=False))
+    return np.sort(np.concatenate(parts))
+
+
+def shortlist(
+    instance: Instance, sample: Sample, centers: np.ndarray, prices: np.ndarray, keep: int
+) -> np.ndarray:
+    """The centres and, for each cluster, `keep` good facilities of each group out of all."""
+    distances = instance.distances(centers, sample.clients)
+    labels = (distances + prices[:, sample.groups]).argmin(axis=0)
+    by_color = [np.flatnonzero(instance.facility_codes == c) for c in np.flatnonzero(instance.most)]
+    found = [centers]
+    for i in np.unique(labels):
+        members = np.flatnonzero(labels == i)
+        anchor = sample.clients[members[[distances[i, members].argmin()]]]
+        reach = instance.distances(clients=anchor)[:, 0]
+        members = members[:: 1 + len(members) // (150 * keep)]
+        for facilities in by_color:
+            # The nearest facilities, and ever sparser ones further out.
+            depth = min(len(facilities), max(10 * keep, len(facilities) // (4 * instance.k)))
+            near = facilities[np.argpartition(reach[facilities], depth - 1)[:depth]]
+            ranks = np.unique(np.geomspace(1, depth, 500 * keep // (5 + 5 * len(by_color))).round())
+            near = near[np.argsort(reach[near], kind="stable")[ranks.astype(int) - 1]]
+            costs = instance.distances(near, sample.clients[members]) * sample.weights[members]
+            found.append(near[np.argsort(costs.sum(axis=1), kind="stable")[:keep]])
+    return np.unique(np.concatenate(found))

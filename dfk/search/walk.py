@@ -1,0 +1,149 @@
+"""One start of the search: descend, kick, descend again, and keep what is better."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from dfk.assignment.simplex import OPTIMAL, dual_simplex
+from dfk.search.sketch import Sketch
+from dfk.search.swaps import cluster_costs, descend
+
+CALL_WORK = 100_000  # what a step's Python overhead is worth, in array elements
+
+
+class State(NamedTuple):
+    """Centres (rows of the sketch), with their fair cost and the LP's solution."""
+
+    cost: float
+    centers: np.ndarray
+    duals: np.ndarray
+    flow: np.ndarray
+
+
+class Found(NamedTuple):
+    """A start's best centres (facility indices), their cost on its sketch, and their prices."""
+
+    cost: float
+    centers: np.ndarray
+    prices: np.ndarray
+
+
+def explore(
+    sketch: Sketch, start: np.ndarray | None, seed: list[int], budget: float, patience: int
+) -> Found:
+    """Kick and settle until the work `budget` is spent or `patience` kicks in a row fail."""
+    walk = Walk(sketch, np.random.default_rng(seed), budget)
+    centers = walk.scatter() if start is None else np.searchsorted(sketch.facilities, start)
+    best = walk.settle(centers, np.zeros(sketch.rules.limits.shape))
+    failures = 0
+    while walk.work < budget and failures < patience and best.cost > 0:
+        trial = walk.settle(walk.kick(best.centers), best.duals)
+        failures = 0 if trial.cost < best.cost * (1 - 1e-9) else failures + 1
+        if trial.cost <= best.cost:  # moving between ties matters on whole-number distances
+            best = trial
+    return Found(best.cost, sketch.facilities[best.centers], best.duals @ sketch.rules.rows)
+
+
+def match_centers(
+    costs: np.ndarray, colors: np.ndarray, fewest: np.ndarray, most: np.ndarray
+) -> np.ndarray:
+    """Distinct facilities within the quotas, for clusters with these k × facilities `costs`.
+
+    Clusters are first matched to the places that the quotas offer, each at its cheapest facility
+    of that colour. Spare rows fill the optional places that stay unused.
+    """
+    k, places = len(costs), np.repeat(np.arange(len(most)), most)
+    cheapest = np.stack(
+        [costs[:, colors == color].min(axis=1, initial=np.inf) for color in range(len(most))],
+        axis=1,
+    )
+    required = np.arange(len(places)) - (np.cumsum(most) - most)[places] < fewest[places]
+    spare = np.tile(np.where(required, np.inf, 0), (len(places) - k, 1))
+    taken = places[linear_sum_assignment(np.vstack([cheapest[:, places], spare]))[1][:k]]
+    return linear_sum_assignment(np.where(colors == taken[:, None], costs, np.inf))[1]
+
+
+class Walk:
+    """The moves on one sketch, with the random numbers they draw and the work they have done."""
+
+    def __init__(self, sketch: Sketch, rng: np.random.Generator, budget: float) -> None:
+        self.sketch, self.rng, self.budget, self.work = sketch, rng, budget, 0.0
+        self.k, self.count = len(sketch.rules.limits), len(sketch.facilities)
+        self.lp = sketch.weights, sketch.starts, sketch.rules.rows, sketch.rules.limits.ravel()
+        self.extremes = sketch.distances.argmin(axis=1), sketch.distances.max(axis=0)
+        available = np.bincount(sketch.colors, minlength=len(sketch.most))
+        self.quotas = sketch.colors, sketch.fewest, np.minimum(sketch.most, available)
+        self.plain = len(sketch.rules.rows) == 0 and np.count_nonzero(available) == 1
+        self.settled: set[bytes] = set()
+
+    def scatter(self) -> np.ndarray:
+        """Starting centres near clients that are drawn in proportion to their cost so far."""
+        distances, weights = self.sketch.distances, self.sketch.weights
+        served = np.full(len(weights), distances.max())
+        centers: list[int] = []
+        for _ in range(self.k):
+            odds = weights * served + 1e-300
+            offers = distances[:, self.rng.choice(len(odds), p=odds / odds.sum())].copy()
+            offers[centers] = np.inf
+            centers.append(offers.argmin())
+            served = np.minimum(served, distances[centers[-1]])
+        return np.array(centers)
+
+    def kick(self, centers: np.ndarray) -> np.ndarray:
+        """Move a few centres anywhere, whatever the colours; `settle` restores the quotas."""
+        closed = np.delete(np.arange(self.count), centers)
+        moves = min(self.rng.integers(1, 4 + self.k // 10), self.k, len(closed))
+        centers = centers.copy()
+        centers[self.rng.permutation(self.k)[:moves]] = self.rng.permutation(closed)[:moves]
+        return centers
+
+    def settle(self, centers: np.ndarray, duals: np.ndarray) -> State:
+        """A local optimum within the quotas, under both recentring and swaps."""
+        state = self.evaluate(centers, duals)
+        colors, fewest, most = self.quotas
+        have = np.bincount(colors[centers], minlength=len(most))
+        if (have < fewest).any() or (have > most).any():
+            state = self.recenter(state)
+        while True:
+            while not self.plain and self.work < self.budget:
+                moved = self.recenter(state)
+                if not moved.cost < state.cost * (1 - 1e-9):
+                    break
+                state = moved
+            key = np.sort(state.centers).tobytes()
+            if key in self.settled or state.cost == np.inf:
+                return state
+            self.settled.add(key)
+            state = self.swap(state)
+            if self.plain:
+                return state
+
+    def evaluate(self, centers: np.ndarray, duals: np.ndarray) -> State:
+        """Solve the sketch's assignment LP, starting from `duals`."""
+        duals, flow = duals.copy(), np.empty((self.k, len(self.sketch.weights)))
+        status, cost, work = dual_simplex(
+            self.sketch.distances, centers, *self.lp, duals.reshape(-1), np.inf, flow
+        )
+        self.work += work + CALL_WORK
+        return State(cost if status == OPTIMAL else np.inf, centers, duals, flow)
+
+    def recenter(self, state: State) -> State:
+        """Keep the clusters and choose all centres afresh, which can pass colours between them."""
+        centers = match_centers(cluster_costs(self.sketch.by_bundle, state.flow), *self.quotas)
+        self.work += self.sketch.distances.size + CALL_WORK
+        return state if (centers == state.centers).all() else self.evaluate(centers, state.duals)
+
+    def swap(self, state: State) -> State:
+        """Make single swaps while any lowers the fair cost."""
+        centers, duals = state.centers.copy(), state.duals.copy()
+        cost, work = descend(
+            self.sketch.distances, *self.lp, *self.quotas, *self.extremes,
+            self.rng.permutation(self.count), centers, duals.reshape(-1),
+            state.cost, float(self.budget - self.work),
+        )  # fmt: skip
+        self.work += work + CALL_WORK
+        if cost >= state.cost:
+            return state
+        self.settled.add(np.sort(centers).tobytes())  # it may still recentre, but not swap
+        return min(state, self.evaluate(centers, duals), key=lambda each: each.cost)

@@ -1,0 +1,9 @@
+import pytest
+
+import dfk
+
+
+@pytest.fixture
+def four_clients():
+    """Two of group a at 0 and 1, two of b at 8 and 9. Exact fairness must mix them."""
+    return dfk.Instance([0, 1, 8, 9], list("aabb"), k=2, tolerance=0)

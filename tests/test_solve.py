@@ -1,0 +1,117 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+from truth import fair_labelings, fractional_optimum, is_fair, random_instance, whole_optimum
+
+import dfk
+from dfk import bound, methods
+from dfk.certificate import recompute_bound
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_search_exact_and_bound_against_brute_force(seed):
+    instance = random_instance(seed, wide=seed % 4 < 2)
+    optimum = fractional_optimum(instance)
+    exact = dfk.solve(instance, "exact")
+    assert exact.optimal and exact.fractional_cost == approx(optimum) == exact.lower_bound
+    found = dfk.solve(instance, certify=True, bound_rounds=seed % 5)  # valid wherever it stops
+    assert found.fractional_cost == approx(optimum) and found.quota_violation == 0
+    assert found.lower_bound <= optimum + 1e-12 and dfk.verify(found)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_exact_strict_against_brute_force(seed):
+    instance = random_instance(seed, most=7, wide=seed % 4 < 2)
+    if not len(labelings := fair_labelings(instance)):
+        with pytest.raises(dfk.InfeasibleError):
+            dfk.solve(instance, "exact", strict=True)
+        return
+    solution = dfk.solve(instance, "exact", strict=True)
+    assert solution.optimal and is_fair(instance, solution.labels)
+    assert solution.cost == approx(whole_optimum(instance, labelings))
+
+
+@pytest.mark.parametrize("strict", [False, True])
+@pytest.mark.parametrize("limit", [1e-3, 1])
+def test_a_time_limit_is_never_called_optimal(limit, strict):
+    instance = dfk.Instance(*dfk.datasets.gradient(200, groups=3), 6, 0.05)
+    solution = dfk.solve(instance, "exact", strict=strict, time_limit=limit)
+    assert not solution.optimal and solution.guarantee is None and "time limit" in solution.notes[0]
+    assert 0 <= solution.lower_bound <= solution.fractional_cost and solution.quota_violation == 0
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_any_multipliers_and_prices_give_a_valid_bound(seed):
+    instance, rng = random_instance(seed, wide=True), np.random.default_rng(seed)
+    optimum = fractional_optimum(instance)
+    multipliers, prices, _ = dfk.solve(instance, certify=True).certificate
+    for noise in np.geomspace(1e-3, 3, 30):
+        shaken = (each + noise * rng.normal(size=each.shape) for each in (multipliers, prices))
+        assert recompute_bound(instance, *shaken) <= optimum + 1e-9
+
+
+def test_a_tampered_certificate_does_not_verify():
+    solution = dfk.solve(dfk.Instance(*dfk.datasets.segregated(80), 4), certify=True)
+    proof = solution.certificate
+    assert dfk.verify(solution) and solution.gap < 0.03
+    assert not dfk.verify(replace(solution, lower_bound=solution.lower_bound * 1.0001))
+    for change in (
+        {"multipliers": proof.multipliers * 1.2},
+        {"multipliers": proof.multipliers * np.nan},
+        {"prices": proof.prices + 1},
+        {"prices": proof.prices * 0},
+        {"prices": proof.prices[:10]},
+    ):
+        assert not dfk.verify(replace(solution, certificate=proof._replace(**change)))
+
+
+def test_the_bound_covers_facilities_outside_its_working_set(monkeypatch):
+    monkeypatch.setattr(bound, "WORKING_CELLS", 300 * 60)
+    solution = dfk.solve(dfk.Instance(*dfk.datasets.adult(300), 4), certify=True)
+    assert dfk.verify(solution) and solution.lower_bound <= solution.fractional_cost
+    assert solution.gap < 0.02
+
+
+def test_better_centres_from_the_relaxation_are_used(monkeypatch):
+    instance = dfk.Instance(*dfk.datasets.adult(80), 3)
+    poor = dfk.baselines.random_centers(instance)
+    monkeypatch.setattr(methods, "search", lambda *_, start=poor.centers, **__: start)
+    assert dfk.solve(instance, certify=True).fractional_cost < 0.95 * poor.fractional_cost
+
+
+def test_too_large_to_certify_or_solve_exactly():
+    instance = dfk.Instance(*dfk.datasets.blobs(60_000), 3)
+    with pytest.raises(ValueError, match="50,000 rows would fit"):
+        dfk.solve(instance, certify=True)
+    with pytest.raises(ValueError, match="at most 1,000,000"):
+        dfk.solve(instance, "exact")
+
+
+def test_the_seed_alone_decides():
+    instance = dfk.Instance(*dfk.datasets.adult(2500, group="race"), 5)
+    one, three = (dfk.solve(instance, seed=4, n_jobs=n, effort=0.2) for n in (1, 3))
+    assert (one.centers == three.centers).all() and (one.labels == three.labels).all()
+
+
+def test_starting_centres_are_never_made_worse():
+    instance = dfk.Instance(*dfk.datasets.credit(1500), 6)
+    good = dfk.solve(instance, effort=0.5)
+    again = dfk.solve(instance, start=good.centers, effort=1e-4, seed=9)
+    assert again.fractional_cost <= good.fractional_cost
+    with pytest.raises(ValueError, match="whose quota is"):
+        dfk.solve(instance, start=np.flatnonzero(instance.facility_codes == 1)[:6])
+
+
+def test_many_groups_are_merged_only_inside_the_search():
+    instance = dfk.Instance(*dfk.datasets.gradient(500, groups=50), 7, 0.5)
+    solution = dfk.solve(instance, effort=0.02)
+    assert solution.rounding_violation < 1 and solution.quota_violation == 0
+
+
+def test_unknown_methods_and_options(four_clients):
+    with pytest.raises(ValueError, match="method must be"):
+        dfk.solve(four_clients, "best")
+    with pytest.raises(TypeError, match="no option 'delta'; it has start, effort"):
+        dfk.solve(four_clients, delta=1)
