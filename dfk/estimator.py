@@ -1,0 +1,132 @@
+"""`solve` as a scikit-learn clusterer."""
+
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from dfk.errors import warn, whole
+from dfk.instance import Instance, encode_labels
+from dfk.methods import solve
+from dfk.metric import Metric, check_points, pairwise
+
+
+class FairKMedian(ClusterMixin, BaseEstimator):
+    """Doubly constrained fair k-median. The centres are rows of X.
+
+    `n_clusters` is k and `random_state` the seed. `options` holds the method's own options.
+    The other parameters are those of `dfk.Instance` and `dfk.solve`.
+
+    Attributes
+    ----------
+    labels_ : each row's cluster.
+    medoid_indices_ : the rows that are centres.
+    cluster_centers_ : those rows' features; None if the metric is "precomputed".
+    inertia_ : the sum of the assigned distances (not squared).
+    solution_ : the whole audited `Solution`.
+
+    >>> X = [[0], [1], [2], [3], [10], [11], [12], [13]]
+    >>> FairKMedian(2).fit(X, sensitive_features=list("abababab")).inertia_
+    8.0
+    """
+
+    # With metadata routing switched on, a Pipeline passes the groups without being asked.
+    __metadata_request__fit = {"sensitive_features": True}
+    __metadata_request__predict = {"sensitive_features": True}
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        tolerance: float = 0.2,
+        min_share: Mapping[Any, Any] | None = None,
+        max_share: Mapping[Any, Any] | None = None,
+        quotas: Mapping[Any, Any] | None = None,
+        min_size: int = 0,
+        metric: Metric = "euclidean",
+        method: str = "search",
+        strict: bool = False,
+        certify: bool = False,
+        options: Mapping[str, Any] | None = None,
+        n_jobs: int | None = -1,
+        random_state: Any = 0,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.tolerance = tolerance
+        self.min_share = min_share
+        self.max_share = max_share
+        self.quotas = quotas
+        self.min_size = min_size
+        self.metric = metric
+        self.method = method
+        self.strict = strict
+        self.certify = certify
+        self.options = options
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None, *, sensitive_features: Any = None) -> Self:
+        """Cluster X fairly for `sensitive_features`: a label a row, or several columns of them.
+
+        `y` is ignored. Without `sensitive_features` this is plain k-median, and it warns.
+        """
+        k = whole("n_clusters", self.n_clusters, 1)
+        X = validate_data(self, X, dtype=np.float64, ensure_min_samples=k)
+        if sensitive_features is None:
+            hint = "" if y is None else " (y is ignored, and is not taken as the groups)"
+            warn(f"no sensitive_features were given{hint}, so this fit is NOT fair to any group")
+            sensitive_features = ["all"] * len(X)
+        instance = Instance(
+            X, sensitive_features, k, self.tolerance, self.min_share, self.max_share, self.quotas,
+            min_size=self.min_size, metric=self.metric,
+        )  # fmt: skip
+        instance.feature_names = list(getattr(self, "feature_names_in_", []))
+        seed = self.random_state
+        if not isinstance(seed, Integral):
+            seed = check_random_state(seed).randint(2**31 - 1)
+        self.solution_ = solve(
+            instance, self.method, int(seed), self.strict, self.certify,
+            n_jobs=self.n_jobs or 1, **(self.options or {}),
+        )  # fmt: skip
+        self.labels_, self.medoid_indices_ = self.solution_.labels, self.solution_.centers
+        self.cluster_centers_ = None if self.metric == "precomputed" else X[self.medoid_indices_]
+        self.inertia_ = self.solution_.cost
+        return self
+
+    def predict(self, X: Any, *, sensitive_features: Any = None) -> np.ndarray:
+        """Send each row to the centre of least distance plus its group's learned price.
+
+        The shares among new rows are then fair only approximately, and only if the rows resemble
+        the training data. Training rows on a border may get another label than in `labels_`.
+        """
+        check_is_fitted(self)
+        X = validate_data(self, X, dtype=np.float64, reset=False)
+        instance, prices = self.solution_.instance, np.asarray(self.solution_.prices)
+        if self.cluster_centers_ is None:
+            distances = X[:, self.medoid_indices_]
+        else:
+            check_points(instance.metric, X, "X")
+            distances = pairwise(X, self.cluster_centers_, instance.metric, instance.metric_options)
+        if sensitive_features is None:
+            if len(instance.group_labels) > 1:
+                warn("no sensitive_features were given, so these labels are NOT fair to any group")
+            offers = distances + np.average(prices, axis=1, weights=instance.group_sizes)
+        else:
+            labels, codes = encode_labels("sensitive_features", sensitive_features, len(X), "rows")
+            if unknown := [label for label in labels if label not in instance.group_labels]:
+                raise ValueError(
+                    f"group {unknown[0]!r} was not seen in fit, only {instance.group_labels}"
+                )
+            known = np.array([instance.group_labels.index(label) for label in labels])
+            offers = distances + prices.T[known[codes]]
+        offers[:, self.solution_.idle] = np.inf
+        return offers.argmin(axis=1)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.pairwise = self.metric == "precomputed"
+        return tags

@@ -1,0 +1,118 @@
+"""Pictures of a solution. Each draws on `ax`, or on a new figure, and returns the axes."""
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, PercentFormatter
+
+from dfk.solution import Solution
+
+# Okabe and Ito's colour-blind-safe palette, then more for those who have more groups.
+COLORS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#7F7F7F", "#000000"]
+MAX_POINTS = 4_000  # drawn in a map
+MAX_SPOKES = 600
+MAX_LEGEND = 12
+
+
+def cluster_map(solution: Solution, ax: Axes | None = None, *, color_by: str = "auto") -> Axes:
+    """Clients and numbered centres, with more than two features projected on two principal axes.
+
+    `color_by` is "cluster", or "group" with a line from each client to its centre. "auto" takes
+    "group" for a few hundred clients. Of many clients, a sample is drawn.
+    """
+    instance, ax = solution.instance, ax or _new_axes()
+    if color_by not in ("auto", "cluster", "group"):
+        raise ValueError(f"color_by must be 'auto', 'cluster' or 'group', not {color_by!r}")
+    by_group = color_by == "group" or (color_by == "auto" and instance.n_clients <= MAX_SPOKES)
+    shown = np.random.default_rng(0).permutation(instance.n_clients)[:MAX_POINTS]
+    points, centers, names = _project(solution, shown)
+    if by_group:
+        every = list(dict.fromkeys(instance.group_labels + instance.facility_labels))
+        palette = _palette(len(every))
+        colors = palette[instance.client_codes[shown]]
+        of_facility = np.array([every.index(label) for label in instance.facility_labels])
+        faces = palette[of_facility[instance.facility_codes[solution.centers]]]
+        spokes = np.stack([points, centers[solution.labels[shown]]], axis=1)
+        ax.add_collection(LineCollection(list(spokes), colors="0.75", linewidths=0.5, zorder=1))
+        _legend(ax, every, palette)
+    else:
+        faces = _palette(instance.k)
+        colors = faces[solution.labels[shown]]
+    size = 16 if len(shown) <= MAX_SPOKES else 5
+    ax.scatter(points[:, 0], points[:, 1], size, colors, linewidths=0)
+    ax.scatter(centers[:, 0], centers[:, 1], 150, faces, marker="s", edgecolors="black", zorder=3)
+    for i, (x, y) in enumerate(centers):
+        ax.text(
+            x, y, str(i), ha="center", va="center_baseline", color="white", size=8, weight="bold"
+        )
+    ax.set(xlabel=_plain(names[0]), ylabel=_plain(names[1]))
+    return ax
+
+
+def make_up(solution: Solution, ax: Axes | None = None) -> Axes:
+    """Each group's share of each cluster (dots) against its bounds (bands)."""
+    instance, ax = solution.instance, ax or _new_axes()
+    palette, clusters = _palette(len(instance.group_labels)), np.arange(instance.k)
+    for h, color in enumerate(palette):
+        ax.axvspan(instance.beta[h], instance.alpha[h], color=color, alpha=0.2, linewidth=1)
+        ax.scatter(solution.shares[:, h], clusters, color=color, s=30, zorder=3, clip_on=False)
+    if instance.k <= 30:
+        ax.set_yticks(clusters, [f"{i} ({size:,})" for i, size in enumerate(solution.sizes)])
+    else:
+        ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(xlabel="share of the cluster (bands: bounds)", ylabel="cluster (size)")
+    ax.set(xlim=(0, min(1, ax.get_xlim()[1] + 0.05)), ylim=(instance.k - 0.5, -0.5))
+    ax.xaxis.set_major_formatter(PercentFormatter(1))
+    _legend(ax, list(instance.group_labels), palette)
+    return ax
+
+
+def _project(solution: Solution, shown: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """Plane coordinates for the clients shown and the centres, and the axes' names."""
+    instance = solution.instance
+    if instance.metric == "precomputed":  # a client is placed by its costs to the centres
+        profile = instance.distances(solution.centers).T
+        points, centers = profile[shown], profile[profile.argmin(axis=0)]
+        names = [f"cost to centre {i}" for i in range(instance.k)]
+    else:
+        points, centers = instance.clients[shown], instance.facilities[solution.centers]
+        names = instance.feature_names or [f"feature {i}" for i in range(points.shape[1])]
+    if instance.metric == "haversine":
+        return points[:, ::-1], centers[:, ::-1], ["longitude", "latitude"]
+    if points.shape[1] == 2:
+        return points, centers, names
+    if points.shape[1] == 1:
+        rows = np.c_[points, solution.labels[shown]], np.c_[centers, np.arange(instance.k)]
+        return *rows, [names[0], "cluster"]
+    middle = points.mean(axis=0)
+    axes = np.linalg.eigh((points - middle).T @ (points - middle))[1][:, :-3:-1]
+    names = ["first principal axis", "second principal axis"]
+    return (points - middle) @ axes, (centers - middle) @ axes, names
+
+
+def _palette(count: int) -> np.ndarray:
+    if count <= len(COLORS):
+        return np.array(COLORS[:count])
+    shades = colormaps["tab10" if count <= 10 else "tab20"]
+    return np.array([shades(i % shades.N) for i in range(count)])
+
+
+def _legend(ax: Axes, labels: list[object], palette: np.ndarray) -> None:
+    if len(labels) <= MAX_LEGEND:
+        dots = [Line2D([], [], marker="o", linestyle="", color=color) for color in palette]
+        names = [_plain(label) for label in labels]
+        ax.legend(dots, names, loc="upper center", bbox_to_anchor=(0.5, -0.14), frameon=False,
+                  ncols=min(len(labels), 3))  # fmt: skip
+
+
+def _plain(label: object) -> str:
+    """Text that matplotlib will not take for mathematics."""
+    return str(label)[:40].replace("$", r"\$")
+
+
+def _new_axes() -> Axes:
+    from matplotlib import pyplot  # only now, since importing it picks a backend
+
+    return pyplot.subplots(layout="constrained")[1]
