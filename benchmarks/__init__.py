@@ -1,0 +1,1 @@
+"""Speed and quality against peers; see docs/benchmarks.md."""

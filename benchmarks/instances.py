@@ -1,0 +1,61 @@
+"""The benchmark's instances, read from a data folder laid out as docs/benchmarks.md describes."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from scipy.sparse.csgraph import shortest_path
+
+import dfk
+from dfk.datasets import ADULT_FEATURES, CREDIT_FEATURES, Dataset, from_frame
+
+BANK_FEATURES = ["age", "balance", "duration"]
+TABLES = {
+    "Adult by sex": ("adult.csv", ",", ADULT_FEATURES, "sex"),
+    "Adult by race": ("adult.csv", ",", ADULT_FEATURES, "race"),
+    "credit": ("creditcard.csv", ",", CREDIT_FEATURES, "MARRIAGE"),
+    "bank": ("bank.csv", ";", BANK_FEATURES, "marital"),
+    "bank-full": ("bank-full.csv", ";", BANK_FEATURES, "marital"),
+}
+
+
+def table(folder: Path, name: str, n: int | None = None, seed: int = 0) -> Dataset:
+    file, separator, features, group = TABLES[name]
+    frame = pd.read_csv(folder / file, sep=separator, skipinitialspace=True)
+    return from_frame(frame, features, group, n and min(n, len(frame)), seed)
+
+
+def real(folder: Path, name: str, n: int | None = None, seed: int = 0) -> dfk.Instance:
+    return dfk.Instance(*table(folder, name, n, seed), k=10, tolerance=0.1)
+
+
+def pmed(folder: Path, number: int) -> tuple[dfk.Instance, float]:
+    """An OR-Library graph and its published optimum. Of repeated edges, the last one counts."""
+    head, *edges = np.loadtxt(folder / "orlib-pmed" / f"pmed{number}.txt", dtype=int)
+    lengths = np.zeros((head[0], head[0]))
+    for a, b, length in edges:
+        lengths[a - 1, b - 1] = lengths[b - 1, a - 1] = length
+    optima = np.loadtxt(folder / "orlib-pmed" / "pmedopt.txt", skiprows=1, usecols=1)
+    costs = shortest_path(lengths)
+    return dfk.Instance(costs, [0] * head[0], head[2], metric="precomputed"), optima[number - 1]
+
+
+def small(folder: Path, count: int, seed: int = 0) -> Iterator[tuple[str, dfk.Instance]]:
+    """Instances of 60 to 150 rows from eight families, with random k, tolerance and groups."""
+    families = ["Adult by sex", "Adult by race", "credit", "bank"]
+    families += ["segregated", "gradient", "blobs", "roads"]
+    for index in range(count):
+        rng = np.random.default_rng([seed, index])
+        family, draw = families[index % len(families)], int(rng.integers(1 << 30))
+        n, k, groups = (int(rng.integers(*span)) for span in [(60, 151), (3, 11), (2, 5)])
+        metric = "precomputed" if family == "roads" else "euclidean"
+        if family in TABLES:
+            points, labels = table(folder, family, n, draw)
+        elif family == "roads":  # the groups are bands of distance from one junction
+            points = pmed(folder, 6 + draw % 5)[0].clients[:n, :n]
+            labels = (points[0] + rng.normal(0, 15, n)).argsort().argsort() * groups // n
+        else:
+            points, labels = getattr(dfk.datasets, family)(n, groups=groups, seed=draw)
+        tolerance = float(rng.choice([0.05, 0.1, 0.2]))
+        yield family, dfk.Instance(points, labels, k, tolerance, metric=metric)

@@ -1,0 +1,1 @@
+"""What the notebooks run and draw. It is not part of the public interface."""

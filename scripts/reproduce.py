@@ -1,0 +1,199 @@
+"""Run notebooks with papermill and publish what they make, all at once or not at all."""
+
+import argparse
+import ast
+import hashlib
+import io
+import json
+import os
+import platform
+import shutil
+import subprocess
+import sys
+import time
+import tomllib
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import numpy as np
+import pandas as pd
+import papermill
+from traitlets.config import Config
+
+from scripts import claims, pages
+
+ROOT = Path(__file__).parents[1]
+KERNEL = Config({"KernelManager": {"transport_encryption": "auto"}})
+PACKAGES = ("dfk", "numpy", "scipy", "numba", "cvxpy", "highspy", "pandas", "matplotlib")
+
+
+def main(argv: list[str], root: Path = ROOT) -> None:
+    """Exits non-zero, with the results folder as it was, unless every notebook succeeds."""
+    parser = argparse.ArgumentParser(prog="./reproduce.sh")
+    parser.add_argument("notebooks", nargs="*")
+    parser.add_argument("-p", "--parameter", action="append", default=[], metavar="NAME=VALUE")
+    parser.add_argument("--out", type=Path)
+    parser.add_argument("--restart", action="store_true")
+    arguments = parser.parse_args(argv)
+    settings = tomllib.loads((root / "parameters.toml").read_text())
+    plan = make_plan(root, settings["notebooks"], arguments.notebooks, arguments.parameter)
+    out = Path(os.environ.get("DFK_CALLER", ""), arguments.out or root / "results").resolve()
+    if (aside := _beside(out, "old")).exists() and not out.exists():
+        aside.rename(out)  # killed between the two renames of `publish`
+    if out.exists() and not (out / "run.json").exists() and (out.is_file() or any(out.iterdir())):
+        sys.exit(f"error: {out} holds something other than results; choose another --out")
+
+    stages = []
+    for number, (name, parameters) in enumerate(plan.items(), 1):
+        stage = root / ".work" / "run" / f"{name}-{_stamp(root, name, parameters)}"
+        stages.append(stage)
+        print(f"[{number}/{len(plan)}] {name}", flush=True)
+        if (stage / "done").exists() and not arguments.restart:
+            print("  resumed from an earlier run")
+        else:
+            execute(root / "notebooks" / f"{name}.ipynb", parameters, stage)
+
+    tables = [table for stage in stages for table in sorted(stage.glob("files/*.csv"))]
+    report = [
+        compare(table, _committed(root, table.name), settings["tolerances"]) for table in tables
+    ]
+    publish(out, plan, stages)
+    for stage in stages:
+        shutil.rmtree(stage)
+    print(f"\nWrote {out}: see README.md and html/index.html there.")
+    differing = [line for lines in report for line in lines]
+    print("\n".join(differing) or f"All {len(tables)} tables agree with the committed ones.")
+
+
+def make_plan(
+    root: Path, notebooks: dict[str, dict[str, Any]], chosen: list[str], overrides: list[str]
+) -> dict[str, dict[str, Any]]:
+    """Each chosen notebook's parameters. Papermill only warns of a misspelt one; this exits."""
+    spellings = {each: name for name in notebooks for each in (name, *name.split("-", 1))}
+    if unknown := [each for each in chosen if Path(each).stem not in spellings]:
+        sys.exit(f"error: no notebook {unknown[0]!r}; there are {', '.join(notebooks)}")
+    names = [spellings[Path(each).stem] for each in chosen] or list(notebooks)
+    plan = {name: _defaults(root / "notebooks" / f"{name}.ipynb") for name in names}
+    for name, parameters in plan.items():
+        if unknown := sorted(notebooks[name].keys() - parameters.keys()):
+            sys.exit(f"error: parameters.toml sets {unknown[0]!r}, which {name} does not have")
+        parameters |= notebooks[name]
+    for override in overrides:
+        key, equals, text = override.partition("=")
+        takers = [parameters for parameters in plan.values() if key in parameters]
+        if not takers or not equals:
+            known = ", ".join(sorted({key for parameters in plan.values() for key in parameters}))
+            sys.exit(f"error: {override!r} is not NAME=VALUE with a NAME among: {known}")
+        try:
+            value = ast.literal_eval(text)
+        except (ValueError, SyntaxError):
+            value = text
+        for parameters in takers:
+            many = list(value) if isinstance(value, list | tuple) else [value]
+            parameters[key] = many if isinstance(parameters[key], list) else value
+    return plan
+
+
+def execute(notebook: Path, parameters: dict[str, Any], stage: Path) -> None:
+    """Run one notebook into its staging folder."""
+    shutil.rmtree(stage, ignore_errors=True)
+    (stage / "files").mkdir(parents=True)
+    began, executed = time.perf_counter(), stage / notebook.name
+    try:
+        papermill.execute_notebook(
+            notebook, executed, parameters | {"output": "files"}, cwd=stage,
+            progress_bar=False, log_output=True, stderr_file=sys.stderr, config=KERNEL,
+        )  # fmt: skip
+    except papermill.PapermillExecutionError as error:
+        sys.exit(
+            f"error: {notebook.stem} failed with {error.ename}: {error.evalue}; see {executed}"
+        )
+    # Papermill takes Ctrl-C for the end of the notebook, and returns as if all were well.
+    cells = nbformat.read(executed, 4).cells
+    if any(cell.metadata.papermill.status != "completed" for cell in cells):
+        raise KeyboardInterrupt
+    (stage / "done").touch()
+    print(f"  {time.perf_counter() - began:.0f} s", flush=True)
+
+
+def publish(out: Path, plan: dict[str, dict[str, Any]], stages: list[Path]) -> None:
+    """Build the new results beside the old, and swap the two folders."""
+    draft, aside = _beside(out, "new"), _beside(out, "old")
+    for leftover in (draft, aside):
+        shutil.rmtree(leftover, ignore_errors=True)
+    out.mkdir(parents=True, exist_ok=True)
+    shutil.copytree(out, draft)
+    record = json.loads((out / "run.json").read_text()) if (out / "run.json").exists() else {}
+    versions = {"python": platform.python_version()} | {name: version(name) for name in PACKAGES}
+    for (name, parameters), stage in zip(plan.items(), stages, strict=True):
+        shutil.copytree(stage / "files", draft, dirs_exist_ok=True)
+        pages.write_page(stage / f"{name}.ipynb", draft / "html")
+        record[name] = {"parameters": parameters, "versions": versions}
+    (draft / "run.json").write_text(json.dumps(record, indent=1, sort_keys=True) + "\n")
+    summary = claims.summary(draft)
+    (draft / "README.md").write_text(summary, encoding="utf-8")
+    pages.write_index(summary, draft / "html")
+    out.rename(aside)
+    draft.rename(out)
+    shutil.rmtree(aside)
+
+
+def compare(path: Path, committed: str | None, tolerances: dict[str, float]) -> list[str]:
+    """A line for each column of a table that differs from the committed one, times aside."""
+    if committed is None:
+        return [f"{path.name}: no committed table to compare with"]
+    new, old = (
+        pd.read_csv(each).drop(columns="seconds", errors="ignore")
+        for each in (path, io.StringIO(committed))
+    )
+    if new.shape != old.shape or list(new) != list(old):
+        return [f"{path.name}: its shape is {new.shape} and was {old.shape}; other parameters?"]
+    lines = []
+    for column in new:
+        a, b = new[column], old[column]
+        if a.dtype.kind in "if" and b.dtype.kind in "if":
+            same = np.isclose(a, b, tolerances["relative"], tolerances["absolute"], equal_nan=True)
+        else:
+            same = ((a == b) | (a.isna() & b.isna())).to_numpy()
+        if not same.all():
+            row = same.argmin()
+            lines.append(
+                f"{path.name}: {column} differs in {(~same).sum()} of {len(same)} rows, "
+                f"first on line {row + 2}: {a[row]}, was {b[row]}"
+            )
+    return lines
+
+
+def _defaults(notebook: Path) -> dict[str, Any]:
+    found = papermill.inspect_notebook(notebook)
+    return {name: ast.literal_eval(found[name]["default"]) for name in found if name != "output"}
+
+
+def _committed(root: Path, name: str) -> str | None:
+    """The table in git's HEAD or, outside a repository, in results/."""
+    if (root / ".git").exists() and shutil.which("git"):
+        show = ["git", "show", f"HEAD:results/{name}"]
+        return subprocess.run(show, cwd=root, capture_output=True, text=True).stdout or None
+    path = root / "results" / name
+    return path.read_text() if path.exists() else None
+
+
+def _stamp(root: Path, name: str, parameters: dict[str, Any]) -> str:
+    """A finished notebook is reused only under the same code, pins and parameters."""
+    inputs = [root / "notebooks" / f"{name}.ipynb", ROOT / "requirements.txt"]
+    content = b"".join(path.read_bytes() for path in inputs + sorted(ROOT.glob("dfk/**/*.py")))
+    return hashlib.sha256(content + repr(parameters).encode()).hexdigest()[:12]
+
+
+def _beside(out: Path, suffix: str) -> Path:
+    return out.with_name(f".{out.name}.{suffix}")
+
+
+if __name__ == "__main__":
+    try:
+        main(sys.argv[1:])
+    except KeyboardInterrupt:
+        print("\nInterrupted. The results are as they were; the same command resumes.")
+        sys.exit(130)

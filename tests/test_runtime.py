@@ -1,0 +1,80 @@
+"""Real worker processes on loopback, Ctrl-C, and an install that cannot be written to."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+
+import joblib
+import pytest
+from distributed import Client, LocalCluster
+from distributed.diagnostics.plugin import SchedulerPlugin
+
+import dfk
+from dfk.experiments import runs
+
+
+class KillOneWorker(SchedulerPlugin):
+    """Kill the first worker to finish a task, while the other tasks are still to do."""
+
+    def __init__(self, pids):
+        self.pids, self.fired = pids, threading.Event()
+
+    def transition(self, key, start, finish, *args, **kwargs):
+        if (start, finish) == ("processing", "memory") and not self.fired.is_set():
+            self.fired.set()
+            os.kill(self.pids[kwargs["worker"]], signal.SIGKILL)
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+        yield client
+
+
+def run(job):
+    if job == "grid":
+        settings = runs.grid(family="segregated", n=30, k=[2, 3], seed=[0, 1, 2])
+        table = runs.run(settings, ["search", "paper"])
+        return table.drop(columns="seconds").to_csv()
+    instance = dfk.Instance(*dfk.datasets.adult(1200), 3)
+    solution = dfk.solve(instance, job, **({"coreset_size": 6} if job == "paper" else {}))
+    return solution.centers.tolist(), solution.labels.tolist(), solution.guesses
+
+
+@pytest.mark.parametrize("kill", [False, True])
+@pytest.mark.parametrize("job", ["search", "paper", "grid"])
+def test_a_dask_cluster_gives_the_local_result(client, job, kill):
+    client.wait_for_workers(2, timeout=60)
+    scheduler, killer = client.cluster.scheduler, KillOneWorker(client.run(os.getpid))
+    if kill:
+        scheduler.add_plugin(killer, name=f"kill-{job}")
+    before = scheduler.n_tasks
+    with joblib.parallel_config(backend="dask"):
+        remote = run(job)
+    assert scheduler.n_tasks > before and killer.fired.is_set() == kill
+    assert remote == run(job)
+
+
+def test_a_long_search_shows_progress_and_ctrl_c_ends_it():
+    code = "import dfk; dfk.solve(dfk.Instance(*dfk.datasets.adult(), 10), effort=400)"
+    env = {name: value for name, value in os.environ.items() if name != "TQDM_DISABLE"}
+    code = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler); " + code
+    with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE, env=env) as child:
+        try:
+            assert b"search" in child.stderr.read(20)
+            child.send_signal(signal.SIGINT)
+            assert b"KeyboardInterrupt" in child.communicate(timeout=60)[1]
+        finally:
+            child.kill()
+
+
+def test_it_works_where_no_cache_can_be_written():
+    """Numba finds no cache folder, as in a read-only install with no home."""
+    code = (
+        "import numba.core.caching as c; c.CacheImpl._locator_classes = []; import dfk; "
+        "print(dfk.assign(dfk.Instance([0, 1, 8, 9], list('abab'), 2), [0, 3]).cost)"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "2.0\n"
