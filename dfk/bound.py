@@ -104,10 +104,10 @@ class Relaxation:
         ]
         self.worth[eligible] = np.concatenate(run_tasks(_pass, tasks, self.n_jobs))
         self.worth[eligible] -= (self.duals[eligible] * self.limits).sum(axis=1)
-        opened, _ = self._open(eligible, u, lambda at: self._row(eligible[at]))
+        _, total, _ = self._open(eligible, u, lambda at: self._row(eligible[at]))
         # The margin covers rounding in the sums, so the bound cannot creep above the optimum.
-        margin = 1e-12 * (np.abs(u).sum() + np.abs(self.worth[opened]).sum())
-        bound = max(0.0, float(u.sum() + self.worth[opened].sum() - margin))
+        margin = 1e-12 * (np.abs(u).sum() + abs(total))
+        bound = max(0.0, float(u.sum() + total - margin))
         return Certificate(u[self.clients.argsort()], self._prices(slice(None)), bound)
 
     def choose_working_set(self) -> None:
@@ -133,16 +133,17 @@ class Relaxation:
         prices = self._prices(working).astype(np.float32)
         self.worth[working] = _screen(self.cache, u.astype(np.float32), self.starts, prices)
         self.worth[working] -= (self.duals[working] * self.limits).sum(axis=1)
-        opened, served = self._open(working, u, self.cache.__getitem__)
+        opened, total, served = self._open(working, u, self.cache.__getitem__)
         self.last_chosen[opened] = self.clock
-        return u.sum() + self.worth[opened].sum(), 1 - served, opened
+        return u.sum() + total, 1 - served, opened
 
     def _open(
         self, facilities: np.ndarray, u: np.ndarray, row: Callable[[int], np.ndarray]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """The k facilities of least true worth within the quotas, and how they serve each client.
+    ) -> tuple[np.ndarray, float, np.ndarray]:
+        """The k facilities of least worth within the quotas, that worth, and whom they serve.
 
-        A worth from old duals is too low, if anything, so this is right once all k are fresh.
+        A worth from old duals is too low, if anything. So the total is a bound at every turn, and
+        exact once all k are fresh. Duplicate facilities could put that off for long, hence the cap.
         """
         instance = self.instance
         fresh: dict[int, tuple[np.ndarray, np.ndarray]] = {}
@@ -159,13 +160,14 @@ class Relaxation:
                     needed, optional = needed + least[:fewest], optional + least[fewest:]
             chosen = (needed + sorted(optional, key=worth.__getitem__))[: instance.k]
             stale = [at for at in chosen if at not in fresh]
-            if not stale:
+            capped = len(fresh) > 100 * instance.k
+            for at in stale:
+                fresh[at] = self._solve(facilities[at], row(at), u)
+            if capped or not stale:
                 served = np.zeros(len(u))
                 for at in chosen:
                     served[fresh[at][0]] += fresh[at][1]
-                return facilities[chosen], served
-            for at in stale:
-                fresh[at] = self._solve(facilities[at], row(at), u)
+                return facilities[chosen], worth[chosen].sum(), served
 
     def _solve(self, f: int, distances: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Make facility f's duals and worth exact. Returns the clients it takes, and how much."""

@@ -9,8 +9,10 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from dfk.solution import Solution
 
-# Okabe and Ito's colour-blind-safe palette, then more for those who have more groups.
+# Okabe and Ito's colour-blind-safe palette.
 COLORS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#7F7F7F", "#000000"]
+# Paul Tol's muted palette for clusters, so that they are not mistaken for groups.
+CLUSTER_COLORS = ["#332288", "#CC6677", "#117733", "#999933", "#882255", "#44AA99", "#AA4499"]
 MAX_POINTS = 4_000  # drawn in a map
 MAX_SPOKES = 600
 MAX_LEGEND = 12
@@ -38,7 +40,7 @@ def cluster_map(solution: Solution, ax: Axes | None = None, *, color_by: str = "
         ax.add_collection(LineCollection(list(spokes), colors="0.75", linewidths=0.5, zorder=1))
         _legend(ax, every, palette)
     else:
-        faces = _palette(instance.k)
+        faces = _palette(instance.k, CLUSTER_COLORS)
         colors = faces[solution.labels[shown]]
     size = 16 if len(shown) <= MAX_SPOKES else 5
     ax.scatter(points[:, 0], points[:, 1], size, colors, linewidths=0)
@@ -92,9 +94,9 @@ def _project(solution: Solution, shown: np.ndarray) -> tuple[np.ndarray, np.ndar
     return (points - middle) @ axes, (centers - middle) @ axes, names
 
 
-def _palette(count: int) -> np.ndarray:
-    if count <= len(COLORS):
-        return np.array(COLORS[:count])
+def _palette(count: int, colors: list[str] = COLORS) -> np.ndarray:
+    if count <= len(colors):
+        return np.array(colors[:count])
     shades = colormaps["tab10" if count <= 10 else "tab20"]
     return np.array([shades(i % shades.N) for i in range(count)])
 

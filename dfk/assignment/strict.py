@@ -23,7 +23,7 @@ from dfk.instance import Instance
 
 # The node limit is the budget. The time limit is a safety net, and the one thing that can make
 # a result depend on the machine.
-BUDGET = {"node_limit": 300, "time_limit": 30.0}
+BUDGET = {"node_limit": 300, "time_limit": 15.0}
 ROUNDS = 2
 INFEASIBLE = 2  # SciPy's status
 

@@ -86,7 +86,7 @@ class Walk:
             odds = weights * served + 1e-300
             offers = distances[:, self.rng.choice(len(odds), p=odds / odds.sum())].copy()
             offers[centers] = np.inf
-            centers.append(offers.argmin())
+            centers.append(int(offers.argmin()))
             served = np.minimum(served, distances[centers[-1]])
         return np.array(centers)
 
