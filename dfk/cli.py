@@ -81,8 +81,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 130
     except BrokenPipeError:  # as under `| head`; the files are already written
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (ValueError, OSError, ArithmeticError, MemoryError, BudgetError) as error:
-        cause = str(error) or "out of memory"
+    except Exception as error:
+        expected = isinstance(error, ValueError | OSError | ArithmeticError | BudgetError)
+        cause = str(error) if expected else f"{type(error).__name__}: {error}"
         if isinstance(error, OSError) and error.filename:
             cause = f"{error.filename}: {error.strerror}"
         print("dfk: error:", *cause.split(), file=sys.stderr)

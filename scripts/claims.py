@@ -87,6 +87,15 @@ def search_wins(ratio: pd.DataFrame) -> Finding:
     )
 
 
+def at_scale(price: pd.DataFrame) -> Finding:
+    costs = price.pivot_table("fractional_cost", ["family", "k", "tolerance", "seed"], "method")
+    excess = costs.search / costs.two_stage - 1
+    return excess.max() <= SLACK, (
+        f"dearer in {(excess > SLACK).sum()} of {len(excess)} runs; from {excess.min():+.2%} to "
+        f"{excess.max():+.2%}, median {excess.median():+.2%}"
+    )
+
+
 def strict(violation: pd.DataFrame) -> Finding:
     runs = violation.dropna(subset="strict_violation")
     return runs.strict_violation.max() == 0, (
@@ -98,8 +107,7 @@ def strict(violation: pd.DataFrame) -> Finding:
 def cheap(price: pd.DataFrame) -> Finding:
     runs = price[price.method == "search"]
     return runs.price.max() < 10, (
-        f"{runs.price.min():.1f}% to {runs.price.max():.1f}% above colour-blind, median "
-        f"{runs.price.median():.1f}%"
+        f"median {runs.price.median():.1f}%, worst {runs.price.max():.1f}% above colour-blind"
     )
 
 
@@ -114,7 +122,9 @@ CLAIMS: list[tuple[str, Callable[[pd.DataFrame], Finding], str, str, int]] = [
     ("Client colours stay out of the exponent", client_colors, "scaling", "scaling", 8),
     ("Facility colours stay out of the exponent", facility_colors, "scaling", "scaling", 8),
     ("Lemma 9 as printed: moves to the coreset ≤ η·opt", short_moves, "coreset", "coreset", 8),
-    ("Ours: no doubly fair rival beats the search", search_wins, "ratio", "ratio-large", 5),
+    ("Ours: no doubly fair rival beats the search on samples", search_wins,
+     "ratio", "ratio-large", 5),
+    ("Ours: nor does two-stage, on all of Adult and credit", at_scale, "price", "price", 7),
     ("Ours: `strict=True` leaves no violation", strict, "violation", "violation-stages", 6),
     ("Ours: fairness costs under 10% on Adult and credit", cheap, "price", "price", 7),
 ]  # fmt: skip

@@ -5,6 +5,7 @@ import ast
 import hashlib
 import io
 import json
+import logging
 import os
 import platform
 import shutil
@@ -100,6 +101,7 @@ def execute(notebook: Path, parameters: dict[str, Any], stage: Path) -> None:
     """Run one notebook into its staging folder."""
     shutil.rmtree(stage, ignore_errors=True)
     (stage / "files").mkdir(parents=True)
+    logging.getLogger("papermill").setLevel(logging.ERROR)  # it would repeat the progress bars
     began, executed = time.perf_counter(), stage / notebook.name
     try:
         papermill.execute_notebook(

@@ -83,6 +83,8 @@ def test_guesses_are_all_multisets_once():
     listed = np.vstack(list(list_guesses(families, np.zeros(5), 999, 7, rng)))
     assert sorted(map(tuple, np.sort(listed))) == expected
     assert count_guesses(families) == len(expected)
+    some = np.vstack(list(list_guesses(families, np.zeros(5), 100, 7, rng)))[1:]
+    assert len(set(map(tuple, np.sort(some))) & set(expected)) == 99
 
 
 @pytest.mark.parametrize("k, budget", [(3, 1), (3, 50), (14, 20)])

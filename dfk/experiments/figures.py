@@ -57,7 +57,8 @@ class Notebook:
         if legend:
             pairs = (zip(*ax.get_legend_handles_labels(), strict=True) for ax in figure.axes)
             entries = {label: handle for each in pairs for handle, label in each}
-            figure.legend(entries.values(), entries, loc="outside lower center", ncols=5)
+            columns = len(entries) if len(entries) <= 6 else 5
+            figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
         if self.folder:
             figure.savefig(self.folder / f"{name}.png", dpi=130)
             figure.savefig(self.folder / f"{name}.pdf", metadata={"CreationDate": None})

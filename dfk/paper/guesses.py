@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,31 +19,37 @@ def count_guesses(families: Families) -> int:
 def list_guesses(
     families: Families, first: np.ndarray, most: int, batch: int, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
-    """Batches of guesses, one a row: all, or else `first` and a uniform sample, `most` in all."""
+    """Batches of guesses, one a row: all, or else `first` and an even spread, `most` in all."""
     total = count_guesses(families)
-    if total <= most:
-        for start in range(0, total, batch):
-            yield _unrank(families, np.arange(start, min(start + batch, total)))
-        return
-    yield first[None]
-    if total < 2**62:
-        ranks = rng.choice(total, most - 1, replace=False)
-        for start in range(0, most - 1, batch):
-            yield _unrank(families, ranks[start : start + batch])
-    else:  # too many to number, and too many for a repeat to matter
-        for start in range(0, most - 1, batch):
-            size = min(batch, most - 1 - start)
-            yield np.hstack([rng.choice(rings, (size, count)) for rings, count in families])
+    offset, stride, count = 0, 1, total
+    if total > most:
+        yield first[None]
+        # Steps of the golden ratio spread evenly, and never repeat if coprime to the total.
+        offset, count = total * int(rng.integers(2**62)) >> 62, most - 1
+        stride = (math.isqrt(5 * total**2) - total) // 2
+        while math.gcd(stride, total) != 1:
+            stride += 1
+    kind = np.int64 if total * (count + 1) < 2**62 else object  # Python's integers never overflow
+    for start in range(0, count, batch):
+        steps = np.arange(start, min(start + batch, count)).astype(kind)
+        yield _unrank(families, (offset + stride * steps) % total)
 
 
 def _unrank(families: Families, ranks: np.ndarray) -> np.ndarray:
     """The guesses with these numbers, by the combinatorial number system."""
     columns = []
     for rings, count in families:
-        ranks, rest = np.divmod(ranks, count_guesses([(rings, count)]))
+        size = count_guesses([(rings, count)])
+        ranks, rest = ranks // size, ranks % size
         for place in range(count, 0, -1):
-            before = np.array([math.comb(i + place - 1, place) for i in range(len(rings))])
+            before = _multisets(len(rings), place).astype(ranks.dtype)
             ring = np.searchsorted(before, rest, side="right") - 1
             rest = rest - before[ring]
             columns.append(rings[ring])
     return np.column_stack(columns)
+
+
+@lru_cache(maxsize=256)
+def _multisets(rings: int, size: int) -> np.ndarray:
+    """For each i below `rings`, how many multisets of this size use only the first i rings."""
+    return np.array([math.comb(i + size - 1, size) for i in range(rings)], dtype=object)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import cKDTree
+from scipy import sparse
 
 from dfk.assignment.lp import Rules, break_ties, group_starts, share_rules
 from dfk.instance import Instance
@@ -11,7 +11,7 @@ from dfk.metric import blocks
 
 MAX_DUALS = 600  # past this the rarest groups are merged; only the search sees the merger
 MAX_CELLS = 20_000_000  # facilities × bundles
-LANDMARKS = 16
+LANDMARKS = 24
 
 
 class Sample(NamedTuple):
@@ -80,41 +80,49 @@ def _bundle(
 ) -> tuple[np.ndarray, np.ndarray]:
     """An order of the sample and where each bundle begins in it.
 
-    Bundles are the leaves of a k-d tree on the distances to a few facilities, which works for
-    any metric and for precomputed costs.
+    A client is described by its distances to a few facilities, which works for any metric and for
+    precomputed costs. Starting from one bundle a group, those with the most spread are halved.
     """
     count = len(sample.clients)
     if count <= bundles:
         return np.arange(count), np.arange(count)
     landmarks = facilities[np.linspace(0, len(facilities) - 1, LANDMARKS).astype(int)]
-    profile = instance.distances(landmarks, sample.clients).T
-    profile -= profile.mean(axis=1, keepdims=True)  # only differences decide where a client goes
-    order, firsts = [], []
-    for group in np.unique(sample.groups):
-        members = np.flatnonzero(sample.groups == group)
-        leaf = max(1, round(2.2 * count / bundles))  # leaves come out about half full
-        leaf = min(leaf, max(1, len(members) // (4 * instance.k)))
-        tree = cKDTree(profile[members], leafsize=leaf, balanced_tree=False)
-        nodes = [tree.tree]
-        while nodes:
-            node = nodes.pop()
-            if node.split_dim < 0:
-                firsts.append(members[0] + node.start_idx)
-            else:
-                nodes += [node.greater, node.lesser]
-        order.append(members[tree.indices])
-    return np.concatenate(order), np.array(firsts)
+    profile = np.ascontiguousarray(instance.distances(landmarks, sample.clients).T)
+    profile -= 0.8 * profile.mean(axis=1, keepdims=True)  # mostly differences decide a cluster
+    squares, bundle, rows = profile**2, sample.groups.copy(), np.arange(count)
+    while (made := bundle.max() + 1) < bundles:
+        members = sparse.csc_array((sample.weights, bundle, np.arange(count + 1)))
+        weights = np.bincount(bundle, sample.weights)[:, None]
+        means, second = members @ profile / weights, members @ squares / weights
+        variances = second - means**2 - 1e-9 * second  # less what rounding alone can give
+        widest, spread = variances.argmax(axis=1), variances.max(axis=1).clip(0) * weights[:, 0]
+        split = np.argsort(-spread, kind="stable")[: min(made // 2 + 1, bundles - made)]
+        split = split[spread[split] > 0]
+        if not len(split):
+            break
+        target = np.arange(made)
+        target[split] = made + np.arange(len(split))
+        above = profile[rows, widest[bundle]] > means[bundle, widest[bundle]]
+        bundle = np.where(above, target[bundle], bundle)
+    order = np.lexsort([bundle, sample.groups])
+    return order, np.flatnonzero(np.diff(bundle[order], prepend=-1))
 
 
 def draw_candidates(instance: Instance, size: int, rng: np.random.Generator) -> np.ndarray:
-    """About `size` facilities, more of the groups that get more centres, or all that may open."""
+    """About `size` facilities, more of the groups that get more centres, or all that may open.
+
+    Those far from the crowd are favoured, since a small remote cluster needs candidates too.
+    """
     if len(instance.eligible) <= size:
         return instance.eligible
-    parts = []
-    for color, most in enumerate(instance.most):
+    crowd, parts = rng.integers(instance.n_clients, size=2 * instance.k + 10), []
+    for color in np.flatnonzero(instance.most):
         members = np.flatnonzero(instance.facility_codes == color)
-        wanted = max(most, size * most // instance.most.sum())
-        parts.append(rng.choice(members, min(wanted, len(members)), replace=False))
+        wanted = max(instance.most[color], size * instance.most[color] // instance.most.sum())
+        members = rng.choice(members, min(30 * wanted, len(members)), replace=False)
+        remote = instance.distances(members, crowd).min(axis=1) ** 2
+        odds = 1 + remote / (remote.mean() or 1)
+        parts.append(rng.choice(members, min(wanted, len(members)), False, odds / odds.sum()))
     return np.sort(np.concatenate(parts))
 
 

@@ -26,9 +26,10 @@ def descend(
     centers: np.ndarray,
     duals: np.ndarray,
     value: float,
+    margin: float,
     budget: float,
 ) -> tuple[float, float]:
-    """Swap centres for the facilities in `order` until none helps or the budget is spent.
+    """Swap centres for the facilities in `order` while one saves a `margin` of the cost.
 
     A newcomer borrows the prices of the cluster it stands in. Under those prices, one pass over
     the clients prices its swap with every centre at once, as in FasterPAM. Any prices give a
@@ -36,7 +37,7 @@ def descend(
 
     `closest` is a client near each facility, and `farthest` each client's greatest distance.
     `centers` and their optimal `duals` come in with cost `value`, and are changed in place.
-    Returns the new cost and the work done.
+    Returns the new cost and the work done, which stops at about `budget`.
     """
     k, n, (r, m) = len(centers), len(weights), rows.shape
     prices, trial, flow = np.zeros((k, m)), np.zeros(k * r), np.zeros((k, n))
@@ -95,7 +96,7 @@ def descend(
         work += 3 * n + 4 * k
 
         while work < budget:
-            out, least = -1, gain - 1e-9 * value
+            out, least = -1, gain - margin * value
             for i in range(k):
                 old, new = colors[centers[i]], colors[f]
                 allowed = old == new or (have[old] > fewest[old] and have[new] < most[new])
@@ -111,7 +112,7 @@ def descend(
             if r > 0:  # without constraints, the bound is the cost
                 status, cost, spent = dual_simplex(
                     distances, centers, weights, starts, rows, limits, trial,
-                    value * (1 - 1e-9), flow,
+                    value * (1 - margin), flow,
                 )  # fmt: skip
                 work += spent + 2000
                 if status != OPTIMAL:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from dfk.assignment.lp import Rules
 from dfk.assignment.simplex import OPTIMAL, dual_simplex
 from dfk.search.sketch import Sketch
 from dfk.search.swaps import cluster_costs, descend
@@ -32,7 +33,15 @@ class Found(NamedTuple):
 def explore(
     sketch: Sketch, start: np.ndarray | None, seed: list[int], budget: float, patience: int
 ) -> Found:
-    """Kick and settle until the work `budget` is spent or `patience` kicks in a row fail."""
+    """Kick and settle until the work `budget` is spent or `patience` kicks in a row fail.
+
+    `seed` ends in the start's number. An odd start that may kick spends half its work ignoring
+    the shares. That gets much further, and wins where k is large and fairness is cheap.
+    """
+    rows, limits = sketch.rules
+    if seed[-1] % 2 and patience and len(rows):
+        blind, budget = sketch._replace(rules=Rules(rows[:0], limits[:, :0])), budget / 2
+        start = explore(blind, start, seed, budget, patience).centers
     walk = Walk(sketch, np.random.default_rng(seed), budget)
     centers = walk.scatter() if start is None else np.searchsorted(sketch.facilities, start)
     best = walk.settle(centers, np.zeros(sketch.rules.limits.shape))
@@ -137,12 +146,14 @@ class Walk:
     def swap(self, state: State) -> State:
         """Make single swaps while any lowers the fair cost."""
         centers, duals = state.centers.copy(), state.duals.copy()
-        cost, work = descend(
-            self.sketch.distances, *self.lp, *self.quotas, *self.extremes,
-            self.rng.permutation(self.count), centers, duals.reshape(-1),
-            state.cost, float(self.budget - self.work),
-        )  # fmt: skip
-        self.work += work + CALL_WORK
+        cost, order = state.cost, self.rng.permutation(self.count)
+        # Each swap tried costs an LP, so look for the large gains first.
+        for margin in [0.03 / self.k, 0.003 / self.k, 1e-9] if duals.size else [1e-9]:
+            cost, work = descend(
+                self.sketch.distances, *self.lp, *self.quotas, *self.extremes, order,
+                centers, duals.reshape(-1), cost, margin, float(self.budget - self.work),
+            )  # fmt: skip
+            self.work += work + CALL_WORK
         if cost >= state.cost:
             return state
         self.settled.add(np.sort(centers).tobytes())  # it may still recentre, but not swap
