@@ -18,7 +18,8 @@ pre { font-size: 13px; line-height: 1.35; overflow-x: auto; padding: .6rem .8rem
 .input pre { background: #f5f5f5 }
 .output_markdown pre { border-left: 3px solid #0072B2 }
 img { max-width: 100% }
-math { font-size: 1.1em }
+math { font-family: "Latin Modern Math", "STIX Two Math", "DejaVu Math TeX Gyre", math }
+.function { padding: 0 .17em }
 math[display=block] { margin: 1em 0 }
 table { border-collapse: collapse; border: 0; font-size: 14px; margin: .8rem 0 }
 th, td { border: 0; border-bottom: 1px solid #ddd; padding: .25rem .7rem; text-align: left }
@@ -26,12 +27,16 @@ th, td { border: 0; border-bottom: 1px solid #ddd; padding: .25rem .7rem; text-a
 """ + HtmlFormatter().get_style_defs(".highlight").replace("background: #f8f8f8;", "")
 
 
+def _mathml(latex: str, display: str) -> str:
+    return re.sub("<mi>(log|ln)<", r'<mi class="function">\1<', convert(latex, display=display))
+
+
 class _Renderer(IPythonRenderer):
     def block_math(self, body: str) -> str:
-        return convert(body, display="block")
+        return _mathml(body, "block")
 
     def inline_math(self, body: str) -> str:
-        return convert(body)
+        return _mathml(body, "inline")
 
     def link(self, text: str, url: str, title: str | None = None) -> str:
         if url.endswith(".ipynb"):

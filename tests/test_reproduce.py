@@ -54,8 +54,9 @@ def project(tmp_path, monkeypatch):
     monkeypatch.setenv("TRAP", str(tmp_path / "trap"))
     (tmp_path / "notebooks").mkdir()
     trap = "if os.path.exists(os.environ['TRAP']): exec(open(os.environ['TRAP']).read())"
+    table = r"f'value,seconds\n{value},{time.time()}'"
     for name, first in (("1-first", ""), ("2-second", trap)):
-        write = f"open(f'{{output}}/{name}.csv', 'w').write(f'value,seconds\\n{{value}},{{os.getpid()}}')"
+        write = f"open(output + '/{name}.csv', 'w').write({table})"
         cells = [
             new_markdown_cell(f"# {name}\n$x^2$"),
             new_code_cell("value = 1\noutput = ''", metadata={"tags": ["parameters"]}),
@@ -65,7 +66,8 @@ def project(tmp_path, monkeypatch):
         notebook = new_notebook(cells=cells, metadata={"kernelspec": kernel})
         nbformat.write(notebook, tmp_path / "notebooks" / f"{name}.ipynb")
     (tmp_path / "parameters.toml").write_text(
-        "tolerances = {relative = 1e-6, absolute = 0}\n[notebooks]\n1-first = {value = 2}\n2-second = {}"
+        "tolerances = {relative = 1e-6, absolute = 0}\n"
+        "[notebooks]\n1-first = {value = 2}\n2-second = {}"
     )
     return tmp_path
 

@@ -72,6 +72,7 @@ def search(
                 for i, each in enumerate(found)
             ]
             found = _distinct(run_tasks(explore, walks, n_jobs))
+            del sketch, walks  # before the next level builds its own
             bar.update(level.starts)
     best = found[0].centers
     if given:
