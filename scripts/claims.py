@@ -145,7 +145,10 @@ def summary(folder: Path) -> str:
     for claim, test, table, figure, notebook in CLAIMS:
         verdict, link = "not run", ""
         if (folder / f"{table}.csv").exists():
-            holds, evidence = test(pd.read_csv(folder / f"{table}.csv"))
+            rows = pd.read_csv(folder / f"{table}.csv")
+            if table == "violation":  # its sweeps cross at one setting, which counts once
+                rows = rows.drop(columns=["sweep", "seconds"]).drop_duplicates()
+            holds, evidence = test(rows)
             verdict = f"**{'Holds' if holds else 'Fails'}**: {evidence}"
             link = f"[{figure}]({figure}.png)"
         lines.append(f"| {claim} | {verdict} | {link} | `./reproduce.sh {notebook}` |")
