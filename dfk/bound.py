@@ -104,7 +104,11 @@ class Relaxation:
         ]
         self.worth[eligible] = np.concatenate(run_tasks(_pass, tasks, self.n_jobs))
         self.worth[eligible] -= (self.duals[eligible] * self.limits).sum(axis=1)
-        _, total, _ = self._open(eligible, u, lambda at: self._row(eligible[at]))
+        self._open(eligible, u, lambda at: self._row(eligible[at]))
+        # Huge duals can cancel into prices that are not quite feasible, so charge for the prices.
+        worth = self.worth[eligible] + (self.duals[eligible] * self.limits).sum(axis=1)
+        worth -= _most_collected(instance, self._prices(eligible))
+        total = worth[_least(instance, worth, _by_color(instance, eligible))].sum()
         # The margin covers rounding in the sums, so the bound cannot creep above the optimum.
         margin = 1e-12 * (np.abs(u).sum() + abs(total))
         bound = max(0.0, float(u.sum() + total - margin))
@@ -147,18 +151,10 @@ class Relaxation:
         """
         instance = self.instance
         fresh: dict[int, tuple[np.ndarray, np.ndarray]] = {}
-        colors = instance.facility_codes[facilities]
-        by_color = [np.flatnonzero(colors == color) for color in range(len(instance.most))]
+        by_color = _by_color(instance, facilities)
         while True:
             worth = self.worth[facilities]
-            needed: list[int] = []
-            optional: list[int] = []
-            for members, fewest, most in zip(by_color, instance.fewest, instance.most, strict=True):
-                if most:
-                    least = members[np.argpartition(worth[members], most - 1)[:most]]
-                    least = least[np.argsort(worth[least], kind="stable")].tolist()
-                    needed, optional = needed + least[:fewest], optional + least[fewest:]
-            chosen = (needed + sorted(optional, key=worth.__getitem__))[: instance.k]
+            chosen = _least(instance, worth, by_color)
             stale = [at for at in chosen if at not in fresh]
             capped = len(fresh) > 100 * instance.k
             for at in stale:
@@ -189,6 +185,37 @@ class Relaxation:
 
     def _row(self, f: int) -> np.ndarray:
         return self.instance.distances(np.array([f]), self.clients)[0]
+
+
+def _by_color(instance: Instance, facilities: np.ndarray) -> list[np.ndarray]:
+    colors = instance.facility_codes[facilities]
+    return [np.flatnonzero(colors == color) for color in range(len(instance.most))]
+
+
+def _least(instance: Instance, worth: np.ndarray, by_color: list[np.ndarray]) -> list[int]:
+    """The positions of the k least worths within the quotas."""
+    needed: list[int] = []
+    optional: list[int] = []
+    for members, fewest, most in zip(by_color, instance.fewest, instance.most, strict=True):
+        if most:
+            least = members[np.argpartition(worth[members], most - 1)[:most]]
+            least = least[np.argsort(worth[least], kind="stable")].tolist()
+            needed, optional = needed + least[:fewest], optional + least[fewest:]
+    return (needed + sorted(optional, key=worth.__getitem__))[: instance.k]
+
+
+def _most_collected(instance: Instance, prices: np.ndarray) -> np.ndarray:
+    """For each row of prices, the most that a fair cluster pays in all, rounded up.
+
+    The dearest fair mix is a knapsack, whose dual is least at one of the prices.
+    """
+    per_client = np.full(len(prices), np.inf)
+    for level in prices.T:
+        above = prices - level[:, None]
+        bound = level + (above * np.where(above > 0, instance.alpha, instance.beta)).sum(axis=1)
+        per_client = np.minimum(per_client, bound)
+    per_client += 2e-15 * np.abs(prices).max(axis=1)
+    return per_client * np.where(per_client > 0, instance.n_clients, instance.min_size)
 
 
 def _pass(

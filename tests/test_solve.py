@@ -115,3 +115,12 @@ def test_unknown_methods_and_options(four_clients):
         dfk.solve(four_clients, "best")
     with pytest.raises(TypeError, match="no option 'delta'; it has start, effort"):
         dfk.solve(four_clients, delta=1)
+
+
+def test_the_bound_survives_duals_that_cancel():
+    """At tolerance 0 opposite constraints can have huge duals, whose difference is mostly noise."""
+    instance = dfk.Instance([0, 1, 2], list("abb"), 1, 0)
+    relaxation = bound.Relaxation(instance, 1)
+    relaxation.duals += 1e14
+    multipliers, prices, claimed = relaxation.certificate(np.array([0.3, 1.1, 0.9]))
+    assert claimed <= recompute_bound(instance, multipliers, prices) <= 2
