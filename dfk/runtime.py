@@ -1,5 +1,7 @@
 """How work is run: compiled kernels, joblib tasks and progress bars."""
 
+import threading
+import time
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any, TypeVar, cast
@@ -45,9 +47,17 @@ def run_tasks(
     """
     results = []
     parallel = Parallel(n_jobs=n_jobs, prefer=prefer, return_as="generator", max_nbytes=None)
-    # The arguments travel inside the task. Bare arrays would be scattered to a Dask worker, and
-    # lost with it if it died.
-    for result in parallel(delayed(partial(task, *each))() for each in arguments):
-        results.append(result)
-        done()
+    others = set(threading.enumerate())
+    try:
+        # The arguments travel inside the task. Bare arrays would be scattered to a Dask worker,
+        # and lost with it if it died.
+        for result in parallel(delayed(partial(task, *each))() for each in arguments):
+            results.append(result)
+            done()
+    except KeyboardInterrupt:
+        # Python aborts if it exits while a thread is inside SciPy, so give ours a moment to leave.
+        deadline = time.monotonic() + 1.5
+        for thread in set(threading.enumerate()) - others:
+            thread.join(max(0, deadline - time.monotonic()))
+        raise
     return results
