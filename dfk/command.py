@@ -1,10 +1,12 @@
 """`dfk cluster`: from a file to an instance, and from the solution to a summary and files."""
 
+import os
 import re
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -31,7 +33,7 @@ def cluster(arguments: Namespace) -> None:
     instance = _instance(arguments, rows, sites)
     if targets:
         arguments.out.mkdir(parents=True, exist_ok=True)
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, _quiet_stdout():
         warnings.simplefilter("always", ClusteringWarning)
         solution = solve(
             instance,
@@ -66,6 +68,19 @@ def cluster(arguments: Namespace) -> None:
         print("\n".join(lines).encode(encoding, "replace").decode(encoding))
     for caution in cautions:
         print(f"dfk: warning: {caution}", file=sys.stderr)
+
+
+@contextmanager
+def _quiet_stdout() -> Iterator[None]:
+    """SciPy's HiGHS now and then prints a debugging line from C, which would spoil `--json`."""
+    saved = os.dup(1)
+    try:
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), 1)
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
 
 
 def _targets(arguments: Namespace) -> list[Path]:

@@ -1,6 +1,7 @@
 import gzip
 import io
 import json
+import os
 import subprocess
 import sys
 
@@ -9,7 +10,7 @@ import pytest
 from pytest import approx
 
 import dfk
-from dfk import storage
+from dfk import command, storage
 from dfk.cli import main
 
 PEOPLE = pd.DataFrame(
@@ -32,11 +33,11 @@ def saved(method, **options):
 
 
 @pytest.fixture
-def run(tmp_path, capsys):
+def run(tmp_path, capfd):
     def run(content, *more, name="people.csv"):
         (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
         code = main(["cluster", str(tmp_path / name), *ARGUMENTS, *map(str, more)])
-        return code, *capsys.readouterr()
+        return code, *capfd.readouterr()
 
     return run
 
@@ -107,6 +108,15 @@ def test_outputs(run, tmp_path):
     assert dfk.verify(solution) and (out / "clusters.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_solver_that_prints_cannot_spoil_the_json(run, monkeypatch):
+    def noisy(*arguments, **options):
+        os.write(1, b"debugging\n")
+        return dfk.solve(*arguments, **options)
+
+    monkeypatch.setattr(command, "solve", noisy)
+    assert json.loads(run(CLEAN, "--json")[1])["rows"] == 8
+
+
 def test_the_input_is_never_replaced(run, tmp_path):
     code, _, err = run(CLEAN, "--out", tmp_path, name="clusters.csv")
     assert code == 1 and "would replace an input" in err
@@ -140,6 +150,6 @@ def test_a_facilities_file(run, tmp_path, sites):
 
 
 def test_help_imports_nothing_heavy():
-    command = [sys.executable, "-X", "importtime", "-m", "dfk", "cluster", "--help"]
-    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    call = [sys.executable, "-X", "importtime", "-m", "dfk", "cluster", "--help"]
+    result = subprocess.run(call, capture_output=True, text=True, check=True)
     assert "--features" in result.stdout and "numpy" not in result.stderr
