@@ -91,8 +91,8 @@ def at_scale(price: pd.DataFrame) -> Finding:
     costs = price.pivot_table("fractional_cost", ["family", "k", "tolerance", "seed"], "method")
     excess = costs.search / costs.two_stage - 1
     return excess.max() <= SLACK, (
-        f"dearer in {(excess > SLACK).sum()} of {len(excess)} runs; from {excess.min():+.2%} to "
-        f"{excess.max():+.2%}, median {excess.median():+.2%}"
+        f"beaten in {(excess > SLACK).sum()} of {len(excess)} runs; the search's cost differs by "
+        f"{excess.min():+.2%} to {excess.max():+.2%}, median {excess.median():+.2%}"
     )
 
 
@@ -124,7 +124,8 @@ CLAIMS: list[tuple[str, Callable[[pd.DataFrame], Finding], str, str, int]] = [
     ("Lemma 9 as printed: moves to the coreset ≤ η·opt", short_moves, "coreset", "coreset", 8),
     ("Ours: no doubly fair rival beats the search on samples", search_wins,
      "ratio", "ratio-large", 5),
-    ("Ours: nor does two-stage, on all of Adult and credit", at_scale, "price", "price", 7),
+    ("Ours: two-stage never beats the search on whole data sets", at_scale,
+     "price", "price", 7),
     ("Ours: `strict=True` leaves no violation", strict, "violation", "violation-stages", 6),
     ("Ours: fairness costs under 10% on Adult and credit", cheap, "price", "price", 7),
 ]  # fmt: skip

@@ -23,6 +23,7 @@ math { font-family: "Latin Modern Math", "STIX Two Math", "DejaVu Math TeX Gyre"
 math[display=block] { margin: 1em 0 }
 table { border-collapse: collapse; border: 0; font-size: 14px; margin: .8rem 0 }
 th, td { border: 0; border-bottom: 1px solid #ddd; padding: .25rem .7rem; text-align: left }
+td code { white-space: nowrap }
 .dataframe td { text-align: right }
 """ + HtmlFormatter().get_style_defs(".highlight").replace("background: #f8f8f8;", "")
 
