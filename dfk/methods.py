@@ -52,7 +52,8 @@ def solve(
     >>> solution.cost, solution.violation, solution.gap < 0.001
     (8.0, 0.0, True)
     """
-    _check(instance, method, options)
+    _check_instance(instance)
+    _check_options(method, options)
     seed, bound_rounds = whole("seed", seed), whole("bound_rounds", bound_rounds)
     if certify:
         bound.check_size(instance)
@@ -78,7 +79,7 @@ def assign(instance: Instance, centers: Any, strict: bool = False) -> Solution:
     >>> assign(Instance([0, 1, 8, 9], list("aabb"), k=2, tolerance=0), [0, 3]).fractional_cost
     16.0
     """
-    _check(instance, "search", {})
+    _check_instance(instance)
     solution = rounded(instance, instance.check_centers(centers), "assign")
     if solution.quota_violation:
         warn(f"these centres miss the quotas {instance.quotas} by {solution.quota_violation}")
@@ -158,7 +159,7 @@ def _finish(solution: Solution, strict: bool) -> Solution:
         places = len(np.unique(points, axis=0))
         if places < instance.k:
             warn(f"only {places} distinct locations for k = {instance.k}, so centres coincide")
-    if idle and len(solution.idle):
+    if idle and len(solution.idle):  # `strict_labels` warns of the clusters that it empties
         warn(
             f"{len(solution.idle)} of {instance.k} centres are idle (positions "
             f"{solution.idle.tolist()}), and meet their quota in name only; min_size=1 forbids this"
@@ -166,9 +167,12 @@ def _finish(solution: Solution, strict: bool) -> Solution:
     return solution
 
 
-def _check(instance: Instance, method: str, options: dict[str, Any]) -> None:
+def _check_instance(instance: Instance) -> None:
     if not isinstance(instance, Instance):
         raise TypeError(f"expected a dfk.Instance, not {type(instance).__name__}")
+
+
+def _check_options(method: str, options: dict[str, Any]) -> None:
     if method not in OPTIONS:
         raise ValueError(f"method must be one of {list(OPTIONS)}, not {method!r}")
     for name in options:

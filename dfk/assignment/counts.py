@@ -1,11 +1,18 @@
 """Which whole numbers of each group can make exactly fair clusters. Distances play no part."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from dfk.instance import Instance
+from dfk.metric import blocks
+
+
+def count_groups(instance: Instance, labels: np.ndarray, rows: int) -> np.ndarray:
+    """How many clients of each group have each of the labels below `rows`."""
+    counts = np.zeros((rows, len(instance.group_labels)), dtype=np.int64)
+    np.add.at(counts, (labels, instance.client_codes), 1)
+    return counts
 
 
 def count_range(instance: Instance, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -113,5 +120,4 @@ def _outward(middle: int, low: int, high: int) -> Iterator[np.ndarray]:
     """The numbers from `low` to `high` in blocks, nearest to `middle` first."""
     sizes = np.arange(low, high + 1)
     sizes = sizes[np.argsort(np.abs(sizes - middle), kind="stable")]
-    for block in range(math.ceil(len(sizes) / 2048)):
-        yield sizes[2048 * block : 2048 * (block + 1)]
+    return (sizes[part] for part in blocks(len(sizes), 1, 2048))

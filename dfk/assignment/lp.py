@@ -19,7 +19,7 @@ from dfk.instance import Instance
 from dfk.metric import blocks
 
 MAX_GAP = 1e-6
-DENSE_LIMIT = 1_500  # duals; above it the dense basis is slower than HiGHS's sparse one
+DENSE_LIMIT = 1_500  # duals; the dense basis grows with their square, so HiGHS takes more
 
 
 class Rules(NamedTuple):
@@ -95,7 +95,7 @@ def _refine(
     duals = np.zeros(rules.limits.shape)
     bundles, owner = groups, np.arange(rules.rows.shape[1])
     choice, _ = _preferences(distances, groups, duals @ rules.rows)
-    bound, count = -np.inf, 0
+    count = 0
     while True:
         keys, bundles = _renumber(bundles * k + choice)  # stays sorted by group
         owner, weights = owner[keys // k], np.bincount(bundles).astype(float)

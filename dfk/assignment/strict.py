@@ -10,6 +10,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
 
 from dfk.assignment.counts import (
+    count_groups,
     count_range,
     explain_shortage,
     greedy_counts,
@@ -37,7 +38,7 @@ def check_possible(instance: Instance) -> None:
 def strict_labels(instance: Instance, distances: np.ndarray, labels: np.ndarray) -> np.ndarray:
     """Exactly fair labels near the rounded `labels`, emptying as few clusters as can be found."""
     check_possible(instance)
-    start = _counts(instance, labels)
+    start = count_groups(instance, labels, instance.k)
     wanted = instance.k if instance.min_size else _in_use(start)
     counts, proved = _fullest_counts(instance, start, wanted)
     if (used := _in_use(counts)) < wanted:
@@ -105,7 +106,10 @@ def _cheapest_counts(
     nearest to indifference go first. The program sees that curve in pieces of doubling length.
     """
     k, m = instance.k, len(instance.group_labels)
-    cells, now = labels * m + instance.client_codes, _counts(instance, labels).ravel()
+    cells, now = (
+        labels * m + instance.client_codes,
+        count_groups(instance, labels, instance.k).ravel(),
+    )
     pieces = []
     for cell, members in enumerate(np.split(np.argsort(cells), np.cumsum(now)[:-1])):
         if len(members):
@@ -186,12 +190,6 @@ def is_fair(instance: Instance, counts: np.ndarray) -> bool:
     """Whether every cluster's counts lie within the share bounds, exactly."""
     low, high = count_range(instance, counts.sum(axis=1))
     return bool((low <= counts).all() and (counts <= high).all())
-
-
-def _counts(instance: Instance, labels: np.ndarray) -> np.ndarray:
-    counts = np.zeros((instance.k, len(instance.group_labels)), dtype=np.int64)
-    np.add.at(counts, (labels, instance.client_codes), 1)
-    return counts
 
 
 def _in_use(counts: np.ndarray) -> int:

@@ -177,7 +177,8 @@ def _examine(*arguments: Any) -> tuple[float, np.ndarray, int]:
 def _sure_guess(ground: Ground, rings: Rings) -> np.ndarray:
     """A guess that can meet the quotas, so that even the smallest budget gives an answer."""
     colors = np.repeat(np.arange(len(ground.quotas)), ground.quotas)
-    places = [(ground.colors[rings.members] == color).argmax() for color in colors]
+    held = ground.colors[rings.members]
+    places = [(held == color).argmax() for color in colors]
     return np.searchsorted(rings.bounds, places, side="right") - 1
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dfk import metric
+from dfk.assignment.counts import count_groups
 from dfk.errors import positive
 from dfk.instance import Instance
 
@@ -72,9 +73,7 @@ def rho(instance: Instance, coreset: Coreset) -> np.ndarray:
 
 def color_counts(instance: Instance, nearest: np.ndarray) -> np.ndarray:
     """The paper's n_h^c: how many clients of each colour ρ sends to each coreset point."""
-    counts = np.zeros((nearest.max() + 1, len(instance.group_labels)), dtype=np.int64)
-    np.add.at(counts, (nearest, instance.client_codes), 1)
-    return counts
+    return count_groups(instance, nearest, nearest.max() + 1)
 
 
 def _rough_solution(
