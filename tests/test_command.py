@@ -10,8 +10,8 @@ import pytest
 from pytest import approx
 
 import dfk
-from dfk import command, storage
-from dfk.cli import main
+from dfk import storage
+from dfk.cli import command, main
 
 PEOPLE = pd.DataFrame(
     {
@@ -88,6 +88,9 @@ def test_files_as_people_save_them(run, form):
         (CLEAN, ["--encoding", "nonsense"], "cannot be read as nonsense"),
         (CLEAN, ["--facilities", "nowhere.csv"], "nowhere.csv: No such file"),
         (CLEAN, ["--strict", "-k", "5", "--min-size", "1"], "proved impossible"),
+        (CLEAN, ["--option", "eta=0.25"], "--option: method 'search' has no option 'eta'"),
+        (CLEAN, ["--option", "effort=much"], "effort must be"),
+        (CLEAN, ["--option", "seed=1"], "use --seed"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "",
 )
@@ -115,6 +118,23 @@ def test_a_solver_that_prints_cannot_spoil_the_json(run, monkeypatch):
 
     monkeypatch.setattr(command, "solve", noisy)
     assert json.loads(run(CLEAN, "--json")[1])["rows"] == 8
+
+
+def test_options_reach_the_method(run, monkeypatch):
+    given = {}
+
+    def record(instance, **options):
+        given.update(options)
+        return dfk.solve(instance)
+
+    monkeypatch.setattr(command, "solve", record)
+    options = ["eta=0.25", "ring_colors=False", "assign_on=coreset", "max_guesses=1e6", "k=[1,2]"]
+    assert run(CLEAN, "--method", "leaders", *(f"--option={each}" for each in options))[0] == 0
+    wanted = {"eta": 0.25, "ring_colors": False, "assign_on": "coreset", "max_guesses": 10**6}
+    assert given == given | wanted | {"k": [1, 2], "method": "leaders"}
+    for bad in ("eta", "ring_colors=no"):
+        with pytest.raises(SystemExit, match="2"):
+            run(CLEAN, "--option", bad)
 
 
 def test_the_input_is_never_replaced(run, tmp_path):

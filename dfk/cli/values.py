@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dfk.tables.files import Table, fold, tidy
+from dfk.cli.files import Table, fold, tidy
 
 MISSING_LABELS = {"", "?", "nan", "null", "n/a", "#n/a", "<na>"}  # "NA" and "None" are labels
 MISSING_NUMBERS = MISSING_LABELS | {"na", "none", "-", "--", "–", "—", "."}

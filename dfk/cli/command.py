@@ -15,12 +15,12 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from dfk import plots, storage
+from dfk.cli.files import MissingColumn, Table, fold, read_table, write_csv
+from dfk.cli.values import Rows, read_rows
 from dfk.errors import ClusteringWarning
 from dfk.instance import Instance
 from dfk.methods import solve
 from dfk.solution import Solution
-from dfk.tables.files import MissingColumn, Table, fold, read_table, write_csv
-from dfk.tables.values import Rows, read_rows
 
 OUTPUTS = ("clusters.csv", "solution.json", "clusters.png")
 
@@ -35,14 +35,7 @@ def cluster(arguments: Namespace) -> None:
         arguments.out.mkdir(parents=True, exist_ok=True)
     with warnings.catch_warnings(record=True) as caught, _quiet_stdout():
         warnings.simplefilter("always", ClusteringWarning)
-        solution = solve(
-            instance,
-            arguments.method,
-            arguments.seed,
-            arguments.strict,
-            arguments.certify,
-            progress=sys.stderr.isatty(),
-        )
+        solution = _solve(instance, arguments)
     cautions = [str(each.message) for each in caught if each.category is ClusteringWarning]
     if targets:
         _write(targets, solution, table, rows)
@@ -68,6 +61,22 @@ def cluster(arguments: Namespace) -> None:
         print("\n".join(lines).encode(encoding, "replace").decode(encoding))
     for caution in cautions:
         print(f"dfk: warning: {caution}", file=sys.stderr)
+
+
+def _solve(instance: Instance, arguments: Namespace) -> Solution:
+    options = dict(arguments.option)
+    if len(options) < len(arguments.option):
+        raise ValueError("--option names an option twice")
+    flags = {name: getattr(arguments, name) for name in ("method", "seed", "strict", "certify")}
+    for name in flags.keys() & options.keys():
+        raise ValueError(f"{name} is no --option; use --{name}")
+    options.setdefault("progress", sys.stderr.isatty())
+    try:
+        return solve(instance, **flags, **options)
+    except TypeError as error:
+        if not arguments.option:
+            raise
+        raise ValueError(f"--option: {error}") from None
 
 
 @contextmanager

@@ -1,13 +1,18 @@
 """The `dfk` command's arguments and exit codes. Nothing heavy is imported until they parse."""
 
 import argparse
+import json
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
 
 from dfk import BudgetError, __version__
+
+METHODS = ("search", "paper", "leaders", "exact")
+SWITCHES = ("ring_colors", "prune")  # options that would take any other word for true
 
 
 class _Parser(argparse.ArgumentParser):
@@ -20,6 +25,22 @@ def _names(text: str) -> list[str]:
     if not names or len({name.casefold() for name in names}) < len(names):
         raise argparse.ArgumentTypeError(f"expected distinct column names, not {text!r}")
     return names
+
+
+def _option(text: str) -> tuple[str, object]:
+    """NAME=VALUE, where a value that is no number, list, true, false or none is a word."""
+    name, _, value = map(str.strip, text.partition("="))
+    if not name or not value:
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
+    if name in SWITCHES and value.lower() not in ("true", "false"):
+        raise argparse.ArgumentTypeError(f"{name} must be true or false, not {value!r}")
+    constants = {"true": True, "false": False, "none": None}
+    if value.lower() in constants:
+        return name, constants[value.lower()]
+    for read in (int, float, json.loads):
+        with suppress(ValueError):
+            return name, read(value)
+    return name, value
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -56,7 +77,15 @@ def _parser() -> argparse.ArgumentParser:
     add("--metric", default="euclidean", help="a SciPy name, or haversine for latitude,longitude")
 
     add = cluster.add_argument_group("the solver").add_argument
-    add("--method", choices=["search", "paper", "exact"], default="search", help="default search")
+    add("--method", choices=METHODS, default="search", help="default search")
+    add(
+        "--option",
+        type=_option,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="an option of the method, such as time_limit=5; repeat it for several",
+    )
     add("--strict", action="store_true", help="allow no violation at all")
     add("--certify", action="store_true", help="prove how far from optimal the result can be")
     add("--seed", type=int, default=0, help="default 0")
@@ -73,7 +102,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run the command. Exit codes: 0 done, 1 failed, 2 bad arguments, 130 interrupted."""
     arguments = _parser().parse_args(argv)
     try:
-        from dfk.command import cluster
+        from dfk.cli.command import cluster
 
         cluster(arguments)
     except KeyboardInterrupt:

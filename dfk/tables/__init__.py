@@ -1,1 +1,0 @@
-"""Users' tables: finding the cells in a file, and reading cells as numbers and labels."""
