@@ -5,14 +5,17 @@ from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
+from scipy.sparse import issparse
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from dfk.errors import warn, whole
-from dfk.instance import Instance, encode_labels
+from dfk.inputs import as_pandas, check_order, encode_labels, index_of, read_costs, read_points
+from dfk.instance import Instance
 from dfk.methods import solve
-from dfk.metric import Metric, check_points, pairwise
+from dfk.metric import Metric, pairwise
 
 
 class FairKMedian(ClusterMixin, BaseEstimator):
@@ -25,7 +28,7 @@ class FairKMedian(ClusterMixin, BaseEstimator):
     ----------
     labels_ : each row's cluster.
     medoid_indices_ : the rows that are centres.
-    cluster_centers_ : those rows' features; None if the metric is "precomputed".
+    cluster_centers_ : those rows' features, as in X; None if the metric is "precomputed".
     inertia_ : the sum of the assigned distances (not squared).
     solution_ : the whole audited `Solution`.
 
@@ -75,25 +78,38 @@ class FairKMedian(ClusterMixin, BaseEstimator):
         `y` is ignored. Without `sensitive_features` this is plain k-median, and it warns.
         """
         k = whole("n_clusters", self.n_clusters, 1)
-        X = validate_data(self, X, dtype=np.float64, ensure_min_samples=k)
+        X = self._validated(X, ensure_min_samples=k)
+        check_order("sensitive_features", sensitive_features, index_of(X), "X")
         if sensitive_features is None:
             hint = "" if y is None else " (y is ignored, and is not taken as the groups)"
             warn(f"no sensitive_features were given{hint}, so this fit is NOT fair to any group")
-            sensitive_features = ["all"] * len(X)
+            sensitive_features = ["all"] * np.shape(X)[0]
         instance = Instance(
-            X, sensitive_features, k, self.tolerance, self.min_share, self.max_share, self.quotas,
-            min_size=self.min_size, metric=self.metric,
-        )  # fmt: skip
-        instance.feature_names = list(getattr(self, "feature_names_in_", []))
+            X,
+            sensitive_features,
+            k,
+            self.tolerance,
+            self.min_share,
+            self.max_share,
+            self.quotas,
+            min_size=self.min_size,
+            metric=self.metric,
+        )
         seed = self.random_state
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31 - 1)
         self.solution_ = solve(
-            instance, self.method, int(seed), self.strict, self.certify,
-            n_jobs=self.n_jobs or 1, **(self.options or {}),
-        )  # fmt: skip
-        self.labels_, self.medoid_indices_ = self.solution_.labels, self.solution_.centers
-        self.cluster_centers_ = None if self.metric == "precomputed" else X[self.medoid_indices_]
+            instance,
+            self.method,
+            int(seed),
+            self.strict,
+            self.certify,
+            n_jobs=self.n_jobs or 1,
+            **(self.options or {}),
+        )
+        self.labels_ = self.solution_.labels
+        self.medoid_indices_ = self.solution_.centers
+        self.cluster_centers_ = _as_given(instance, self.medoid_indices_)
         self.inertia_ = self.solution_.cost
         return self
 
@@ -104,19 +120,24 @@ class FairKMedian(ClusterMixin, BaseEstimator):
         the training data. Training rows on a border may get another label than in `labels_`.
         """
         check_is_fitted(self)
-        X = validate_data(self, X, dtype=np.float64, reset=False)
+        X = self._validated(X, reset=False)
+        check_order("sensitive_features", sensitive_features, index_of(X), "X")
         instance, prices = self.solution_.instance, np.asarray(self.solution_.prices)
-        if self.cluster_centers_ is None:
-            distances = X[:, self.medoid_indices_]
+        if instance.metric == "precomputed":
+            costs, _ = read_costs("X", X, like=instance.columns)
+            distances = costs[:, self.medoid_indices_]
         else:
-            check_points(instance.metric, X, "X")
-            distances = pairwise(X, self.cluster_centers_, instance.metric, instance.metric_options)
+            points, _ = read_points("X", X, instance.metric, like=instance.columns)
+            centers = instance.facilities[self.medoid_indices_]
+            distances = pairwise(points, centers, instance.metric, instance.metric_options)
         if sensitive_features is None:
             if len(instance.group_labels) > 1:
                 warn("no sensitive_features were given, so these labels are NOT fair to any group")
             offers = distances + np.average(prices, axis=1, weights=instance.group_sizes)
         else:
-            labels, codes = encode_labels("sensitive_features", sensitive_features, len(X), "rows")
+            labels, codes = encode_labels(
+                "sensitive_features", sensitive_features, len(distances), "rows"
+            )
             if unknown := [label for label in labels if label not in instance.group_labels]:
                 raise ValueError(
                     f"group {unknown[0]!r} was not seen in fit, only {instance.group_labels}"
@@ -126,7 +147,33 @@ class FairKMedian(ClusterMixin, BaseEstimator):
         offers[:, self.solution_.idle] = np.inf
         return offers.argmin(axis=1)
 
+    def _validated(self, X: Any, **checks: Any) -> Any:
+        """X after scikit-learn's checks, with the names and the index that they drop."""
+        X = as_pandas(X)
+        if self.metric == "gower" and np.ndim(X) == 2:  # the checks would refuse its categories
+            return validate_data(self, X, skip_check_array=True, **checks)
+        numbers = validate_data(self, X, accept_sparse="csr", dtype=np.float64, **checks)
+        if isinstance(X, pd.DataFrame):
+            dense = numbers.toarray() if issparse(numbers) else numbers
+            return pd.DataFrame(dense, X.index, X.columns, copy=False)
+        return numbers
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.pairwise = self.metric == "precomputed"
+        tags.input_tags.sparse = self.metric != "precomputed"
         return tags
+
+
+def _as_given(instance: Instance, rows: np.ndarray) -> np.ndarray | None:
+    """These clients in the columns that they came in, and with labels for their categories."""
+    if instance.metric == "precomputed":
+        return None
+    points = instance.clients[rows]
+    if instance.columns.longitude_first:
+        return points[:, ::-1]
+    cells = points.astype(object) if instance.columns.categories else points
+    for column, labels in instance.columns.categories.items():
+        for row, code in enumerate(points[:, column]):
+            cells[row, column] = labels[int(code)]
+    return cells

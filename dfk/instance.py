@@ -4,16 +4,15 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from dfk import metric as metrics
 from dfk.constraints import quota_bounds, share_bounds
 from dfk.errors import InfeasibleError, warn, whole
+from dfk.inputs import as_pandas, check_order, encode_labels, index_of, read_costs, read_points
 
 Index = np.ndarray | slice
 
 MAX_K = 1_000
-MAX_GROUPS = 200
 MAX_CELLS = 1_000_000_000  # clients × k: the assignment holds a matrix of this size
 
 
@@ -36,7 +35,7 @@ class Instance:
     facilities, facility_groups : by default the clients, with their groups. Separate
         facilities without groups form the one group "all".
     min_size : fewest clients a centre serves. The paper's definition is 0.
-    metric : a SciPy name, a function of two points, "haversine" or "precomputed".
+    metric : a SciPy name, a function of two points, "haversine", "gower" or "precomputed".
 
     >>> instance = Instance([[0], [1], [8], [9]], ["a", "a", "b", "b"], k=2)
     >>> instance.quotas
@@ -62,29 +61,24 @@ class Instance:
         self.k = whole("k", k, 1)
         self.min_size = whole("min_size", min_size)
         self.metric = metrics.canonical(metric)
-        self.clients = _matrix("clients", clients)
-        self.feature_names = [str(name) for name in getattr(clients, "columns", [])]
+        clients = as_pandas(clients)
+        if self.metric == "precomputed":
+            self._read_costs(clients, facilities, facility_groups)
+        else:
+            self._read_points(clients, facilities, facility_groups)
+        names = [str(name) for name in getattr(clients, "columns", [])]
+        self.feature_names = names[::-1] if self.columns.longitude_first else names
+        self.metric_options = metrics.fit_options(
+            self.metric, self.clients, self.facilities, list(self.columns.categories)
+        )
+
         self.n_clients = len(self.clients)
+        check_order("groups", groups, index_of(clients), "clients")
         self.group_labels, self.client_codes = encode_labels(
             "groups", groups, self.n_clients, "clients"
         )
+        self.weights = np.ones(self.n_clients)
         self.group_sizes = np.bincount(self.client_codes)
-
-        if self.metric == "precomputed":
-            _check_costs(self.clients, facilities)
-            self.facilities, self.n_facilities = self.clients[:0], self.clients.shape[1]
-        else:
-            apart = facilities is not None
-            self.facilities = _aligned(facilities, clients) if apart else self.clients
-            self.n_facilities = len(self.facilities)
-            if self.facilities.shape[1] != self.clients.shape[1]:
-                raise ValueError(
-                    f"clients have {self.clients.shape[1]} columns, "
-                    f"but facilities have {self.facilities.shape[1]}"
-                )
-            metrics.check_points(self.metric, self.clients, "clients")
-            metrics.check_points(self.metric, self.facilities, "facilities")
-        self.metric_options = metrics.fit_options(self.metric, self.clients)
 
         if facility_groups is None and facilities is None and self.n_facilities == self.n_clients:
             self.facility_labels, self.facility_codes = self.group_labels, self.client_codes
@@ -153,6 +147,32 @@ class Instance:
             raise ValueError(f"centres must be distinct, not {chosen.tolist()}")
         return chosen.astype(np.int64)
 
+    def _read_points(self, clients: Any, facilities: Any, facility_groups: Any) -> None:
+        self.clients, self.columns = read_points("clients", clients, self.metric)
+        if facilities is None:
+            self.facilities = self.clients
+            check_order("facility_groups", facility_groups, index_of(clients), "clients")
+        else:
+            self.facilities, self.columns = read_points(
+                "facilities", facilities, self.metric, like=self.columns
+            )
+            check_order("facility_groups", facility_groups, index_of(facilities), "facilities")
+        self.n_facilities = len(self.facilities)
+
+    def _read_costs(self, costs: Any, facilities: Any, facility_groups: Any) -> None:
+        if facilities is not None:
+            raise ValueError("with metric='precomputed' the columns are the facilities; omit them")
+        self.clients, self.columns = read_costs("clients", costs)
+        self.facilities = self.clients[:0]
+        self.n_facilities = self.clients.shape[1]
+        if hasattr(costs, "columns"):
+            check_order("facility_groups", facility_groups, costs.columns, "the costs' columns")
+            if facility_groups is None:  # in a square matrix, column i then has row i's group
+                check_order(
+                    "the costs' columns", costs.columns.to_series(), costs.index, "their rows"
+                )
+        _warn_of_similarities(self.clients)
+
     def _check_size(self) -> None:
         n, k = self.n_clients, self.k
         if k * self.min_size > n:
@@ -175,49 +195,7 @@ class Instance:
         )
 
 
-def _matrix(name: str, values: Any) -> np.ndarray:
-    """A private, finite, two-dimensional copy. A flat list is one point a value."""
-    if isinstance(values, pd.DataFrame):
-        for column, kind in values.dtypes.items():
-            if kind.kind not in "iufb" and not pd.api.types.is_object_dtype(kind):
-                raise ValueError(f"{name} column {column!r} is not numeric")
-        values = values.astype(object).fillna(np.nan) if values.isna().any(axis=None) else values
-    try:
-        if np.iscomplexobj(values):
-            raise ValueError("they are complex")
-        matrix = np.array(values, dtype=float, order="C")
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"{name} must be a dense table of real numbers: {error}") from None
-    matrix = matrix[:, None] if matrix.ndim == 1 else matrix
-    if matrix.ndim != 2 or matrix.size == 0:
-        raise ValueError(f"{name} must have rows and columns, not shape {matrix.shape}")
-    if not -1e30 < matrix.min() <= matrix.max() < 1e30:  # some tables are in single precision
-        row, column = np.argwhere(~(np.abs(matrix) < 1e30))[0]
-        place = values.columns[column] if hasattr(values, "columns") else int(column)
-        raise ValueError(
-            f"{name} must be finite (no NaN, infinite or huge values), but row {row}, "
-            f"column {place!r} is {matrix[row, column]}"
-        )
-    return matrix
-
-
-def _aligned(facilities: Any, clients: Any) -> np.ndarray:
-    """The facilities' coordinates, in the clients' column order where both have the same names."""
-    named = isinstance(facilities, pd.DataFrame) and isinstance(clients, pd.DataFrame)
-    if named and set(facilities.columns) == set(clients.columns):
-        facilities = facilities[clients.columns]
-    return _matrix("facilities", facilities)
-
-
-def _check_costs(costs: np.ndarray, facilities: Any) -> None:
-    if facilities is not None:
-        raise ValueError("with metric='precomputed' the columns are the facilities; omit them")
-    if costs.min() < 0:
-        row, column = np.argwhere(costs < 0)[0]
-        raise ValueError(
-            f"distances must not be negative, but row {row}, column {column} "
-            f"is {costs[row, column]}"
-        )
+def _warn_of_similarities(costs: np.ndarray) -> None:
     if costs.shape[0] == costs.shape[1]:
         own = costs.diagonal()
         if (own >= costs.mean(axis=1)).all() and own.mean() > costs.mean() * (1 + 1e-9):
@@ -225,35 +203,3 @@ def _check_costs(costs: np.ndarray, facilities: Any) -> None:
                 "every point is further from itself than from the others on average, so this "
                 "looks like a similarity matrix; pass distances, such as max(S) - S"
             )
-
-
-def encode_labels(
-    name: str, values: Any, count: int, owners: str
-) -> tuple[tuple[Any, ...], np.ndarray]:
-    """The distinct labels, sorted (or as an ordered categorical ranks them), and each row's."""
-    if values is None or np.isscalar(values) or isinstance(values, Mapping | set):
-        raise ValueError(f"{name} must give one label for each of the {count} {owners}")
-    if hasattr(values, "__array__") and not isinstance(values, pd.DataFrame | pd.Series):
-        values = np.asarray(values)
-    table = pd.DataFrame(values)
-    if len(table) != count:
-        raise ValueError(f"there are {count} {owners}, but {name} has {len(table)} labels")
-    missing = table.isna().any(axis=1).to_numpy()
-    if missing.any():
-        raise ValueError(
-            f"{name} is missing for {missing.sum()} of {count} rows, first row {missing.argmax()}"
-        )
-    column = table.iloc[:, 0] if table.shape[1] == 1 else pd.MultiIndex.from_frame(table)
-    codes, found = pd.factorize(column)
-    labels = list(found.tolist())
-    if len(labels) > MAX_GROUPS:
-        raise ValueError(
-            f"{name} has {len(labels):,} different labels in {count:,} rows, above the limit of "
-            f"{MAX_GROUPS}; is it an ID or a measurement rather than a group?"
-        )
-    ranked = isinstance(column.dtype, pd.CategoricalDtype) and column.dtype.ordered
-    try:
-        ordered = sorted(labels, key=column.dtype.categories.get_loc if ranked else None)
-    except TypeError:
-        ordered = sorted(labels, key=repr)
-    return tuple(ordered), np.array([ordered.index(label) for label in labels])[codes]

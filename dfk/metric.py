@@ -13,9 +13,12 @@ ALIASES = {"manhattan": "cityblock", "l1": "cityblock", "l2": "euclidean"}
 # The approximation guarantee needs the triangle inequality, which only these are known to obey.
 TRUE_METRICS = (
     "euclidean", "cityblock", "chebyshev", "minkowski", "seuclidean", "mahalanobis",
-    "canberra", "hamming", "jaccard", "jensenshannon", "haversine",
+    "canberra", "hamming", "jaccard", "jensenshannon", "haversine", "gower",
 )  # fmt: skip
-OTHER_COSTS = ("sqeuclidean", "cosine", "correlation", "braycurtis", "precomputed")
+OTHER_COSTS = ("sqeuclidean", "cosine", "correlation", "braycurtis", "dice", "yule", "precomputed")
+BINARY = ("jaccard", "dice", "yule")
+# Where these are 0, SciPy can give NaN: it divides 0 by 0, or takes the root of a rounding error.
+NAN_IS_ZERO = ("braycurtis", "dice", "jensenshannon")
 
 
 def canonical(metric: Metric) -> Metric:
@@ -29,21 +32,30 @@ def canonical(metric: Metric) -> Metric:
     return name
 
 
-def fit_options(metric: Metric, clients: np.ndarray) -> dict[str, Any]:
-    """Fix the parameters that SciPy would otherwise estimate afresh from every block."""
+def fit_options(
+    metric: Metric, clients: np.ndarray, facilities: np.ndarray, categorical: list[int]
+) -> dict[str, Any]:
+    """Fix the parameters that would otherwise be estimated afresh from every block."""
     if metric == "seuclidean":
         variance = clients.var(axis=0, ddof=1 if len(clients) > 1 else 0)
         return {"V": np.where(variance > 0, variance, 1.0)}
     if metric == "mahalanobis":
-        covariance = np.atleast_2d(np.cov(clients.T))
-        if np.linalg.matrix_rank(covariance) < len(covariance):
-            raise ValueError("metric 'mahalanobis' needs columns that are linearly independent")
-        return {"VI": np.linalg.inv(covariance)}
+        return {"VI": _inverse_covariance(clients)}
+    if metric == "gower":
+        numeric = np.setdiff1d(np.arange(clients.shape[1]), categorical)
+        span = np.ptp(np.vstack([clients, facilities]), axis=0)[numeric]
+        return {"numeric": numeric, "span": np.where(span > 0, span, 1), "categorical": categorical}
     return {}
 
 
-def check_points(metric: Metric, points: np.ndarray, name: str) -> None:
+def check_points(metric: Metric, points: np.ndarray, name: str, columns: list[Any]) -> None:
     """Refuse points at which the metric is undefined."""
+    if metric in BINARY and (other := (points != 0) & (points != 1)).any():
+        row, column = np.argwhere(other)[0]
+        raise ValueError(
+            f"metric {metric!r} takes only 0 and 1, but {name} row {row}, "
+            f"column {columns[column]!r} is {points[row, column]}"
+        )
     if metric == "haversine":
         if points.shape[1] != 2:
             raise ValueError(
@@ -55,6 +67,9 @@ def check_points(metric: Metric, points: np.ndarray, name: str) -> None:
         bad, why = ~points.any(axis=1), "is all zeros, which has no cosine distance"
     elif metric == "correlation":
         bad, why = np.ptp(points, axis=1) == 0, "is constant, which has no correlation"
+    elif metric == "jensenshannon":
+        bad = (points < 0).any(axis=1) | ~points.any(axis=1)
+        why = "has a negative value or only zeros, so it is no distribution"
     else:
         return
     if bad.any():
@@ -66,7 +81,11 @@ def pairwise(a: np.ndarray, b: np.ndarray, metric: Metric, options: dict[str, An
     if metric == "haversine":
         chord = cdist(_on_sphere(a), _on_sphere(b))
         return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1))
+    if metric == "gower":
+        return _gower(a, b, **options)
     distances = cdist(a, b, metric, **options)
+    if metric in NAN_IS_ZERO:
+        distances[np.isnan(distances)] = 0
     if metric != "euclidean" and not (np.isfinite(distances) & (distances >= 0)).all():
         raise ValueError(f"metric {metric!r} gave a negative, NaN or infinite distance")
     return distances
@@ -76,6 +95,32 @@ def blocks(count: int, width: int, cells: int = 1 << 20) -> Iterator[slice]:
     """Slices of `count` rows, each holding about `cells` entries of a matrix `width` wide."""
     step = max(1, cells // max(width, 1))
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def _gower(
+    a: np.ndarray, b: np.ndarray, numeric: np.ndarray, span: np.ndarray, categorical: list[int]
+) -> np.ndarray:
+    """The mean over columns of |difference| / span for numbers, and of 0 or 1 for categories."""
+    if len(numeric):
+        total = cdist(a.take(numeric, axis=1), b.take(numeric, axis=1), "cityblock", w=1 / span)
+    else:
+        total = np.zeros((len(a), len(b)))
+    mismatches = np.zeros(total.shape, dtype=np.min_scalar_type(len(categorical)))
+    for column in categorical:
+        mismatches += a[:, [column]] != np.ascontiguousarray(b[:, column])
+    total += mismatches
+    total /= a.shape[1]
+    return total
+
+
+def _inverse_covariance(points: np.ndarray) -> np.ndarray:
+    """By way of the correlations, so that the columns' units do not decide the rank."""
+    if np.ptp(points, axis=0).all():
+        correlation = np.atleast_2d(np.corrcoef(points.T))
+        if np.linalg.matrix_rank(correlation) == len(correlation):
+            deviation = points.std(axis=0, ddof=1)
+            return np.linalg.inv(correlation) / np.outer(deviation, deviation)
+    raise ValueError("metric 'mahalanobis' needs columns that vary and are linearly independent")
 
 
 def _on_sphere(degrees: np.ndarray) -> np.ndarray:

@@ -7,6 +7,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from dfk.metric import pairwise
 from dfk.solution import Solution
 
 # Okabe and Ito's colour-blind-safe palette.
@@ -78,6 +79,11 @@ def _project(solution: Solution, shown: np.ndarray) -> tuple[np.ndarray, np.ndar
         profile = instance.distances(solution.centers).T
         points, centers = profile[shown], profile[profile.argmin(axis=0)]
         names = [f"cost to centre {i}" for i in range(instance.k)]
+    elif instance.columns.categories:  # likewise, since categories lie along no axis
+        sites = instance.facilities[solution.centers]
+        points = instance.distances(solution.centers, shown).T
+        centers = pairwise(sites, sites, instance.metric, instance.metric_options)
+        names = [f"distance to centre {i}" for i in range(instance.k)]
     else:
         points, centers = instance.clients[shown], instance.facilities[solution.centers]
         names = instance.feature_names or [f"feature {i}" for i in range(points.shape[1])]

@@ -16,6 +16,7 @@ import pandas as pd
 from dfk import __version__
 from dfk.certificate import Certificate
 from dfk.errors import warn
+from dfk.inputs import matrix
 from dfk.instance import Instance
 from dfk.solution import Guesses, Solution
 
@@ -50,6 +51,7 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
             "facility_groups": instance.facility_codes,
             "clients": instance.clients,
             "facilities": instance.facilities if apart else None,
+            "categories": list(instance.columns.categories.items()),
         },
     }
     with staged(Path(path)) as (draft,):
@@ -120,19 +122,24 @@ def _solution(record: dict[str, Any]) -> Solution:
 
     data, proof, guesses = record["instance"], record["certificate"], record["guesses"]
     groups, colors = (_hashable(data[name]) for name in ("group_labels", "facility_labels"))
+    categories = {at: list(_hashable(labels)) for at, labels in data.get("categories", [])}
     instance = Instance(
-        data["clients"],
+        _points(data["clients"], data["metric"], list(categories)),
         column(groups, data["groups"]),
         data["k"],
         min_share=dict(zip(groups, map(Fraction, data["min_share"]), strict=True)),
         max_share=dict(zip(groups, map(Fraction, data["max_share"]), strict=True)),
         quotas=dict(zip(colors, data["quotas"], strict=True)),
-        facilities=data["facilities"],
+        facilities=_points(data["facilities"], data["metric"], list(categories)),
         facility_groups=column(colors, data["facility_groups"]),
         min_size=data["min_size"],
         metric=data["metric"],
     )
     instance.feature_names = data["feature_names"]
+    instance.columns = instance.columns._replace(categories=categories)
+    if instance.metric == "jaccard":  # put back the values that `_points` made 0 and 1
+        instance.clients[:] = data["clients"]
+        instance.facilities[:] = data["facilities"] or data["clients"]
     arrays = proof and [np.array(proof[name], dtype=float) for name in ("multipliers", "prices")]
     return Solution(
         instance,
@@ -147,6 +154,17 @@ def _solution(record: dict[str, Any]) -> Solution:
         notes=tuple(record["notes"]),
         **{name: record[name] for name in ("method", "lower_bound", "guarantee", "optimal")},
     )
+
+
+def _points(rows: list[Any] | None, metric: str, categorical: list[int]) -> Any:
+    """Saved points in a form that `Instance` takes, at the distances that they had."""
+    if rows is None:
+        return None
+    if metric == "jaccard":  # version 0.1.0 took any values, and counted all but 0 as 1
+        return matrix("points", rows) != 0
+    if categorical:
+        return pd.DataFrame(rows).astype(dict.fromkeys(categorical, "category"))
+    return rows
 
 
 def _hashable(value: Any) -> Any:
