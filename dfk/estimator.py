@@ -104,7 +104,7 @@ class FairKMedian(ClusterMixin, BaseEstimator):
             int(seed),
             self.strict,
             self.certify,
-            n_jobs=self.n_jobs or 1,
+            n_jobs=self.n_jobs,  # type: ignore[arg-type]
             **(self.options or {}),
         )
         self.labels_ = self.solution_.labels

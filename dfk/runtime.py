@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from joblib import Parallel, delayed
+from joblib.parallel import get_active_backend
 from tqdm import tqdm
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -36,17 +37,25 @@ def progress_bar(label: str, total: float, show: bool) -> tqdm:
 def run_tasks(
     task: Callable[..., Result],
     arguments: Iterable[tuple[Any, ...]],
-    n_jobs: int,
+    n_jobs: int | None,
     done: Callable[[], object] = lambda: None,
     prefer: str = "threads",
 ) -> list[Result]:
     """Call `task` on each tuple through joblib, keeping their order and calling `done` for each.
 
+    `n_jobs` of -1 or None gives way to a number set by `joblib.parallel_config`. Without one,
+    they mean all cores and one worker, as in joblib.
+
     Under `joblib.parallel_config(backend="dask")` the same call runs on a cluster. A task must
     therefore be a pure function of its arguments, so that it can be run again if a worker dies.
     """
     results = []
-    parallel = Parallel(n_jobs=n_jobs, prefer=prefer, return_as="generator", max_nbytes=None)
+    # Asked with a preference for threads, joblib would answer 1 whatever was configured.
+    backend, configured = get_active_backend(prefer=None, require=None)
+    if n_jobs in (-1, None) and configured is not None:
+        n_jobs = configured
+    return_as = "generator" if backend.supports_return_generator else "list"
+    parallel = Parallel(n_jobs=n_jobs, prefer=prefer, return_as=return_as, max_nbytes=None)
     others = set(threading.enumerate())
     try:
         # The arguments travel inside the task. Bare arrays would be scattered to a Dask worker,

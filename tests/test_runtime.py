@@ -12,6 +12,7 @@ from distributed import Client, LocalCluster
 from distributed.diagnostics.plugin import SchedulerPlugin
 
 import dfk
+from dfk import runtime
 from dfk.experiments import runs
 
 
@@ -56,6 +57,42 @@ def test_a_dask_cluster_gives_the_local_result(client, job, kill):
         remote = run(job)
     assert scheduler.n_tasks > before and killer.fired.is_set() == kill
     assert remote == run(job)
+
+
+@pytest.mark.parametrize(
+    "config, given, workers",
+    [
+        ({}, {}, -1),
+        ({}, {"n_jobs": None}, 1),
+        ({"n_jobs": 1}, {}, 1),
+        ({"n_jobs": 3}, {}, 3),
+        ({"n_jobs": 3}, {"n_jobs": None}, 3),
+        ({"n_jobs": 3}, {"n_jobs": 2}, 2),
+        ({"n_jobs": 3, "prefer": "threads"}, {}, 3),
+        ({"backend": "threading"}, {}, -1),
+    ],
+)
+def test_workers_follow_joblibs_configuration(config, given, workers, four_clients, monkeypatch):
+    made = []
+
+    def record(**arguments):
+        made.append(joblib.Parallel(**arguments))
+        return made[-1]
+
+    monkeypatch.setattr(runtime, "Parallel", record)
+    with joblib.parallel_config(**config):
+        dfk.solve(four_clients, certify=True, effort=0.05, **given)
+        dfk.FairKMedian(2, options={"effort": 0.05}, **given).fit([[0], [1], [8]])
+    assert {parallel.n_jobs for parallel in made} == {workers}
+
+
+def test_a_backend_that_cannot_stream_results_is_used_too():
+    code = (
+        "import os, joblib; from dfk.runtime import run_tasks; "
+        "joblib.parallel_config('multiprocessing', n_jobs=2); "
+        "print(os.getpid() in run_tasks(os.getpid, [(), ()], -1))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
 
 
 def test_a_long_search_shows_progress_and_ctrl_c_ends_it():
