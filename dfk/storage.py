@@ -3,9 +3,10 @@
 import json
 import math
 import os
+import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -96,23 +97,57 @@ def summary(solution: Solution) -> dict[str, Any]:
 
 
 def to_json(record: dict[str, Any]) -> str:
-    """One line a key. A label that JSON has no type for, such as a date, becomes text."""
-
-    def plain(value: Any) -> Any:
-        return value.tolist() if isinstance(value, np.ndarray | np.generic) else str(value)
-
-    lines = (f' "{key}": {json.dumps(value, default=plain)}' for key, value in record.items())
+    """One line a key. NaN becomes null, and what else JSON lacks (a date, infinity) its text."""
+    lines = (f" {json.dumps(key)}: {json.dumps(_plain(value))}" for key, value in record.items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
 @contextmanager
 def staged(*targets: Path) -> Iterator[list[Path]]:
-    """Drafts to write, which replace `targets` (all in one folder) only if the block succeeds."""
-    with tempfile.TemporaryDirectory(dir=targets[0].parent, prefix=".dfk-") as folder:
-        drafts = [Path(folder) / target.name for target in targets]
+    """Drafts to write, which replace `targets` only if the block succeeds.
+
+    A file that exists keeps its permissions, and a symbolic link is written through.
+    """
+    files = [Path(os.path.realpath(target)) for target in targets]
+    with ExitStack() as stack:
+        drafts = []
+        for target, file in zip(targets, files, strict=True):
+            if target.exists() and not target.is_file():
+                raise OSError(f"{target} is not a regular file, so it cannot be replaced")
+            folder = tempfile.TemporaryDirectory(dir=file.parent, prefix=".dfk-")
+            drafts.append(Path(stack.enter_context(folder), target.name))
         yield drafts
-        for draft, target in zip(drafts, targets, strict=True):
-            os.replace(draft, target)
+        for draft, file in zip(drafts, files, strict=True):
+            if file.exists():
+                _copy_permissions(file, draft)
+        for draft, file in zip(drafts, files, strict=True):
+            os.replace(draft, file)
+
+
+def _copy_permissions(file: Path, draft: Path) -> None:
+    """The mode, and the group and owner as far as this user may give them."""
+    if hasattr(os, "chown"):
+        with suppress(OSError):
+            os.chown(draft, -1, file.stat().st_gid)
+            os.chown(draft, file.stat().st_uid, -1)
+    if draft.stat().st_mode != file.stat().st_mode:  # some mounts refuse any change of mode
+        shutil.copymode(file, draft)
+
+
+def _plain(value: Any) -> Any:
+    """`value` in JSON's own types."""
+    if isinstance(value, float | np.floating):
+        if math.isfinite(value):
+            return float(value)
+        return None if math.isnan(value) else str(value)
+    if isinstance(value, np.ndarray | np.generic):
+        finite = value.dtype.kind in "biuf" and np.isfinite(value).all()
+        return value.tolist() if finite else _plain(value.tolist())
+    if isinstance(value, dict):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return value if value is None or isinstance(value, str | int) else str(value)
 
 
 def _solution(record: dict[str, Any]) -> Solution:

@@ -1,4 +1,7 @@
 import json
+import os
+import stat
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +10,7 @@ from pytest import approx
 from truth import random_instance
 
 import dfk
-from dfk.storage import summary, to_json
+from dfk.storage import staged, summary, to_json
 
 INSTANCES = [
     *(random_instance(seed, wide=seed > 1) for seed in range(4)),
@@ -46,3 +49,43 @@ def test_loading_audits_again(four_clients, tmp_path):
         path.write_text(json.dumps(record | change))
         with pytest.raises(ValueError, match=message):
             dfk.load(path)
+
+
+def test_saving_keeps_permissions_and_links(four_clients, tmp_path):
+    solution = dfk.assign(four_clients, [0, 3])
+    file, link = tmp_path / "private" / "s.json", tmp_path / "link.json"
+    file.parent.mkdir()
+    link.symlink_to(file)
+    umask = os.umask(0o027)
+    try:
+        dfk.save(solution, link)
+    finally:
+        os.umask(umask)
+    assert stat.S_IMODE(file.stat().st_mode) == 0o640
+    for path, mode in [(file, 0o600), (link, 0o664)]:
+        file.write_text("old")
+        file.chmod(mode)
+        dfk.save(solution, path)
+        assert stat.S_IMODE(file.stat().st_mode) == mode
+        assert link.is_symlink() and dfk.load(file).cost == solution.cost
+
+
+def test_only_regular_files_are_replaced(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with (
+        pytest.raises(OSError, match="not a regular file"),
+        staged(tmp_path / "a", tmp_path / "pipe"),
+    ):
+        pytest.fail("drafts were offered")
+    assert [path.name for path in tmp_path.iterdir()] == ["pipe"]
+
+
+def test_only_valid_json_is_written(tmp_path):
+    instance = dfk.Instance([0, 1, 8, 9], [np.inf, -np.inf] * 2, 2)
+    prices = np.array([[np.inf, 1], [np.nan, -np.inf]])
+    dfk.save(replace(dfk.assign(instance, [0, 3]), prices=prices), tmp_path / "s.json")
+    record = json.loads((tmp_path / "s.json").read_text(), parse_constant=pytest.fail)
+    assert record["instance"]["group_labels"] == ["-inf", "inf"]
+    assert dfk.load(tmp_path / "s.json").prices == approx(prices, nan_ok=True)
+    nested = {'"a"': [{"b": (np.float32("nan"), np.array([np.inf], dtype=object))}]}
+    assert json.loads(to_json(nested)) == {'"a"': [{"b": [None, ["inf"]]}]}
