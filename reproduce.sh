@@ -1,33 +1,64 @@
 #!/usr/bin/env bash
 # Make the pinned environment in .venv, then:
 #
-#   ./reproduce.sh [NOTEBOOK ...] [-p NAME=VALUE ...] [--out DIR] [--restart]
-#                            run the notebooks (such as 5 or ratio; by default all) into results/;
-#                            after an interruption, the same command resumes
-#   ./reproduce.sh test      ruff, mypy, pytest and nbval
-#   ./reproduce.sh lab       open JupyterLab
-#   ./reproduce.sh refresh [FILE ...]
-#                            execute the committed notebooks again, at their small defaults
-#   ./reproduce.sh benchmark DATA [PART ...]
-#                            rewrite docs/benchmarks.md
+#   ./reproduce.sh
+#       Run every notebook into results/. After an interruption, the same command resumes.
+#   ./reproduce.sh 5 scaling -p 'seeds=[0,1]' --out mine --restart
+#       Run some, by number or name, with a parameter changed, into another folder, and afresh.
+#   ./reproduce.sh test
+#       Run ruff, mypy, pytest and nbval.
+#   ./reproduce.sh lab
+#       Open JupyterLab.
+#   ./reproduce.sh refresh
+#       Execute the committed notebooks again, or the files named next, at their small defaults.
+#   ./reproduce.sh benchmark DATA
+#       Rewrite docs/benchmarks.md, or the parts named next, from the data in the folder DATA.
 #
-# PYTHON names the interpreter. With DFK_ENV=current the active environment is used as it is.
+# The pins have wheels for Python 3.11 to 3.14, on Linux and on Apple silicon with macOS 14 or
+# newer. There are none for Intel Macs. On Windows, use WSL.
+# PYTHON names the interpreter: .venv is rebuilt if it has another, and then keeps this one.
+# With DFK_ENV=current the active environment is used as it is.
 set -euo pipefail
 export DFK_CALLER="$PWD"
 cd "$(dirname "$0")"
 
 case "${1:-}" in -h | --help) sed -n '2,/^set /s/^# \{0,1\}//p' reproduce.sh && exit ;; esac
 
+identify() { "$1" -c 'import os, sys; print(os.path.realpath(sys.base_prefix), sys.version)'; }
+
+check_supported() {
+  "$1" - <<'END'
+import platform, sys
+
+if not (3, 11) <= sys.version_info[:2] <= (3, 14):
+    problem = "Python %d.%d; name one from 3.11 to 3.14 with PYTHON=..." % sys.version_info[:2]
+elif sys.platform == "darwin" and platform.machine() == "x86_64":
+    problem = "Intel Macs; on Apple silicon, name an arm64 Python with PYTHON=..."
+elif sys.platform in ("win32", "cygwin", "msys"):
+    problem = "Windows; run it in WSL"
+else:
+    sys.exit()
+sys.exit("error: reproduce.sh and its pins do not support " + problem)
+END
+}
+
 if [ "${DFK_ENV:-}" != current ]; then
+  installed=$(identify .venv/bin/python 2>/dev/null) || installed=
+  python=${PYTHON:-${installed:+.venv/bin/python}}
+  python=${python:-python3}
+  if ! wanted=$(identify "$python"); then
+    echo "error: cannot run $python; name a Python from 3.11 to 3.14 with PYTHON=..." >&2
+    exit 1
+  fi
   pins=$({ cat requirements.txt pyproject.toml; pwd; } | cksum)
-  if [ "$(cat .venv/pins 2>/dev/null)" != "$pins" ]; then
-    python=${PYTHON:-python3}
-    if ! "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))'; then
-      echo "reproduce.sh needs Python 3.11 or newer; name one with PYTHON=..." >&2
-      exit 1
-    fi
+  if [ "$wanted" != "$installed" ] || [ "$(cat .venv/pins 2>/dev/null)" != "$pins" ]; then
+    check_supported "$python"
     echo "Installing the pinned environment into .venv" >&2
-    "$python" -m venv .venv
+    if [ "$wanted" != "$installed" ]; then
+      "$python" -m venv --clear .venv
+    else
+      "$python" -m venv .venv # its scripts hold its path, which may have changed
+    fi
     .venv/bin/python -m pip install --quiet -r requirements.txt
     .venv/bin/python -m pip install --quiet --no-deps -e .
     echo "$pins" >.venv/pins
@@ -36,7 +67,9 @@ if [ "${DFK_ENV:-}" != current ]; then
 fi
 
 # Numba's cache misses edits to a kernel's callees, so key it by the kernels' whole source.
-NUMBA_CACHE_DIR="$PWD/.work/numba-$(cat dfk/*/*.py dfk/{bound,runtime}.py | cksum | cut -d' ' -f1)"
+sources() { find dfk -name '*.py' ! -path 'dfk/cli/*' ! -path 'dfk/experiments/*' | LC_ALL=C sort; }
+key=$(sources | tr '\n' '\0' | xargs -0 cat | cksum | cut -d' ' -f1)
+NUMBA_CACHE_DIR="$PWD/.work/numba-$key"
 export NUMBA_CACHE_DIR JUPYTER_PREFER_ENV_PATH=1
 unset MPLBACKEND # it would keep figures out of the notebooks
 

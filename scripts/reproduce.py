@@ -27,6 +27,9 @@ from scripts import claims, pages
 
 ROOT = Path(__file__).parents[1]
 KERNEL = Config({"KernelManager": {"transport_encryption": "auto"}})
+# Inside the results folder: new results while they are written, and once they are complete.
+DRAFT, READY = ".results.draft", ".results.ready"
+NOT_RESULTS = (DRAFT, "lost+found")  # a freshly mounted disk has the second
 PACKAGES = ("dfk", "numpy", "scipy", "numba", "cvxpy", "highspy", "pandas", "matplotlib")
 
 
@@ -41,10 +44,7 @@ def main(argv: list[str], root: Path = ROOT) -> None:
     settings = tomllib.loads((root / "parameters.toml").read_text())
     plan = make_plan(root, settings["notebooks"], arguments.notebooks, arguments.parameter)
     out = Path(os.environ.get("DFK_CALLER", ""), arguments.out or root / "results").resolve()
-    if (aside := _beside(out, "old")).exists() and not out.exists():
-        aside.rename(out)  # killed between the two renames of `publish`
-    if out.exists() and not (out / "run.json").exists() and (out.is_file() or any(out.iterdir())):
-        sys.exit(f"error: {out} holds something other than results; choose another --out")
+    check_folder(out)
 
     stages = []
     for number, (name, parameters) in enumerate(plan.items(), 1):
@@ -66,6 +66,17 @@ def main(argv: list[str], root: Path = ROOT) -> None:
     print(f"\nWrote {out}: see README.md and html/index.html there.")
     differing = [line for lines in report for line in lines]
     print("\n".join(differing) or f"All {len(tables)} tables agree with the committed ones.")
+
+
+def check_folder(out: Path) -> None:
+    """Exit unless results can go to `out`. Finish the last run's `publish`, if it was killed."""
+    nearest = next(folder for folder in (out, *out.parents) if folder.exists())
+    if not nearest.is_dir() or not os.access(nearest, os.W_OK):
+        sys.exit(f"error: {nearest} is not a folder that can be written; choose another --out")
+    _move_in(out)
+    held = [path for path in out.glob("*") if path.name not in NOT_RESULTS]
+    if held and not (out / "run.json").exists():
+        sys.exit(f"error: {out} holds something other than results; choose another --out")
 
 
 def make_plan(
@@ -121,25 +132,49 @@ def execute(notebook: Path, parameters: dict[str, Any], stage: Path) -> None:
 
 
 def publish(out: Path, plan: dict[str, dict[str, Any]], stages: list[Path]) -> None:
-    """Build the new results beside the old, and swap the two folders."""
-    draft, aside = _beside(out, "new"), _beside(out, "old")
-    for leftover in (draft, aside):
-        shutil.rmtree(leftover, ignore_errors=True)
+    """Build the new results in a hidden folder, and move them in once they are complete.
+
+    Only `out` is written to and it is never renamed, since it may be a mount point.
+    """
+    draft = out / DRAFT
+    shutil.rmtree(draft, ignore_errors=True)
     out.mkdir(parents=True, exist_ok=True)
-    shutil.copytree(out, draft)
-    record = json.loads((out / "run.json").read_text()) if (out / "run.json").exists() else {}
+    try:
+        shutil.copytree(out, draft, ignore=shutil.ignore_patterns(*NOT_RESULTS))
+        _add_results(draft, plan, stages)
+        draft.rename(out / READY)
+    finally:
+        shutil.rmtree(draft, ignore_errors=True)
+    try:
+        _move_in(out)
+    except KeyboardInterrupt:  # too late to stop: that would leave old and new results mixed
+        _move_in(out)
+
+
+def _move_in(out: Path) -> None:
+    """Rename complete results into place. If this is cut short, another call finishes it."""
+    ready = out / READY
+    for path in sorted(ready.rglob("*")):
+        target = out / path.relative_to(ready)
+        if path.is_dir():
+            target.mkdir(exist_ok=True)
+        else:
+            path.replace(target)
+    shutil.rmtree(ready, ignore_errors=True)
+
+
+def _add_results(draft: Path, plan: dict[str, dict[str, Any]], stages: list[Path]) -> None:
+    run = draft / "run.json"
+    record = json.loads(run.read_text()) if run.exists() else {}
     versions = {"python": platform.python_version()} | {name: version(name) for name in PACKAGES}
     for (name, parameters), stage in zip(plan.items(), stages, strict=True):
         shutil.copytree(stage / "files", draft, dirs_exist_ok=True)
         pages.write_page(stage / f"{name}.ipynb", draft / "html")
         record[name] = {"parameters": parameters, "versions": versions}
-    (draft / "run.json").write_text(json.dumps(record, indent=1, sort_keys=True) + "\n")
+    run.write_text(json.dumps(record, indent=1, sort_keys=True) + "\n")
     summary = claims.summary(draft)
     (draft / "README.md").write_text(summary, encoding="utf-8")
     pages.write_index(summary, draft / "html")
-    out.rename(aside)
-    draft.rename(out)
-    shutil.rmtree(aside)
 
 
 def compare(path: Path, committed: str | None, tolerances: dict[str, float]) -> list[str]:
@@ -187,10 +222,6 @@ def _stamp(root: Path, name: str, parameters: dict[str, Any]) -> str:
     inputs = [root / "notebooks" / f"{name}.ipynb", ROOT / "requirements.txt"]
     content = b"".join(path.read_bytes() for path in inputs + sorted(ROOT.glob("dfk/**/*.py")))
     return hashlib.sha256(content + repr(parameters).encode()).hexdigest()[:12]
-
-
-def _beside(out: Path, suffix: str) -> Path:
-    return out.with_name(f".{out.name}.{suffix}")
 
 
 if __name__ == "__main__":

@@ -1,11 +1,17 @@
 """The committed notebooks and results, and the driver on two tiny notebooks of its own."""
 
+import os
 import re
+import shutil
+import signal
+import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
 import nbformat
 import pytest
+import yaml
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from scripts import claims, reproduce
@@ -76,7 +82,15 @@ def contents(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
-def test_failure_interruption_resumption_and_comparison(project, capsys):
+@pytest.fixture
+def interruptible():
+    """A script's background job starts with SIGINT ignored, and Python leaves it so."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_failure_interruption_resumption_and_comparison(project, capsys, interruptible):
     reproduce.main([], project)
     before = contents(project / "results")
     assert b"<msup>" in before[project / "results/html/1-first.html"]
@@ -108,3 +122,127 @@ def test_a_misspelling_is_an_error(project, arguments, message):
     with pytest.raises(SystemExit, match=message):
         reproduce.main(arguments, project)
     assert not (project / "results").exists()
+
+
+@pytest.fixture
+def publish(project):
+    """Publishes a value as two tables, into a folder like a freshly mounted disk."""
+    (project / "disk" / "lost+found").mkdir(parents=True)
+    (project / "stage" / "files").mkdir(parents=True)
+    shutil.copy(project / "notebooks" / "1-first.ipynb", project / "stage")
+
+    def publish(value):
+        for name in ("a.csv", "b.csv"):
+            (project / "stage" / "files" / name).write_text(value)
+        reproduce.check_folder(project / "disk")
+        reproduce.publish(project / "disk", {"1-first": {}}, [project / "stage"])
+
+    return publish
+
+
+def test_publishing_stays_inside_the_folder(project, publish, monkeypatch):
+    """A mount point cannot be renamed, and its parent may be read-only."""
+    out = project / "disk"
+    before = out.stat().st_ino, project.stat().st_mtime_ns
+    publish("old")
+    assert (out.stat().st_ino, project.stat().st_mtime_ns) == before
+    published = contents(out)
+    assert published[out / "a.csv"] == b"old"
+    monkeypatch.setattr(claims, "summary", lambda folder: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        publish("new")
+    assert contents(out) == published
+
+
+@pytest.mark.parametrize("stop", [KeyboardInterrupt, SystemExit])
+def test_publishing_that_is_cut_short_is_finished(project, publish, monkeypatch, stop):
+    def replace(path, target):
+        if path.name == "b.csv":
+            monkeypatch.undo()
+            raise stop
+        os.replace(path, target)
+
+    out = project / "disk"
+    publish("old")
+    monkeypatch.setattr(Path, "replace", replace)
+    try:
+        publish("new")
+    except SystemExit:
+        reproduce.check_folder(out)
+    assert (out / "a.csv").read_text() == (out / "b.csv").read_text() == "new"
+    assert not list(out.glob(".*"))
+
+
+# Stands in for an interpreter of the version in its name. `-m venv` links .venv to it, and any
+# other module is only logged.
+FAKE_PYTHON = """#!{executable} -S
+import os, shutil, sys
+me = os.path.realpath(__file__)
+sys.version = me.rpartition("python")[2]
+sys.version_info = tuple(map(int, sys.version.split(".")))
+if sys.argv[1] != "-m":
+    exec(sys.argv[2] if sys.argv[1] == "-c" else sys.stdin.read())
+elif sys.argv[2] != "venv":
+    print(sys.version, sys.argv[2], os.environ.get("NUMBA_CACHE_DIR"))
+elif "--clear" in sys.argv:
+    shutil.rmtree(".venv", ignore_errors=True)
+    os.makedirs(".venv/bin")
+    os.symlink(me, ".venv/bin/python")
+"""
+
+
+@pytest.fixture
+def script(tmp_path):
+    """Runs a copy of reproduce.sh with PYTHON at a version, and gives all that it prints."""
+    for name in ("reproduce.sh", "requirements.txt", "pyproject.toml"):
+        shutil.copy(ROOT / name, tmp_path)
+    (tmp_path / "dfk").mkdir()
+    (tmp_path / "dfk" / "metric.py").touch()
+
+    def run(version=None):
+        env = {"PATH": os.environ["PATH"]}
+        if version:
+            python = tmp_path / f"python{version}"
+            python.write_text(FAKE_PYTHON.format(executable=os.path.realpath(sys.executable)))
+            python.chmod(0o755)
+            env["PYTHON"] = str(python)
+        done = subprocess.run([tmp_path / "reproduce.sh"], env=env, capture_output=True, text=True)
+        return done.stdout + done.stderr
+
+    return run
+
+
+def test_the_environment_follows_python(script):
+    assert "3.11 pip" in script("3.11")
+    assert "Installing" not in script("3.11")
+    assert "3.14 pip" in script("3.14")
+    for version in ("3.10", "3.15"):
+        assert script(version).startswith("error: reproduce.sh and its pins do not support Python")
+    printed = script()
+    assert "3.14 scripts.reproduce" in printed and "Installing" not in printed
+
+
+def test_an_edit_to_any_module_renews_the_kernels(script, tmp_path):
+    script("3.11")
+    before = script()
+    (tmp_path / "dfk" / "metric.py").write_text("edited = True")
+    assert "numba-" in before and script() != before
+
+
+def test_shell_examples_suit_zsh():
+    """An interactive zsh has no comments, and refuses brackets that match no file."""
+    for name in ("README.md", "docs/layout.md", "docs/interface.md", "reproduce.sh"):
+        text = (ROOT / name).read_text("utf-8")
+        commands = re.findall(r"(?:   |`)((?:\./reproduce\.sh|pip|dfk|conda) [^`\n]*)", text)
+        for command in commands:
+            assert not re.search(r"[#\[*?]", re.sub("'.*?'|\".*?\"", "", command)), command
+
+
+def test_the_workflow_is_valid_and_runs_the_readmes_test_command():
+    path = ROOT / ".github" / "workflows" / "test.yml"
+    check = ["-m", "check_jsonschema", "--builtin-schema", "vendor.github-workflows", path]
+    subprocess.run([sys.executable, *check], check=True)
+    command = yaml.safe_load(path.read_text())["jobs"]["test"]["steps"][-1]["run"]
+    assert command.endswith(" test") and f"    {command}\n" in (ROOT / "README.md").read_text(
+        "utf-8"
+    )
