@@ -4,10 +4,13 @@ import json
 import os
 import subprocess
 import sys
+import tempfile
 
+import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from scipy.spatial.distance import cdist
 
 import dfk
 from dfk import storage
@@ -91,6 +94,8 @@ def test_files_as_people_save_them(run, form):
         (CLEAN, ["--option", "eta=0.25"], "--option: method 'search' has no option 'eta'"),
         (CLEAN, ["--option", "effort=much"], "effort must be"),
         (CLEAN, ["--option", "seed=1"], "use --seed"),
+        (CLEAN, ["--metric", "jaccard"], "only 0 and 1, but people.csv row 2, column 'age'"),
+        (CLEAN, ["--metric", "braycurtis", "--scale", "zscore"], "leave out --scale"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "",
 )
@@ -102,7 +107,8 @@ def test_errors_are_one_clear_line(run, content, more, message):
 def test_outputs(run, tmp_path):
     out = tmp_path / "out"
     content = CLEAN.replace("\nc,25,", "\nc,?,").replace("\nd,27,", "\n@d,-27,")
-    code, text, _ = run(content, "--out", out, "--drop-missing", "--certify", "--tolerance", 0.5)
+    code, text, err = run(content, "--out", out, "--drop-missing", "--certify", "--tolerance", 0.5)
+    assert not err
     assert code == 0 and "dropped 1 rows" in text and "gap        at most" in text
     rows = pd.read_csv(out / "clusters.csv", keep_default_na=False, dtype=str)
     assert rows.name.tolist()[:4] == ["Zoë", "'=1+1", "c", "'@d"] and rows.age[3] == "-27"
@@ -111,13 +117,107 @@ def test_outputs(run, tmp_path):
     assert dfk.verify(solution) and (out / "clusters.png").read_bytes().startswith(b"\x89PNG")
 
 
-def test_a_solver_that_prints_cannot_spoil_the_json(run, monkeypatch):
-    def noisy(*arguments, **options):
-        os.write(1, b"debugging\n")
-        return dfk.solve(*arguments, **options)
+def test_rows_and_sites_go_by_their_ids(run, tmp_path):
+    (tmp_path / "sites.csv").write_text("INCOME,site,Age\n1200,=A,24\n0,B,99\n15000,007,64\n")
+    sites = ["--facilities", tmp_path / "sites.csv", "--facility-id", "site", "--scale", "none"]
+    content = CLEAN.replace("name", "distance")
+    report = json.loads(run(content, *sites, "--id", "distance", "--out", tmp_path, "--json")[1])
+    assert report["center_ids"] == ["=A", "007"] and "apostrophe" in report["warnings"][-1]
+    rows = pd.read_csv(tmp_path / "clusters.csv", dtype={"center": str})
+    assert list(rows)[4:] == ["cluster", "center", "dfk_distance"]
+    assert rows.center.tolist() == ["'=A"] * 4 + ["007"] * 4
+    places = np.repeat([[24, 1200], [64, 15000]], 4, axis=0)
+    distances = np.linalg.norm(PEOPLE[["age", "income"]] - places, axis=1)
+    assert rows.dfk_distance.tolist() == approx(distances)
 
-    monkeypatch.setattr(command, "solve", noisy)
-    assert json.loads(run(CLEAN, "--json")[1])["rows"] == 8
+
+def test_a_label_cannot_steer_the_terminal(run):
+    text = run(CLEAN.replace("NA", "\x1b[2JNA"))[1]
+    assert "?[2JNA" in text and "\x1b" not in text
+
+
+def test_no_group_is_plain_k_median_with_a_warning(tmp_path, capfd):
+    (tmp_path / "t.csv").write_text("x\n0\n1\n2\n10\n")
+    flags = ["--features", "x", "-k", "2", "--scale", "none", "--json"]
+    assert main(["cluster", str(tmp_path / "t.csv"), *flags]) == 0
+    out, err = capfd.readouterr()
+    assert json.loads(out)["cost"] == 2 and "NOT fair to any group" in err
+
+
+def test_labels_with_commas_take_quotas(run):
+    content = CLEAN.replace("NA", '"<=50,000"').replace("Québec", '">50,000"')
+    for quotas in ("<=50,000=2,>50,000=0", '"<=50,000"=2'):
+        report = json.loads(run(content, "--quotas", quotas, "--json")[1])
+        assert [row % 2 for row in report["center_rows"]] == [0, 0]
+
+
+SETS = [[1, 1, 0, 1], [1, 0, 0, 1], [0, 0, 1, 1], [0, 1, 1, 1], [1, 0, 1, 1]]
+AMOUNTS = [[1, 20, 3, 4], [2, 40, 6, 8], [5, 1, 0, 2], [9, 3, 7, 1], [4, 4, 8, 1]]
+
+
+@pytest.mark.parametrize(
+    "metric, points",
+    [(metric, SETS) for metric in ("jaccard", "dice", "yule", "hamming")]
+    + [(m, AMOUNTS) for m in ("cosine", "correlation", "jensenshannon", "canberra", "braycurtis")],
+)
+def test_the_default_scale_keeps_a_metrics_meaning(run, metric, points):
+    content = pd.DataFrame(points, columns=list("abcd")).assign(region="r").to_csv(index=False)
+    report = json.loads(
+        run(content, "--features", "a,b,c,d", "--metric", metric, "-k", 1, "--json")[1]
+    )
+    assert report["cost"] == approx(np.nan_to_num(cdist(points, points, metric)).sum(axis=0).min())
+
+
+def test_latitude_and_longitude_go_by_name(run):
+    content = "longitude,latitude,region\n10,60,a\n11,60,a\n"
+    for features in ("longitude,latitude", "latitude,longitude"):
+        flags = ["--features", features, "--metric", "haversine", "-k", 1, "--json"]
+        assert json.loads(run(content, *flags)[1])["cost"] == approx(55.597, abs=1e-3)
+
+
+def test_gower_with_sites_spelt_otherwise(run, tmp_path):
+    (tmp_path / "sites.csv").write_text("income,age\n10,YOUNG\n50,Old\n")
+    content = "age,income,region\nyoung,10,F\nyoung,14,M\nold,42,F\nold,50,M\n"
+    flags = ["--metric", "gower", "--facilities", tmp_path / "sites.csv", "--json"]
+    assert json.loads(run(content, *flags)[1])["cost"] == approx((4 / 40 + 8 / 40) / 2)
+
+
+def in_subprocess(tmp_path, patch, *flags):
+    """Run the command on pipes, after the `patch`, with a solver that needs no compiling."""
+    (tmp_path / "t.csv").write_text(CLEAN, encoding="utf-8")
+    program = f"""
+import ctypes, os, signal, sys, dfk
+from dfk.cli import command, main
+def solve(instance, **_):
+    ctypes.CDLL(None).puts(b"debugging")
+    return dfk.Solution(instance, [0, 5], [0] * 4 + [1] * 4)
+command.solve = solve
+{patch}
+sys.exit(main())
+"""
+    environment = {name: text for name, text in os.environ.items() if name != "PYTHONUNBUFFERED"}
+    call = [sys.executable, "-c", program, "cluster", tmp_path / "t.csv", *ARGUMENTS, *flags]
+    return subprocess.run(call, capture_output=True, text=True, env=environment, check=False)
+
+
+def test_a_solver_that_prints_from_c_cannot_spoil_the_json(tmp_path):
+    assert json.loads(in_subprocess(tmp_path, "", "--json").stdout)["rows"] == 8
+
+
+def test_sigterm_while_writing_leaves_nothing(tmp_path):
+    patch = "dfk.storage.save = lambda *_: os.kill(os.getpid(), signal.SIGTERM)"
+    assert in_subprocess(tmp_path, patch, "--out", tmp_path / "out").returncode == 143
+    assert list((tmp_path / "out").iterdir()) == []
+
+
+def test_an_unwritable_folder_is_found_before_solving(run, tmp_path, monkeypatch):
+    def refuse(**_):  # permissions would not stop root
+        raise PermissionError(13, "Permission denied")
+
+    monkeypatch.setattr(tempfile, "TemporaryFile", refuse)
+    monkeypatch.setattr(command, "solve", lambda *_, **__: pytest.fail("solved in vain"))
+    code, _, err = run(CLEAN, "--out", tmp_path)
+    assert code == 1 and "cannot be written: Permission denied" in err
 
 
 def test_options_reach_the_method(run, monkeypatch):

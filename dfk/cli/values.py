@@ -1,15 +1,17 @@
-"""Read a table's cells as numbers and group labels, and refuse to guess where that matters."""
+"""Read a column's cells as numbers, and refuse to guess where that matters."""
 
 import re
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from dfk.cli.files import Table, fold, tidy
+from dfk.cli.table import Table, TableError, fold, tidy
 
 MISSING_LABELS = {"", "?", "nan", "null", "n/a", "#n/a", "<na>"}  # "NA" and "None" are labels
 MISSING_NUMBERS = MISSING_LABELS | {"na", "none", "-", "--", "–", "—", "."}
+EXCEL_ERRORS = {"#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#spill!", "#calc!"}
+UNCALCULATED = "#UNCALCULATED!"  # stands before a formula whose value a workbook does not hold
 CURRENCIES = "$€£¥₹"
 NUMBER = {
     point: re.compile(
@@ -21,133 +23,132 @@ NUMBER = {
     for point, gap in (".,", ",.")
 }
 
-
-class Rows(NamedTuple):
-    """The usable rows' features and labels, indexed by their row in the file."""
-
-    features: pd.DataFrame
-    groups: pd.Series | None
-    notes: list[str]
+Readings = dict[str, np.ndarray]  # a column's values under each decimal mark that can read it
 
 
-def read_rows(
-    table: Table, features: list[str], groups: list[str], decimal: str | None, drop_missing: bool
-) -> Rows:
-    """Features as floats, and the `groups` columns' combinations as one ordered categorical."""
-    _refuse_total_row(table)
-    columns = {name: _readings(table, table.column(name), decimal) for name in features}
-    numbers, notes = _choose_readings(table, columns)
-    labels = pd.DataFrame({name: _labels(table.column(name)) for name in groups})
-
-    missing = pd.concat([numbers, labels] if groups else [numbers], axis=1).isna()
-    incomplete = missing.any(axis=1)
-    if incomplete.any() and (not drop_missing or incomplete.all()):
-        row = incomplete.idxmax()
-        column = missing.loc[row].idxmax()
-        remedy = "" if drop_missing else "; fill them in, or pass --drop-missing"
-        raise ValueError(
-            f"{table.name} row {row}, column {column!r} is missing "
-            f"({tidy(table.column(column)[row])!r}); {incomplete.sum()} of {len(missing)} rows "
-            f"have missing values{remedy}"
-        )
-    if incomplete.any():
-        notes.append(f"dropped {incomplete.sum()} rows of {table.name} with missing values")
-    if not groups:
-        return Rows(numbers[~incomplete], None, notes)
-    joined = labels[~incomplete].iloc[:, 0]
-    for name in labels.columns[1:]:
-        joined = joined + " / " + labels[~incomplete][name]
-    order = pd.CategoricalDtype(sorted(joined.unique(), key=fold), ordered=True)
-    return Rows(numbers[~incomplete], joined.astype(order), notes)
-
-
-def _labels(cells: pd.Series) -> pd.Series:
-    """Spellings that differ only in case or spacing become the commonest of them."""
-    text = cells.astype(object).map({cell: tidy(cell) for cell in cells.dropna().unique()})
-    spelling: dict[str, str] = {}
-    for label in text.value_counts().index:
-        spelling.setdefault(fold(label), label)
-    names = {label: spelling[fold(label)] for label in text.dropna().unique()}
-    return text.map({old: new for old, new in names.items() if fold(old) not in MISSING_LABELS})
-
-
-def _readings(table: Table, cells: pd.Series, decimal: str | None) -> dict[str, pd.Series]:
-    """The column's values under each decimal mark that can read all of it."""
-    codes, distinct = pd.factorize(cells.astype(object))
-    readings, failures = {}, []
-    for point in decimal or ".,":
-        values: list[float] = []
-        for cell in distinct:
-            if (value := _number(cell, point)) is None:
-                failures.append(len(values))
-                break
-            values.append(value)
-        else:
-            readings[point] = pd.Series(np.array([*values, np.nan])[codes], cells.index)
-    if not readings:
-        cell, row = distinct[max(failures)], cells.index[(codes == max(failures)).argmax()]
-        mixed = any(_number(cell, point) is not None for point in ".,")
-        cause = "has the wrong decimal mark for its column" if mixed else "is not a finite number"
-        raise ValueError(f"{table.name} row {row}, column {cells.name!r}: {tidy(cell)!r} {cause}")
-    signs = {
-        sign for cell in distinct if isinstance(cell, str) for sign in CURRENCIES if sign in cell
-    }
-    if len(signs) > 1:
-        raise ValueError(f"{table.name} column {cells.name!r} mixes currencies: {sorted(signs)}")
-    return readings
-
-
-def _number(cell: object, point: str) -> float | None:
+def number(cell: str, point: str) -> float | None:
     """The cell's value, NaN if it is missing, or None if it is no finite number."""
-    if not isinstance(cell, str):
-        try:
-            value = float(cell)  # type: ignore[arg-type]
-        except (TypeError, ValueError):
-            return None
-        return None if np.isinf(value) else value
-    text, factor = cell, 1.0
+    text, divisor = cell, 1
     if not NUMBER[point].fullmatch(text):
         text = fold(cell).replace("−", "-")
-        if text in MISSING_NUMBERS:
+        if text in MISSING_NUMBERS or text in EXCEL_ERRORS:
             return np.nan
         if text.endswith("%"):
-            text, factor = text[:-1], 0.01
+            text, divisor = text[:-1], 100
+        text = re.sub(rf"^([(+-]?)[{CURRENCIES}] ?| ?[{CURRENCIES}]$", r"\1", text).strip()
         if text.startswith("(") and text.endswith(")"):  # an accountant's minus
-            text = "-" + text[1:-1]
-        text = re.sub(rf"^([+-]?)[{CURRENCIES}] ?| ?[{CURRENCIES}]$", r"\1", text).strip()
+            text = "-" + text[1:-1].rstrip(f" {CURRENCIES}")
         if not NUMBER[point].fullmatch(text):
             return None
-    value = factor * float(re.sub(rf"[^\deE+\-{point}]", "", text).replace(",", "."))
+    value = float(re.sub(rf"[^\deE+\-{point}]", "", text).replace(",", ".")) / divisor
     return value if np.isfinite(value) else None
 
 
-def _choose_readings(
-    table: Table, columns: dict[str, dict[str, pd.Series]]
-) -> tuple[pd.DataFrame, list[str]]:
-    """Settle columns such as 1,234 or 1.234 by the other columns, or else by the delimiter."""
+def is_number(cell: str) -> bool:
+    """Whether the cell is a number under either decimal mark."""
+    values = (number(cell, point) for point in ".,")
+    return any(value is not None and not np.isnan(value) for value in values)
+
+
+def is_word(cell: str) -> bool:
+    """Whether the cell is neither a number nor missing."""
+    return all(number(cell, point) is None for point in ".,")
+
+
+def read_numbers(
+    table: Table, names: list[str], decimal: str | None, notes: list[str]
+) -> dict[str, np.ndarray]:
+    """The columns' values. One like 1,234 or 1.234 is settled by the others, or the delimiter."""
+    columns = {name: _readings(table, name, decimal) for name in names}
     settled = {point for readings in columns.values() if len(readings) == 1 for point in readings}
-    chosen, notes = {}, []
+    chosen = {}
     for name, readings in columns.items():
         chosen[name] = next(iter(readings.values()))
-        if len(readings) == 1 or readings["."].equals(readings[","]):
+        if len(readings) == 1 or readings["."] is readings[","]:
             continue
-        row = (readings["."].fillna(0) != readings[","].fillna(0)).idxmax()
-        cell = tidy(table.column(name)[row])
+        at = (np.nan_to_num(readings["."]) != np.nan_to_num(readings[","])).argmax()
+        cell = tidy(table.text(name).iloc[at])
         usual = table.delimiter == "," or (table.delimiter != ";" and "." in cell)
         if len(settled) == 1:
             chosen[name] = readings[next(iter(settled))]
         elif usual and not settled:
-            notes.append(f"read {cell!r} in {name!r} as {chosen[name][row]:g}; --decimal overrides")
+            notes.append(f"read {cell!r} in {name!r} as {chosen[name][at]:g}; --decimal overrides")
         else:
-            raise ValueError(
-                f"{table.name} row {row}, column {name!r}: {cell!r} is ambiguous, either "
-                f"{readings['.'][row]:g} or {readings[','][row]:g}; pass --decimal . or --decimal ,"
+            raise TableError(
+                f"{table.locate(table.cells.index[at], name)}: {cell!r} is ambiguous, either "
+                f"{readings['.'][at]:g} or {readings[','][at]:g}; pass --decimal . or --decimal ,"
             )
-    return pd.DataFrame(chosen), notes
+    return chosen
 
 
-def _refuse_total_row(table: Table) -> None:
-    first = table.cells.iloc[:, 0]
-    totals = ("total", "totals", "grand total", "sum")
-    if len(first) and fold(first.iloc[-1]) in totals and (first == first.iloc[-1]).sum() == 1:
-        raise ValueError(f"{table.name} row {first.index[-1]} looks like a total; remove it")
+def _readings(table: Table, name: str, decimal: str | None) -> Readings:
+    stored = table.numbers(name)
+    written = ~np.isfinite(stored)
+    if not written.any():
+        return dict.fromkeys(decimal or ".,", stored)
+    cells = table.text(name)[written]
+    if cells.str.contains(r"^\s*(?:true|false|)\s*$", case=False).all():
+        cells = cells.str.lower().str.replace("true", "1").str.replace("false", "0")
+    readings, failures = {}, []
+    for point in decimal or ".,":
+        values = _values(cells, point)
+        if np.isinf(values).any():
+            failures.append(np.isinf(values).argmax())
+        else:
+            readings[point] = stored.copy()
+            readings[point][written] = values
+    if not readings:
+        raise _unreadable(table, cells, max(failures))
+    first = next(iter(readings.values()))
+    _check_units(table, name, first)
+    if all(np.array_equal(first, other, equal_nan=True) for other in readings.values()):
+        return dict.fromkeys(readings, first)
+    return readings
+
+
+def _values(cells: pd.Series, point: str) -> np.ndarray:
+    """The values, with infinity for the first cell that has none. Arrow reads the plain ones."""
+    plain = cells.str.contains(rf"^ *-?[0-9]+(?:[{point}][0-9]+)?(?:[eE][+-]?[0-9]+)? *$")
+    plain = plain.to_numpy(dtype=bool)
+    values = np.empty(len(cells))
+    digits = cells[plain].str.strip().str.replace(",", ".")
+    values[plain] = pa.array(digits.array).cast(pa.float64())
+    codes, distinct = pd.factorize(cells[~plain])
+    others = np.full(len(distinct), np.inf)
+    for at, cell in enumerate(distinct):
+        if (value := number(cell, point)) is None:
+            break
+        others[at] = value
+    values[~plain] = others[codes]
+    return values
+
+
+def _unreadable(table: Table, cells: pd.Series, at: int) -> TableError:
+    cell = tidy(cells.iloc[at])
+    cause = "is not a finite number; if the column holds categories, pass --metric gower"
+    if is_number(cell):
+        cause = "has the wrong decimal mark for its column"
+    elif any(map(is_number, table.text(cells.name)[:1000])):
+        cause = (
+            "is not a finite number, as others there are; correct it, or if the column holds "
+            "categories, pass --metric gower and name it in --categorical"
+        )
+    return TableError(f"{table.locate(cells.index[at], cells.name)}: {cell[:60]!r} {cause}")
+
+
+def _check_units(table: Table, name: str, values: np.ndarray) -> None:
+    """Refuse a column in several currencies, or only partly in per cent."""
+    cells = table.text(name)
+    if not cells.str.contains(f"[%{CURRENCIES}]").any():
+        return
+    signs = [sign for sign in CURRENCIES if cells.str.contains(sign, regex=False).any()]
+    if len(signs) > 1:
+        raise TableError(f"{table.name} column {name!r} mixes currencies: {sorted(signs)}")
+    percent = cells.str.contains("%").to_numpy(dtype=bool)
+    fraction = np.abs(table.numbers(name)) <= 1  # stored, and only not formatted
+    bare = ~percent & ~fraction & (np.abs(values) > 0)
+    if percent.any() and bare.any():
+        raise TableError(
+            f"{table.locate(cells.index[bare.argmax()], name)}: {cells[bare].iloc[0]!r} is "
+            f"ambiguous beside {cells[percent].iloc[0]!r}; give every value a % sign, or none"
+        )

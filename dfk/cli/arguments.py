@@ -1,0 +1,146 @@
+"""The command's flags."""
+
+import argparse
+import json
+from contextlib import suppress
+from pathlib import Path
+from typing import NoReturn
+
+from dfk import __version__
+
+METHODS = ("search", "paper", "leaders", "exact")
+SWITCHES = ("ring_colors", "prune")  # options that would take any other word for true
+DELIMITERS = {",": ",", ";": ";", "|": "|", "tab": "\t", "space": " "}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"dfk: error: {message} (see {self.prog} --help)\n")
+
+
+def parser() -> argparse.ArgumentParser:
+    """The parser of `dfk` and its one subcommand."""
+    top = _Parser(prog="dfk", description="Doubly constrained fair k-median.")
+    top.add_argument("--version", action="version", version=f"dfk {__version__}")
+    cluster = top.add_subparsers(dest="command", required=True).add_parser(
+        "cluster",
+        allow_abbrev=False,
+        help="cluster the rows of a table fairly",
+        description="Cluster the rows of a table, with a quota of centres for each group and "
+        "each group's share of every cluster within bounds.",
+        epilog="example: dfk cluster people.csv --features age,income --group sex -k 5 --out out",
+    )
+    for add_flags in (_essentials, _problem, _facilities, _solver, _reading):
+        add_flags(cluster)
+    return top
+
+
+def _essentials(cluster: argparse.ArgumentParser) -> None:
+    add = cluster.add_argument
+    add(
+        "file",
+        type=Path,
+        metavar="FILE",
+        help="delimited text, Excel, Parquet or Stata, plain or packed; - is standard input",
+    )
+    add("--features", type=_names, required=True, metavar="A,B", help="the columns to cluster on")
+    add("--group", type=_names, metavar="G", help="group column; several combine")
+    add("-k", type=int, required=True, help="number of clusters")
+    add("--id", type=_names, metavar="COLUMN", help="the column that names the rows and sites")
+    add("--out", type=Path, metavar="DIR", help="write clusters.csv, solution.json, clusters.png")
+    add("--json", action="store_true", help="print the summary as JSON")
+
+
+def _problem(cluster: argparse.ArgumentParser) -> None:
+    add = cluster.add_argument_group("the problem").add_argument
+    add(
+        "--tolerance",
+        type=float,
+        default=0.2,
+        metavar="T",
+        help="a share r may run from r(1-T) to r/(1-T); default 0.2",
+    )
+    add("--min-share", metavar="G=S,...", help="least shares, in place of the tolerance")
+    add("--max-share", metavar="G=S,...", help="greatest shares, in place of the tolerance")
+    add(
+        "--quotas",
+        metavar="G=N,...",
+        help="centres a group, as F=2,M=3 or F=1:3,M=2:4; default: in proportion",
+    )
+    add("--min-size", type=int, default=0, metavar="N", help="fewest rows in a cluster")
+    add(
+        "--metric",
+        default="euclidean",
+        help="a SciPy name; haversine for latitude and longitude; gower for numbers and categories",
+    )
+    add(
+        "--scale",
+        choices=["zscore", "minmax", "none"],
+        help="default zscore, or none where scaling would change what the metric means",
+    )
+    add("--categorical", type=_names, metavar="A,B", help="for gower: features that are codes")
+
+
+def _facilities(cluster: argparse.ArgumentParser) -> None:
+    add = cluster.add_argument_group("separate sites for the centres").add_argument
+    add("--facilities", type=Path, metavar="FILE", help="candidate centres, with the same features")
+    add("--facility-group", type=_names, metavar="G", help="default: as --group, if they have it")
+    add("--facility-id", type=_names, metavar="COLUMN", help="default: as --id, if they have it")
+    add("--facility-sheet", metavar="SHEET", help="as --sheet, for their file")
+
+
+def _solver(cluster: argparse.ArgumentParser) -> None:
+    add = cluster.add_argument_group("the solver").add_argument
+    add("--method", choices=METHODS, default="search", help="default search")
+    add(
+        "--option",
+        type=_option,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="an option of the method, such as time_limit=5; repeat it for several",
+    )
+    add("--strict", action="store_true", help="allow no violation at all")
+    add("--certify", action="store_true", help="prove how far from optimal the result can be")
+    add("--seed", type=int, default=0, help="default 0")
+
+
+def _reading(cluster: argparse.ArgumentParser) -> None:
+    add = cluster.add_argument_group("reading files").add_argument
+    add("--drop-missing", action="store_true", help="skip and count rows with missing values")
+    add("--no-header", action="store_true", help="there is no header; columns are 1, 2, ...")
+    add("--delimiter", type=_delimiter, metavar="MARK", help=f"one of {' '.join(DELIMITERS)}")
+    add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
+    add("--encoding", help="the text encoding, such as cp1250")
+    add("--sheet", help="the sheet of FILE, or the member of a zip")
+
+
+def _names(text: str) -> str:
+    """A list of columns. It is split once the header is known, since a name may hold a comma."""
+    pieces = [piece.casefold() for piece in text.split(",") if piece.strip()]
+    may_hold_commas = '"' in text or ", " in text
+    if not pieces or (len(set(pieces)) < len(pieces) and not may_hold_commas):
+        raise argparse.ArgumentTypeError(f"expected distinct column names, not {text!r}")
+    return text
+
+
+def _delimiter(text: str) -> str:
+    if text not in DELIMITERS:
+        raise argparse.ArgumentTypeError(f"expected one of {' '.join(DELIMITERS)}, not {text!r}")
+    return DELIMITERS[text]
+
+
+def _option(text: str) -> tuple[str, object]:
+    """NAME=VALUE, where a value that is no number, list, true, false or none is a word."""
+    name, _, value = map(str.strip, text.partition("="))
+    if not name or not value:
+        raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
+    if name in SWITCHES and value.lower() not in ("true", "false"):
+        raise argparse.ArgumentTypeError(f"{name} must be true or false, not {value!r}")
+    constants = {"true": True, "false": False, "none": None}
+    if value.lower() in constants:
+        return name, constants[value.lower()]
+    for read in (int, float, json.loads):
+        with suppress(ValueError):
+            return name, read(value)
+    return name, value

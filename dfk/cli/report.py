@@ -1,0 +1,82 @@
+"""What the command prints: a summary to read, or the same as JSON."""
+
+import pandas as pd
+
+from dfk import storage
+from dfk.cli.rows import Rows
+from dfk.solution import Solution
+
+MAX_FEATURES = 6  # shown for a centre
+
+
+def as_json(solution: Solution, rows: Rows, sites: Rows, warnings: list[str]) -> str:
+    """The figures of solution.json, and how they relate to the files."""
+    instance = solution.instance
+    centers = sites.features.iloc[solution.centers]
+    report = {
+        **storage.summary(solution),
+        "rows": instance.n_clients,
+        "dropped_rows": len(rows.table.cells) - instance.n_clients,
+        "groups": instance.group_labels,
+        "min_share": instance.beta,
+        "max_share": instance.alpha,
+        "center_rows": centers.index.to_numpy(),
+        "center_ids": None if sites.ids is None else sites.ids.iloc[solution.centers].tolist(),
+        "center_features": centers.to_dict("records"),
+        "warnings": warnings,
+    }
+    return storage.to_json(report)
+
+
+def summary(solution: Solution, sites: Rows) -> list[str]:
+    """The cost, violation and gap, a line for each cluster, and what is proved."""
+    instance = solution.instance
+    remedy = " (--strict removes it)" if solution.violation else ""
+    gap = "not proved (--certify proves one)"
+    if solution.gap is not None:
+        gap = f"at most {solution.gap:.2%} (lower bound {solution.lower_bound:,.6g})"
+    return [
+        f"{instance.n_clients:,} rows in {instance.k} clusters, by method {solution.method}",
+        f"cost       {solution.cost:,.6g}",
+        f"violation  {solution.violation:.3g} rows{remedy}",
+        f"gap        {gap}",
+        "",
+        *_clusters(solution, sites),
+        "",
+        *([solution.guarantee] if solution.guarantee else []),
+        *solution.notes,
+    ]
+
+
+def _clusters(solution: Solution, sites: Rows) -> list[str]:
+    """A table of the clusters' sizes and shares, with each one's centre after it."""
+    instance = solution.instance
+    ranges = zip(instance.beta, instance.alpha, strict=True)
+    figures = [
+        ["cluster", "size", *map(str, instance.group_labels)],
+        ["bounds", "", *(f"{least:.1%}-{most:.1%}" for least, most in ranges)],
+    ]
+    centers = ["centre", ""]
+    for cluster, center in enumerate(solution.centers):
+        shares = ["-" if pd.isna(share) else f"{share:.1%}" for share in solution.shares[cluster]]
+        figures.append([str(cluster), f"{solution.sizes[cluster]:,}", *shares])
+        group = instance.facility_labels[instance.facility_codes[center]]
+        centers.append(_center(sites, center, group))
+    widths = [max(map(len, column)) for column in zip(*figures, strict=True)]
+    return [
+        "  ".join([*map(str.rjust, row, widths), center]).rstrip()
+        for row, center in zip(figures, centers, strict=True)
+    ]
+
+
+def _center(sites: Rows, at: int, group: object) -> str:
+    name = f"row {sites.features.index[at]}"
+    if sites.ids is not None:
+        name = f"{' '.join(sites.ids.iloc[at].split())}, {name}"
+    values = [
+        f"{feature} {value}" if isinstance(value, str) else f"{feature} {value:.7g}"
+        for feature, value in sites.features.iloc[at].items()
+    ]
+    if len(values) > MAX_FEATURES:
+        values[MAX_FEATURES:] = ["..."]
+    return f"{name} ({group}): {', '.join(values)}"

@@ -1,0 +1,117 @@
+"""Excel workbooks, a row at a time, with each cell as Excel shows it."""
+
+import io
+import math
+import re
+from collections.abc import Callable, Iterator
+from datetime import date, time, timedelta
+from functools import cache, partial
+from itertools import islice
+from typing import IO, Any
+
+import openpyxl
+import xlrd
+from openpyxl.cell.read_only import EMPTY_CELL
+from openpyxl.utils.datetime import from_excel, to_excel
+from xlfmt import format_value
+
+from dfk.cli.body import Stored, gather
+from dfk.cli.header import DEPTH, Header, View
+from dfk.cli.table import Table
+from dfk.cli.values import UNCALCULATED, number
+
+# Excel shows these two as the computer's settings say.
+LOCAL_DATES = {
+    "mm-dd-yy": "yyyy-mm-dd",
+    "m/d/yy": "yyyy-mm-dd",
+    "m/d/yy h:mm": "yyyy-mm-dd hh:mm",
+}
+
+
+def xlsx_views(name: str, file: IO[bytes]) -> list[View]:
+    """The top of each sheet. Only the sheet that is chosen is read further."""
+    book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+    with_formulas = cache(partial(openpyxl.load_workbook, file, read_only=True))
+
+    def cells(book: Any, title: str) -> Iterator[Any]:
+        book[title].reset_dimensions()  # the stated size may be wrong, or vast
+        yield from book[title].iter_rows()
+
+    def rows(title: str) -> Iterator[list[str]]:
+        formulas = None  # a second reading, which goes only as far as it is needed
+        for at, row in enumerate(cells(book, title)):
+            texts = ["" if c.value is None else _shown(c.value, c.number_format) for c in row]
+            if any(map(_may_be_formula, row)):
+                formulas = formulas or enumerate(cells(with_formulas(), title))
+                twins = next(twins for other, twins in formulas if other == at)
+                for column, (cell, twin) in enumerate(zip(row, twins, strict=True)):
+                    if twin.data_type == "f" and _may_be_formula(cell):
+                        texts[column] = f"{UNCALCULATED} {getattr(twin.value, 'text', twin.value)}"
+            yield texts
+
+    return [_view(name, sheet.title, partial(rows, sheet.title)) for sheet in book.worksheets]
+
+
+def xls_views(name: str, file: IO[bytes]) -> list[View]:
+    """The same for the format of Excel 97 to 2003."""
+    book = xlrd.open_workbook(
+        file_contents=file.read(), formatting_info=True, ragged_rows=True, logfile=io.StringIO()
+    )
+
+    def shown(cell: Any) -> str:
+        if cell.ctype == xlrd.XL_CELL_ERROR:
+            return xlrd.error_text_from_code[cell.value]
+        value = bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            value = from_excel(value + 1462 * book.datemode)  # days from 1900 to 1904
+        style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+        return _shown(value, (style and style.format_str) or "General")
+
+    def rows(sheet: Any) -> Iterator[list[str]]:
+        return ([shown(cell) for cell in row] for row in sheet.get_rows())
+
+    return [_view(name, sheet.name, partial(rows, sheet)) for sheet in book.sheets()]
+
+
+def _view(name: str, title: str, rows: Callable[[], Iterator[list[str]]]) -> View:
+    def read(header: Header) -> Table:
+        return gather(name, map(_trimmed, islice(rows(), header.row, None)), header, None)
+
+    return View(title, list(map(_trimmed, islice(rows(), DEPTH))), read)
+
+
+def _trimmed(row: list[str]) -> list[str]:
+    while row and not row[-1]:
+        row.pop()
+    return row
+
+
+def _may_be_formula(cell: Any) -> bool:
+    """Whether a cell is in the file without a value. A formula that gave "" has the type "str"."""
+    return cell is not EMPTY_CELL and cell.value is None and cell.data_type == "n"
+
+
+def _shown(value: Any, style: str) -> str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, date | time | timedelta):
+        if style == "General":
+            return str(value)
+        return str(format_value(to_excel(value), LOCAL_DATES.get(style, style)))
+    cell = Stored(str(value).upper() if isinstance(value, bool) else _shown_number(value, style))
+    cell.value = float(value)
+    return cell
+
+
+def _shown_number(value: float, style: str) -> str:
+    """The number in its format, unless that would hide some of its digits."""
+    if style != "General":
+        text = str(format_value(value, style)).strip()
+        back = number(text, ".")
+        if back is not None and math.isclose(back, value, rel_tol=1e-15):
+            return text
+        if "00" in style and re.sub(r"\D", "", text).lstrip("0") == f"{value:.15g}":
+            return text  # a code, such as 012-34-5678
+        if text.endswith("%"):
+            return f"{100 * value:.15g}%"
+    return str(value).removesuffix(".0")

@@ -1,0 +1,122 @@
+"""A user's table once it is read: its cells, its columns by name, and the limits on its size."""
+
+import re
+import unicodedata
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+TEXT = pd.StringDtype("pyarrow")
+LIMITS = {"bytes": 2_000_000_000, "rows": 20_000_000, "columns": 50_000, "cells": 100_000_000}
+FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # to their ASCII twins
+MAX_COMMAS = 10  # in one name on the command line
+
+
+class TableError(ValueError):
+    """A refusal of ours, as opposed to a library's complaint about a damaged file."""
+
+
+class Table(NamedTuple):
+    """The cells, indexed by their row in the file, and what reading them assumed.
+
+    `stored` has the shape of `cells`, and holds the numbers of a format that stores them as such.
+    """
+
+    name: str
+    cells: pd.DataFrame
+    notes: list[str]
+    stored: pd.DataFrame | None = None
+    delimiter: str | None = None
+
+    def find(self, listed: str | None) -> list[str]:
+        """The columns in a comma-separated list, or none unless the table has them all."""
+        names = find_columns(listed, list(self.cells.columns)) if listed else []
+        if len(set(map(fold, names))) < len(names):
+            raise TableError(f"expected distinct column names, not {listed!r}")
+        return names
+
+    def text(self, name: str) -> pd.Series:
+        """A column as the user sees it."""
+        return as_text(self.cells.iloc[:, self._place(name)]).rename(name)
+
+    def numbers(self, name: str) -> np.ndarray:
+        """A column's stored numbers, with NaN for every other cell."""
+        if self.stored is not None:
+            column = self.stored.iloc[:, self._place(name)]
+            if pd.api.types.is_numeric_dtype(column):
+                return column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+        return np.full(len(self.cells), np.nan)
+
+    def locate(self, row: int, name: str) -> str:
+        """How a message names a cell."""
+        return f"{self.name} row {row}, column {name!r}"
+
+    def _place(self, name: str) -> int:
+        """Letter case counts only to break a tie, and copies of a column are one column."""
+        header = self.cells.columns
+        alike = [at for at, other in enumerate(header) if fold(other) == fold(name)]
+        first, *others = [at for at in alike if tidy(header[at]) == name] or alike
+        if not all(self.cells.iloc[:, at].equals(self.cells.iloc[:, first]) for at in others):
+            raise TableError(
+                f"{self.name} has {len(alike)} columns named {name!r} that differ; rename one"
+            )
+        return first
+
+
+def check_size(name: str, **sizes: int) -> None:
+    """Refuse a table whose bytes, rows, columns or cells pass their limit."""
+    for unit, size in sizes.items():
+        if size > LIMITS[unit]:
+            raise TableError(
+                f"{name} is above the limit of {LIMITS[unit]:,} {unit}; "
+                f"save only the columns that you need, or a sample of the rows"
+            )
+
+
+def as_text(column: pd.Series) -> pd.Series:
+    """Cells of any type as text, in which a null is empty."""
+    if column.dtype != TEXT:
+        column = column.astype(str).where(column.notna()).astype(TEXT)
+    return column.fillna("") if column.hasnans else column
+
+
+def tidy(cell: str) -> str:
+    """A cell without invisible marks, spare spaces, or the apostrophe that disarms a formula."""
+    visible = re.sub("[\ufeff\u200b-\u200f\u2060\x1a\0]", "", cell)
+    spaced = " ".join(unicodedata.normalize("NFC", visible).split())
+    return re.sub("^' ?(?=[-=+@])", "", spaced)
+
+
+def fold(cell: str) -> str:
+    """The form in which two spellings of a name are compared."""
+    return tidy(cell).translate(FULL_WIDTH).casefold()
+
+
+def unquote(name: str) -> str:
+    """A name from the command line, without the quotes that hold it together."""
+    return re.sub('^"(.*)"$', r"\1", name.strip())
+
+
+def find_columns(listed: str, header: list[str]) -> list[str]:
+    """The names in a comma-separated list, or none unless the header has them all."""
+    known = set(map(fold, header))
+    items = split_list(listed, lambda item: bool({fold(item), fold(unquote(item))} & known))
+    return [item if fold(item) in known else unquote(item) for item in items]
+
+
+def split_list(listed: str, is_item: Callable[[str], bool]) -> list[str]:
+    """Split at commas, but not those inside an item. The result is empty if no split works.
+
+    >>> split_list("income, net,age", {"income", "income, net", "age"}.__contains__)
+    ['income, net', 'age']
+    """
+    pieces = [piece for piece in listed.split(",") if piece.strip()]
+    splits: dict[int, list[str]] = {0: []}  # of the first so many pieces
+    for end in range(1, len(pieces) + 1):
+        for start in reversed(range(max(0, end - MAX_COMMAS - 1), end)):
+            if start in splits and is_item(item := ",".join(pieces[start:end]).strip()):
+                splits[end] = [*splits[start], item]
+                break
+    return splits.get(len(pieces), [])
