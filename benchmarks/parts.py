@@ -58,19 +58,25 @@ def _measure(
 
 
 def paper(folder: Path) -> list[Row]:
-    small = dfk.Instance(*instances.table(folder, "Adult by sex", 5000), 3, 0.1)
-    first, seconds, _ = alone(dfk.solve, small, "paper", coreset_size=30, delta=0.5)
-    second, later, peak = alone(dfk.solve, instances.real(folder, "Adult by sex"), "paper")
-    counted, pruned, _ = first.guesses
-    return [
-        ("Algorithm 1, complete: 5,000 Adult rows, k = 3, 30-point coreset, δ = 0.5", "60 s",
-         f"{seconds:.0f} s for {counted:,} guesses, {pruned:,} of them pruned",
-         seconds <= 60 and first.guesses.complete),
-        ("Algorithm 1, budgeted: all of Adult", "60 s, 1 GB",
-         f"{later:.0f} s, {peak:.2f} GB; {sum(second.guesses[1:]):,} of "
-         f"{second.guesses.counted:.0e} guesses; `fractional_cost` {second.fractional_cost:,.1f}",
-         later <= 60 and peak <= 1),
-    ]  # fmt: skip
+    names, rows = ["Adult by sex", "Adult by race", "credit"], []
+    cases = [(name, k, 0.25) for k in (10, 20) for name in names]
+    for name, k, eta in [*cases, ("Adult by sex", 10, 0.1), ("Adult by sex", 20, 0.1)]:
+        instance = dfk.Instance(*instances.table(folder, name), k, 0.1)
+        found, seconds, peak = alone(dfk.solve, instance, "paper", eta=eta, ring_colors=True)
+        excess = found.fractional_cost / dfk.solve(instance).fractional_cost - 1
+        proved = "4.5 times" in (found.guarantee or "")
+        target, met = "factor proved; 5 minutes, 4 GB", seconds <= 300 and peak <= 4
+        if (k, eta) == (10, 0.25):
+            target = "factor proved; margin 1%; 1.5% above the search; 60 s, 2 GB"
+            met = found.margin <= 0.01 and excess <= 0.015 and seconds <= 60 and peak <= 2
+        measured = (
+            f"factor {'proved' if proved else 'not proved'}; margin {found.margin:.2%} over "
+            f"{found.guesses.counted:.0e} guesses; {excess:.2%} above the search; "
+            f"{seconds:.0f} s, {peak:.2f} GB"
+        )
+        what = f"Algorithm 1 with ring colours, {name}, k = {k}, η = {eta}"
+        rows.append((what, target, measured, proved and met))
+    return rows
 
 
 def assign(folder: Path) -> list[Row]:

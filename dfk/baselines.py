@@ -4,19 +4,21 @@ Where a baseline needs k-median centres, it gets this package's own search at th
 Each takes (instance, seed) and returns a `Solution`, whose audit shows what it violates.
 """
 
-from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
+from dfk import views
 from dfk.assignment.lp import break_ties, group_starts, share_rules
+from dfk.assignment.rounding import rounded
 from dfk.assignment.simplex import OPTIMAL, dual_simplex
+from dfk.guarantee import check_plain
 from dfk.instance import Instance
-from dfk.methods import rounded
-from dfk.paper import algorithm as paper
+from dfk.paper.algorithm import choose_centers, on_coreset
 from dfk.paper.coreset import Coreset, sample_coreset
-from dfk.paper.guesses import count_guesses, list_guesses
-from dfk.paper.rings import build_rings
+from dfk.paper.enumeration import Run, replace_repeats
+from dfk.paper.guesses import count_guesses, guess_families, list_guesses
+from dfk.paper.rings import build_rings, find_pairs
 from dfk.paper.submodular import examine
 from dfk.search.algorithm import search
 from dfk.search.walk import match_centers
@@ -35,9 +37,7 @@ def quotas_only(instance: Instance, seed: int = 0, effort: float = 1.0) -> Solut
 
 def group_fair(instance: Instance, seed: int = 0, effort: float = 1.0) -> Solution:
     """Colour-blind centres, then the LP and rounding (Bera et al. 2019, Bercea et al. 2019)."""
-    free = copy(instance)
-    free.facility_labels, free.facility_codes = ("all",), np.zeros_like(instance.facility_codes)
-    free.fewest = free.most = np.array([instance.k])
+    free = views.without_quotas(instance)
     centers = search(free, seed, progress=False, effort=effort, fair=False)
     return rounded(instance, centers, "group_fair")
 
@@ -101,11 +101,12 @@ def thejaswi(
     Greedy stands in for their continuous greedy under the one matroid that is left, so these are
     the centres of Algorithm 1 with `ring_colors`. For small k.
     """
-    solution = paper.algorithm_1(
-        instance, seed, progress=False, ring_colors=True,
-        coreset_size=coreset_size, max_guesses=max_guesses,
-    )  # fmt: skip
-    return nearest_assignment(replace(solution, guarantee=None, notes=()), "thejaswi")
+    check_plain(instance, "thejaswi")
+    coreset = sample_coreset(instance, coreset_size, np.random.default_rng(seed))
+    run = Run(max_guesses, prune=True, seed=seed, n_jobs=-1, progress=False)
+    centers, winner = choose_centers(instance, coreset, 0.5, ring_colors=True, run=run)
+    solution = replace(rounded(instance, centers, "thejaswi"), guesses=winner.guesses)
+    return nearest_assignment(solution, "thejaswi")
 
 
 def bandyapadhyay(
@@ -121,26 +122,24 @@ def bandyapadhyay(
         points, weights = sample_coreset(instance, coreset_size, rng, members)
         parts.append((points, weights * size / weights.sum()))
     coreset = Coreset(*map(np.concatenate, zip(*parts, strict=True)))
-    ground = paper.lay_ground(instance, coreset, blind=True)
-    rings = build_rings(ground.distances, delta=0.5)
-    families = paper.guess_families(ground, rings, ring_colors=False)
-    tables = paper.kernel_tables(ground, rings)
+    sample = on_coreset(views.without_quotas(instance), coreset)
+    pairs = find_pairs(sample, delta=0.5, ring_colors=False)
+    rings = build_rings(sample, pairs, np.arange(len(pairs.leaders)))
+    families = guess_families(pairs, sample.most)
     first = np.zeros(k, dtype=np.int64)
     guesses = np.vstack(list(list_guesses(families, first, max_guesses, max_guesses, rng)))
-    sets = np.unique(
-        np.sort([examine(g[None], np.inf, False, *tables)[1] for g in guesses]), axis=0
-    )
+    sets = np.unique(np.sort([examine(rings, g[None], np.inf, False)[1] for g in guesses]), axis=0)
 
     rows, limits = share_rules(instance.beta, instance.alpha, k, instance.min_size)
     starts = group_starts(instance.client_codes[coreset.points], len(parts))
-    distances = break_ties(ground.distances.copy(), ground.weights)
-    flow = np.empty((k, len(ground.weights)))
+    distances = break_ties(sample.distances(), sample.weights)
+    flow = np.empty((k, len(sample.weights)))
     best, winner = np.inf, sets[0]
     for centers in sets:
-        lp = ground.weights, starts, rows, limits.ravel(), np.zeros(limits.size)
+        lp = sample.weights, starts, rows, limits.ravel(), np.zeros(limits.size)
         status, cost, _ = dual_simplex(distances, centers, *lp, best, flow)
         best, winner = (cost, centers) if status == OPTIMAL else (best, winner)
-    solution = rounded(instance, paper.replace_repeats(ground, winner), "bandyapadhyay")
+    solution = rounded(instance, replace_repeats(sample, winner), "bandyapadhyay")
     return replace(solution, guesses=Guesses(count_guesses(families), 0, len(guesses)))
 
 

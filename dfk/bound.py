@@ -20,16 +20,22 @@ from dfk.certificate import Certificate
 from dfk.instance import Instance
 from dfk.metric import blocks
 from dfk.runtime import jit, progress_bar, run_tasks
+from dfk.views import without_shares
 
 MAX_PAIRS = 2_500_000_000  # clients × facilities
 WORKING_CELLS = 60_000_000  # the working set's distances, kept in single precision
 STEPS = 100  # between two passes over all facilities
 
 
+def fits(instance: Instance) -> bool:
+    """Whether every client-facility distance can be read, as a bound needs."""
+    return instance.n_clients * instance.n_facilities <= MAX_PAIRS
+
+
 def check_size(instance: Instance) -> None:
     """Refuse an instance that is too large to certify, and say what would fit."""
     n, count = instance.n_clients, instance.n_facilities
-    if n * count > MAX_PAIRS:
+    if not fits(instance):
         raise ValueError(
             f"certify=True reads every client-facility distance, and {n:,} × {count:,} is above "
             f"the limit of {MAX_PAIRS:,}; {int(MAX_PAIRS**0.5):,} rows would fit, or these "
@@ -41,23 +47,25 @@ def climb(
     instance: Instance,
     centers: np.ndarray,
     rounds: int,
-    n_jobs: int,
+    n_jobs: int | None,
     progress: bool,
     improve: Callable[[np.ndarray], float] | None = None,
+    enough: float = np.inf,
 ) -> Certificate:
     """Climb from the duals of the assignment to `centers`, for at most `rounds` rounds.
 
     After each round, `improve` is shown the relaxation's centres and returns the least cost known.
+    The climb also ends once the bound is `enough`.
     """
     relaxation = Relaxation(instance, n_jobs)
     distances = instance.distances(centers)
     fractional = fair_assignment(instance, distances)
     u = (distances + fractional.prices[:, instance.client_codes]).min(axis=0)[relaxation.clients]
     upper, best = fractional.cost, relaxation.certificate(u)
-    direction, pace = np.zeros(len(u)), 0.1
+    direction, pace, dot = np.zeros(len(u)), 0.1, relaxation.dot
     with progress_bar("lower bound", rounds, progress) as bar:
         for _ in range(rounds):
-            if best.bound >= upper * (1 - 1e-7) or pace < 5e-4:
+            if best.bound >= min(enough, upper * (1 - 1e-7)) or pace < 5e-4:
                 break
             relaxation.choose_working_set()
             value, slack, opened = relaxation.evaluate(u)
@@ -65,11 +73,11 @@ def climb(
             for _ in range(STEPS):
                 if not direction.any():
                     break
-                stride = pace * max(upper - value, 2e-3 * upper) / _dot(direction, direction)
+                stride = pace * max(upper - value, 2e-3 * upper) / dot(direction, direction)
                 trial = u + stride * direction
                 reached, slack, chosen = relaxation.evaluate(trial)
-                agrees, turn = _dot(slack, direction) > 0, direction - slack
-                blend = np.clip(_dot(direction, turn) / (_dot(turn, turn) or 1), 0.01, 0.1)
+                agrees, turn = dot(slack, direction) > 0, direction - slack
+                blend = np.clip(dot(direction, turn) / (dot(turn, turn) or 1), 0.01, 0.1)
                 direction = direction - blend * turn
                 if reached > value:
                     u, value, opened, idle = trial, reached, chosen, 0
@@ -82,12 +90,52 @@ def climb(
     return best
 
 
+def worths(instance: Instance, certificate: Certificate) -> tuple[float, np.ndarray]:
+    """A base and each facility's worth: centres cost at least the base plus their worths."""
+    order = np.argsort(instance.client_codes, kind="stable")
+    starts = group_starts(instance.client_codes[order], len(instance.group_sizes))
+    u, weights, prices = certificate.multipliers[order], instance.weights[order], certificate.prices
+    worth = _pass(instance, np.arange(instance.n_facilities), order, weights, u, starts, prices)
+    worth -= _most_collected(instance, prices)
+    margin = 1e-12 * ((weights * np.abs(u)).sum() + instance.k * np.abs(worth).max())
+    return float((weights * u).sum() - margin), worth
+
+
+def if_opened(instance: Instance, certificate: Certificate) -> np.ndarray:
+    """For each facility, a lower bound on the cost of any solution that opens it."""
+    base, worth = worths(instance, certificate)
+    colors = instance.facility_codes
+    chosen = np.array(_least(instance, worth, _by_color(instance, np.arange(len(worth)))))
+    have = np.bincount(colors[chosen], minlength=len(instance.most))
+    dearest = np.full(len(have), -np.inf)
+    np.maximum.at(dearest, colors[chosen], worth[chosen])
+    # It displaces the dearest of its own colour or, where the quotas allow, of another.
+    elsewhere = dearest.max(initial=-np.inf, where=have > instance.fewest)
+    displaced = np.where(have < instance.most, np.maximum(dearest, elsewhere), dearest)
+    return base + worth[chosen].sum() + np.maximum(worth - displaced[colors], 0)
+
+
+def nearest_bound(
+    instance: Instance, centers: np.ndarray, factor: float, n_jobs: int | None, progress: bool
+) -> tuple[float, float]:
+    """Φ(C, centers) and a lower bound on the optimum, climbed until it is within `factor` of that.
+
+    The bound is 0 where the instance is too large to read every distance.
+    """
+    nearest = float((instance.distances(centers).min(axis=0) * instance.weights).sum())
+    if not fits(instance):
+        return nearest, 0.0
+    blind = without_shares(instance)
+    return nearest, climb(blind, centers, 10, n_jobs, progress, enough=nearest / factor).bound
+
+
 class Relaxation:
     """The relaxed problem, with each facility's latest duals and worth. Clients go by group."""
 
-    def __init__(self, instance: Instance, n_jobs: int) -> None:
+    def __init__(self, instance: Instance, n_jobs: int | None) -> None:
         self.instance, self.n_jobs = instance, n_jobs
         self.clients = np.argsort(instance.client_codes, kind="stable")
+        self.weights = instance.weights[self.clients]
         self.starts = group_starts(instance.client_codes[self.clients], len(instance.group_sizes))
         self.rows, (self.limits,) = share_rules(instance.beta, instance.alpha, 1, instance.min_size)
         self.duals = np.zeros((instance.n_facilities, len(self.rows)))
@@ -95,13 +143,16 @@ class Relaxation:
         self.last_chosen = np.zeros(instance.n_facilities)
         self.working, self.cache, self.clock = instance.eligible, np.empty((0, 0), np.float32), 0
 
+    def dot(self, a: np.ndarray, b: np.ndarray | float) -> float:
+        """The weighted sum of a·b; not by BLAS, whose sums depend on its thread count."""
+        return float((self.weights * a * b).sum())
+
     def certificate(self, u: np.ndarray) -> Certificate:
         """The bound that u proves over all facilities, in double precision."""
         instance, eligible = self.instance, self.instance.eligible
         parts = [eligible[part] for part in blocks(len(eligible), len(u), 1 << 25)]
-        tasks = [
-            (instance, part, self.clients, u, self.starts, self._prices(part)) for part in parts
-        ]
+        shared = self.clients, self.weights, u, self.starts
+        tasks = [(instance, part, *shared, self._prices(part)) for part in parts]
         self.worth[eligible] = np.concatenate(run_tasks(_pass, tasks, self.n_jobs))
         self.worth[eligible] -= (self.duals[eligible] * self.limits).sum(axis=1)
         self._open(eligible, u, lambda at: self._row(eligible[at]))
@@ -110,8 +161,8 @@ class Relaxation:
         worth -= _most_collected(instance, self._prices(eligible))
         total = worth[_least(instance, worth, _by_color(instance, eligible))].sum()
         # The margin covers rounding in the sums, so the bound cannot creep above the optimum.
-        margin = 1e-12 * (np.abs(u).sum() + abs(total))
-        bound = max(0.0, float(u.sum() + total - margin))
+        margin = 1e-12 * (self.dot(np.abs(u), 1) + abs(total))
+        bound = max(0.0, float(self.dot(u, 1) + total - margin))
         return Certificate(u[self.clients.argsort()], self._prices(slice(None)), bound)
 
     def choose_working_set(self) -> None:
@@ -135,11 +186,12 @@ class Relaxation:
         """On the working set: the value, a subgradient (1 − times served) and the centres."""
         working, self.clock = self.working, self.clock + 1
         prices = self._prices(working).astype(np.float32)
-        self.worth[working] = _screen(self.cache, u.astype(np.float32), self.starts, prices)
+        weights, multipliers = self.weights.astype(np.float32), u.astype(np.float32)
+        self.worth[working] = _screen(self.cache, weights, multipliers, self.starts, prices)
         self.worth[working] -= (self.duals[working] * self.limits).sum(axis=1)
         opened, total, served = self._open(working, u, self.cache.__getitem__)
         self.last_chosen[opened] = self.clock
-        return u.sum() + total, 1 - served, opened
+        return self.dot(u, 1) + total, 1 - served, opened
 
     def _open(
         self, facilities: np.ndarray, u: np.ndarray, row: Callable[[int], np.ndarray]
@@ -166,19 +218,21 @@ class Relaxation:
                 return facilities[chosen], worth[chosen].sum(), served
 
     def _solve(self, f: int, distances: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Make facility f's duals and worth exact. Returns the clients it takes, and how much."""
+        """Make facility f's duals and worth exact. Returns the clients it takes, and what part."""
         r, flow = len(self.rows), np.empty((2, len(u)))
         duals, options = np.r_[self.duals[f], np.zeros(r)], np.zeros((2, len(u)))
         options[0] = distances - u
-        limits = np.r_[self.limits, np.full(r, 2.0 * len(u))]  # no rule binds the unserved
-        lp = np.ones(len(u)), self.starts, self.rows, limits
+        limits = np.r_[
+            self.limits, np.full(r, 2 * self.weights.sum())
+        ]  # no rule binds the unserved
+        lp = self.weights, self.starts, self.rows, limits
         dual_simplex(options, np.arange(2), *lp, duals, np.inf, flow)
         self.duals[f] = duals[:r]
         prices = self._prices(np.array([f]))
-        self.worth[f] = _screen(options[:1], options[1], self.starts, prices)[0]
+        self.worth[f] = _screen(options[:1], self.weights, options[1], self.starts, prices)[0]
         self.worth[f] -= (duals[:r] * self.limits).sum()
         taken = np.flatnonzero(flow[0])
-        return taken, flow[0, taken]
+        return taken, flow[0, taken] / self.weights[taken]
 
     def _prices(self, facilities: np.ndarray | slice) -> np.ndarray:
         return np.einsum("fr,rh->fh", self.duals[facilities], self.rows)
@@ -215,20 +269,21 @@ def _most_collected(instance: Instance, prices: np.ndarray) -> np.ndarray:
         bound = level + (above * np.where(above > 0, instance.alpha, instance.beta)).sum(axis=1)
         per_client = np.minimum(per_client, bound)
     per_client += 2e-15 * np.abs(prices).max(axis=1)
-    return per_client * np.where(per_client > 0, instance.n_clients, instance.min_size)
+    return per_client * np.where(per_client > 0, instance.weights.sum(), instance.min_size)
 
 
 def _pass(
     instance: Instance,
     facilities: np.ndarray,
     clients: np.ndarray,
+    weights: np.ndarray,
     u: np.ndarray,
     starts: np.ndarray,
     prices: np.ndarray,
 ) -> np.ndarray:
     return np.concatenate(
         [
-            _screen(instance.distances(facilities[part], clients), u, starts, prices[part])
+            _screen(instance.distances(facilities[part], clients), weights, u, starts, prices[part])
             for part in blocks(len(facilities), len(u))
         ]
     )
@@ -236,18 +291,18 @@ def _pass(
 
 @jit
 def _screen(
-    distances: np.ndarray, u: np.ndarray, starts: np.ndarray, prices: np.ndarray
+    distances: np.ndarray,
+    weights: np.ndarray,
+    u: np.ndarray,
+    starts: np.ndarray,
+    prices: np.ndarray,
 ) -> np.ndarray:
-    """For each row, Σ min(0, distance − u + price), in the precision of the arguments."""
+    """For each row, Σ weight·min(0, distance − u + price), in the precision of the arguments."""
     totals, zero = np.zeros(len(distances)), np.zeros(1, u.dtype)[0]
     for f in range(len(distances)):
         for h in range(prices.shape[1]):
             total, price = zero, prices[f, h]
             for j in range(starts[h], starts[h + 1]):
-                total += min(distances[f, j] - u[j] + price, zero)
+                total += weights[j] * min(distances[f, j] - u[j] + price, zero)
             totals[f] += total
     return totals
-
-
-def _dot(a: np.ndarray, b: np.ndarray) -> float:
-    return float((a * b).sum())  # not BLAS, whose sums depend on its thread count

@@ -26,6 +26,13 @@ class Certificate(NamedTuple):
     bound: float
 
 
+def gap(cost: float, bound: float) -> float:
+    """How far `cost` is above `bound`, relative to it."""
+    if cost <= bound:
+        return 0.0
+    return float(cost / bound - 1) if bound > 0 else float("inf")
+
+
 def recompute_bound(instance: "Instance", multipliers: np.ndarray, prices: np.ndarray) -> float:
     """The lower bound that these numbers prove, whatever their origin."""
     beta, alpha, worth = instance.beta, instance.alpha, np.empty(instance.n_facilities)

@@ -104,7 +104,7 @@ class FairKMedian(ClusterMixin, BaseEstimator):
             int(seed),
             self.strict,
             self.certify,
-            n_jobs=self.n_jobs,  # type: ignore[arg-type]
+            n_jobs=self.n_jobs,
             **(self.options or {}),
         )
         self.labels_ = self.solution_.labels

@@ -9,9 +9,10 @@ from dfk import bound
 from dfk.assignment import strict as exactly
 from dfk.assignment.counts import explain_shortage, most_clusters
 from dfk.assignment.lp import fair_assignment
-from dfk.assignment.rounding import round_assignment
+from dfk.assignment.rounding import rounded
 from dfk.errors import warn, whole
 from dfk.instance import Instance
+from dfk.leaders import leaders
 from dfk.paper.algorithm import algorithm_1
 from dfk.search.algorithm import search
 from dfk.solution import Solution
@@ -19,6 +20,7 @@ from dfk.solution import Solution
 OPTIONS = {
     "search": ("start", "effort"),
     "paper": tuple(algorithm_1.__kwdefaults__ or ()),
+    "leaders": tuple(leaders.__kwdefaults__ or ()),
     "exact": ("time_limit",),
 }
 
@@ -31,7 +33,7 @@ def solve(
     certify: bool = False,
     *,
     bound_rounds: int = 40,
-    n_jobs: int = -1,
+    n_jobs: int | None = -1,
     progress: bool = True,
     **options: Any,
 ) -> Solution:
@@ -39,7 +41,8 @@ def solve(
 
     Parameters
     ----------
-    method : "search" (fast, no worst-case guarantee), "paper" (Algorithm 1) or "exact".
+    method : "search" (fast, no worst-case guarantee), "paper" (Algorithm 1), "leaders" (factor
+        3 + ε, for small k) or "exact".
     seed : the same seed gives the same result, with any `n_jobs`.
     strict : allow no violation at all, rather than the rounding's one client or so.
     certify : also prove a `lower_bound`, in at most `bound_rounds` passes over all distances.
@@ -62,6 +65,8 @@ def solve(
 
     if method == "paper":
         solution = algorithm_1(instance, seed, n_jobs, progress, **options)
+    elif method == "leaders":
+        solution = leaders(instance, seed, n_jobs, progress, **options)
     elif method == "exact":
         solution = _exact(instance, strict, seed, n_jobs, progress, **options)
     else:
@@ -86,16 +91,8 @@ def assign(instance: Instance, centers: Any, strict: bool = False) -> Solution:
     return _finish(solution, strict)
 
 
-def rounded(instance: Instance, centers: np.ndarray, method: str) -> Solution:
-    """Solve the assignment LP for these centres, and round it."""
-    distances = instance.distances(centers)
-    fractional = fair_assignment(instance, distances)
-    labels = round_assignment(fractional.shares, distances, instance.client_codes)
-    return Solution(instance, centers, labels, method, fractional.cost, fractional.prices)
-
-
 def _exact(
-    instance: Instance, strict: bool, seed: int, n_jobs: int, progress: bool, **options: Any
+    instance: Instance, strict: bool, seed: int, n_jobs: int | None, progress: bool, **options: Any
 ) -> Solution:
     from dfk.exact import solve_exact  # cvxpy takes a second to import
 
@@ -124,7 +121,9 @@ def _exact(
     )
 
 
-def _certified(solution: Solution, rounds: int, seed: int, n_jobs: int, progress: bool) -> Solution:
+def _certified(
+    solution: Solution, rounds: int, seed: int, n_jobs: int | None, progress: bool
+) -> Solution:
     """Add the lower bound. A search also tries the centres that the relaxation opens."""
     instance, offers = solution.instance, []
 

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from dfk import audit
-from dfk.certificate import Certificate
+from dfk.certificate import Certificate, gap
 from dfk.instance import Instance
 
 
 class Guesses(NamedTuple):
-    """Algorithm 1's enumeration: how many guesses exist, and what became of those it took."""
+    """An enumeration: how many guesses exist, and what became of those it took."""
 
     counted: int
     pruned: int
@@ -44,8 +44,10 @@ class Solution:
     certificate : the multipliers from which `dfk.verify` recomputes a bound, or None.
     guarantee : what is proved about this result, in words, or None.
     optimal : whether the exact method proved this result optimal.
-    guesses : Algorithm 1's count of guesses, or None.
+    guesses : the count of guesses of "paper" or "leaders", or None.
     notes : caveats, such as why no guarantee holds.
+    margin : the most by which the winning guess's cost can exceed an unexamined one's, relative
+        to that; 0 after a complete enumeration, and None if nothing is proved.
     """
 
     instance: Instance
@@ -60,6 +62,7 @@ class Solution:
     optimal: bool = False
     guesses: Guesses | None = None
     notes: tuple[str, ...] = ()
+    margin: float | None = None
 
     def __post_init__(self) -> None:
         n, k, labels = self.instance.n_clients, self.instance.k, np.asarray(self.labels)
@@ -118,10 +121,7 @@ class Solution:
         """
         if self.lower_bound is None or self.quota_violation:
             return None
-        fair = self.cost if self.violation == 0 else self.fractional_cost
-        if fair <= self.lower_bound:
-            return 0.0
-        return fair / self.lower_bound - 1 if self.lower_bound > 0 else float("inf")
+        return gap(self.cost if self.violation == 0 else self.fractional_cost, self.lower_bound)
 
     def to_frame(self) -> pd.DataFrame:
         """One row a cluster: its centre, the centre's group, its size and each group's share."""
@@ -136,6 +136,7 @@ class Solution:
         parts = [f"cost={self.cost:,.6g}", f"violation={self.violation:.3g}"]
         parts += [f"quota_violation={self.quota_violation}"] if self.quota_violation else []
         parts += [f"gap={self.gap:.2%}"] if self.gap is not None else []
+        parts += [f"margin={self.margin:.2%}"] if self.margin else []
         parts += [f"idle={self.idle.tolist()}"] if len(self.idle) else []
         return f"Solution({self.method}, k={self.instance.k}, {', '.join(parts)})"
 

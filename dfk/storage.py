@@ -87,7 +87,8 @@ def summary(solution: Solution) -> dict[str, Any]:
     """The figures of a solution, without anything as long as its clients."""
     names = (
         "method", "cost", "fractional_cost", "violation", "rounding_violation", "quota_violation",
-        "lower_bound", "gap", "optimal", "guarantee", "notes", "centers", "counts", "idle",
+        "lower_bound", "gap", "optimal", "guarantee", "notes", "margin", "centers", "counts",
+        "idle",
     )  # fmt: skip
     figures = {name: getattr(solution, name) for name in names}
     for name, value in figures.items():
@@ -187,6 +188,7 @@ def _solution(record: dict[str, Any]) -> Solution:
         certificate=proof and Certificate(arrays[0], arrays[1], proof["bound"]),
         guesses=guesses and Guesses(**guesses),
         notes=tuple(record["notes"]),
+        margin=record.get("margin"),
         **{name: record[name] for name in ("method", "lower_bound", "guarantee", "optimal")},
     )
 

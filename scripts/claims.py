@@ -11,7 +11,7 @@ SLACK = 1e-6
 
 
 def theorem_1(ratio: pd.DataFrame) -> Finding:
-    runs = ratio[ratio.guaranteed]
+    runs = _by_theorem(ratio)
     return (runs.ratio <= 4 + runs.delta).all(), (
         f"median {runs.ratio.median():.3f}, worst {runs.ratio.max():.3f}, in {len(runs)} runs with "
         f"the guarantee in force"
@@ -19,16 +19,34 @@ def theorem_1(ratio: pd.DataFrame) -> Finding:
 
 
 def lemma_7(ratio: pd.DataFrame) -> Finding:
-    runs = ratio[ratio.guaranteed]
+    runs = _by_theorem(ratio)
     factor = runs.nearest_cost / runs.reference
     return (factor <= 2 + runs.delta).all(), f"worst {factor.max():.3f} in the same runs"
 
 
 def below_four(worst: pd.DataFrame) -> Finding:
-    by_source = worst.groupby("source").ratio.max()
-    return worst.ratio.max() <= 4, (
-        f"a search reaches {by_source['search']:.2f} at k = 2, and a construction "
-        f"{by_source['board']:.2f} at k = {worst.k.max()}, on its way to 3"
+    by_source = _paper(worst).groupby("source").ratio.max()
+    return by_source.max() <= 4, (
+        f"a search reaches {by_source['search']:.2f} at k = 2; at k = {worst.k.max()} the board "
+        f"reaches {by_source['board']:.2f} and the trap {by_source['trap']:.2f}"
+    )
+
+
+def leaders_within_three(worst: pd.DataFrame) -> Finding:
+    by_source = worst[worst.method == "leaders"].groupby("source").ratio.max()
+    return by_source.max() <= 3, (
+        f"worst {by_source['board']:.2f} on the board and {by_source['trap']:.2f} in the trap"
+    )
+
+
+def whole_data(price: pd.DataFrame) -> Finding:
+    runs = _paper(price)
+    costs = price.pivot_table("fractional_cost", ["family", "k", "tolerance", "seed"], "method")
+    excess = costs.paper / costs.search - 1
+    return runs.guaranteed.all(), (
+        f"in {runs.guaranteed.sum()} of {len(runs)} runs, with k up to {runs.k.max()}; line 15's "
+        f"margin is at most {runs.margin.max():.2%}, and the cost a median {excess.median():.1%} "
+        f"above the search's, at worst {excess.max():.1%}"
     )
 
 
@@ -116,12 +134,15 @@ CLAIMS: list[tuple[str, Callable[[pd.DataFrame], Finding], str, str, int]] = [
     ("Theorem 1, repaired: cost ≤ (4+ε)·opt", theorem_1, "ratio", "ratio-small", 5),
     ("Lemma 7: nearest-centre cost ≤ (2+ε)·opt", lemma_7, "ratio", "ratio-small", 5),
     ("Hostile instances stay below 4", below_four, "worst-case", "ratio-worst", 5),
+    ("Algorithm 1's factor is proved on all of Adult and credit", whole_data, "price", "price", 7),
     ("Quotas are met exactly", quotas, "violation", "violation", 6),
     ("Lemma 10: violation by one, as floor or ceiling", rounded, "violation", "violation", 6),
     ("Violation by one, read as count − α·size ≤ 1", additive, "violation", "violation-stages", 6),
     ("Client colours stay out of the exponent", client_colors, "scaling", "scaling", 8),
     ("Facility colours stay out of the exponent", facility_colors, "scaling", "scaling", 8),
     ("Lemma 9 as printed: moves to the coreset ≤ η·opt", short_moves, "coreset", "coreset", 8),
+    ("Ours: `\"leaders\"` stays within 3 on hostile instances", leaders_within_three,
+     "worst-case", "ratio-worst", 5),
     ("Ours: no doubly fair rival beats the search on samples", search_wins,
      "ratio", "ratio-large", 5),
     ("Ours: two-stage never beats the search on whole data sets", at_scale,
@@ -157,6 +178,11 @@ def summary(folder: Path) -> str:
         links = [f"[{path.stem}]({path.name})" for path in sorted(folder.glob(f"*.{suffix}"))]
         lines += ["", f"{title}: {', '.join(links) or 'none'}."]
     return "\n".join(lines) + "\n"
+
+
+def _by_theorem(ratio: pd.DataFrame) -> pd.DataFrame:
+    """Complete runs on all clients. A factor that was checked afterwards could not fail here."""
+    return ratio[ratio.guaranteed & ratio.part.isin(["small", "delta"])]
 
 
 def _paper(table: pd.DataFrame) -> pd.DataFrame:

@@ -3,7 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pytest import approx
-from truth import fair_labelings, fractional_optimum, is_fair, random_instance, whole_optimum
+from truth import (
+    center_sets,
+    fair_labelings,
+    fractional_optimum,
+    is_fair,
+    lp_cost,
+    random_instance,
+    whole_optimum,
+)
 
 import dfk
 from dfk import bound, methods
@@ -50,6 +58,14 @@ def test_any_multipliers_and_prices_give_a_valid_bound(seed):
     for noise in np.geomspace(1e-3, 3, 30):
         shaken = (each + noise * rng.normal(size=each.shape) for each in (multipliers, prices))
         assert recompute_bound(instance, *shaken) <= optimum + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_no_solution_that_opens_a_facility_is_below_its_bound(seed):
+    instance = random_instance(seed, most=7, wide=seed % 4 < 2)
+    floors = bound.if_opened(instance, dfk.solve(instance, certify=True).certificate)
+    costs = [(lp_cost(instance, centers), centers) for centers in center_sets(instance)]
+    assert all(floors[centers].max() <= cost + 1e-9 for cost, centers in costs)
 
 
 def test_a_tampered_certificate_does_not_verify():

@@ -30,7 +30,7 @@ class Rules(NamedTuple):
 
 
 class Fractional(NamedTuple):
-    """An optimal fractional assignment (sparse, clients × k), its cost, and the proof of it."""
+    """An optimal fractional assignment (clients × k, in weight), its cost, and the proof of it."""
 
     shares: sparse.csr_array
     cost: float
@@ -52,15 +52,17 @@ def share_rules(beta: np.ndarray, alpha: np.ndarray, k: int, min_size: float = 0
 def fair_assignment(instance: Instance, distances: np.ndarray) -> Fractional:
     """The instance's assignment LP, for the centres whose k × n `distances` are given."""
     rules = share_rules(instance.beta, instance.alpha, instance.k, instance.min_size)
-    return solve_lp(distances, instance.client_codes, rules)
+    return solve_lp(distances, instance.client_codes, instance.weights, rules)
 
 
-def solve_lp(distances: np.ndarray, groups: np.ndarray, rules: Rules) -> Fractional:
+def solve_lp(
+    distances: np.ndarray, groups: np.ndarray, weights: np.ndarray, rules: Rules
+) -> Fractional:
     """Solve the LP under any rules. Raises unless the duality gap is at most `MAX_GAP`."""
     for solver in (_by_simplex, _by_highs):
         if solver is _by_simplex and rules.limits.size > DENSE_LIMIT:
             continue
-        result = _refine(distances, groups, rules, solver)
+        result = _refine(distances, groups, weights, rules, solver)
         if result is not None and result.cost - result.bound <= MAX_GAP * result.cost:
             return result
     raise ArithmeticError(
@@ -74,11 +76,6 @@ def group_starts(groups: np.ndarray, m: int) -> np.ndarray:
     return np.searchsorted(groups, np.arange(m + 1)).astype(np.uint64)
 
 
-def bundle_means(distances: np.ndarray, bundles: np.ndarray) -> np.ndarray:
-    """For each row of `distances`, its mean over each bundle."""
-    return np.array([np.bincount(bundles, row) for row in distances]) / np.bincount(bundles)
-
-
 def break_ties(distances: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Add fixed noise in place, too small to matter to the total, lest the simplex stall."""
     scale = np.average(distances.min(axis=0), weights=weights)
@@ -89,7 +86,11 @@ def break_ties(distances: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def _refine(
-    distances: np.ndarray, groups: np.ndarray, rules: Rules, solver: Callable[..., Any]
+    distances: np.ndarray,
+    groups: np.ndarray,
+    weights: np.ndarray,
+    rules: Rules,
+    solver: Callable[..., Any],
 ) -> Fractional | None:
     k = len(distances)
     duals = np.zeros(rules.limits.shape)
@@ -98,18 +99,19 @@ def _refine(
     count = 0
     while True:
         keys, bundles = _renumber(bundles * k + choice)  # stays sorted by group
-        owner, weights = owner[keys // k], np.bincount(bundles).astype(float)
-        means = bundle_means(distances, bundles)
-        flow = solver(means, weights, owner, rules, duals)
+        owner = owner[keys // k]
+        loads = np.bincount(bundles, weights)
+        means = np.array([np.bincount(bundles, row * weights) for row in distances]) / loads
+        flow = solver(means, loads, owner, rules, duals)
         if flow is None:
             return None
         prices = duals @ rules.rows
-        choice, total = _preferences(distances, groups, prices)
-        bound = total - (duals * rules.limits).sum()
+        choice, offers = _preferences(distances, groups, prices)
+        bound = (weights * offers).sum() - (duals * rules.limits).sum()
         if bound >= (flow * means).sum() * (1 - 1e-10) or len(keys) == count:
             break
         count = len(keys)
-    shares = _deal(flow, bundles)
+    shares = _deal(flow, bundles, weights)
     clients, centers = shares.nonzero()
     cost = float((shares.data * distances[centers, clients]).sum())
     return Fractional(shares, cost, prices, max(float(bound), 0.0))
@@ -123,14 +125,14 @@ def _renumber(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _preferences(
     distances: np.ndarray, groups: np.ndarray, prices: np.ndarray
-) -> tuple[np.ndarray, float]:
-    """Each client's centre of least distance plus price, and the sum of those least values."""
-    choice, total = np.empty(len(groups), dtype=np.int64), 0.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each client's centre of least distance plus price, and that least value."""
+    choice, least = np.empty(len(groups), dtype=np.int64), np.empty(len(groups))
     for part in blocks(len(groups), len(distances), 1 << 16):
         offers = distances[:, part].T + prices.T[groups[part]]
         choice[part] = offers.argmin(axis=1)
-        total += np.take_along_axis(offers, choice[part, None], axis=1).sum()
-    return choice, total
+        least[part] = np.take_along_axis(offers, choice[part, None], axis=1)[:, 0]
+    return choice, least
 
 
 def _by_simplex(
@@ -176,18 +178,36 @@ def _by_highs(
     return result.x[: k * n].reshape(k, n)
 
 
-def _deal(flow: np.ndarray, bundles: np.ndarray) -> sparse.csr_array:
-    """Deal each bundle's members out along its flows, so that few clients are split.
+def _deal(flow: np.ndarray, bundles: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
+    """Deal each bundle's members out along its flows, so that few clients are split."""
+    flow = np.where(flow > 1e-12 * flow.sum(axis=0), flow, 0)
+    divided = np.count_nonzero(flow, axis=0) > 1
+    intact = np.flatnonzero(~divided[bundles])
+    entries = [(weights[intact], intact, flow.argmax(axis=0)[bundles[intact]])]
+    order = np.flatnonzero(divided[bundles])
+    order = order[np.argsort(bundles[order], kind="stable")]
+    for members in np.split(order, np.flatnonzero(np.diff(bundles[order])) + 1):
+        if len(members):
+            amounts, places, centers = _overlaps(weights[members], flow[:, bundles[members[0]]])
+            entries.append((amounts, members[places], centers))
+    amounts, clients, centers = map(np.concatenate, zip(*entries, strict=True))
+    return sparse.csr_array((amounts, (clients, centers)), shape=(len(bundles), len(flow)))
 
-    Lay the clients end to end, each of length 1, and the flows likewise. Every overlap of a
-    client with a flow is one entry of the assignment.
-    """
-    n, weights = len(bundles), np.bincount(bundles)
-    filled = np.cumsum(np.maximum(flow, 0), axis=0).T
-    filled = np.where(np.abs(filled - filled.round()) < 1e-8, filled.round(), filled)
-    filled = np.where(filled >= filled[:, -1:] - 1e-8, weights[:, None], filled)
-    ends = (np.minimum(filled, weights[:, None]) + (np.cumsum(weights) - weights)[:, None]).ravel()
-    cuts = np.union1d(np.arange(n + 1), ends[ends % 1 > 0])
-    clients = np.argsort(bundles, kind="stable")[cuts[:-1].astype(np.int64)]
-    centers = np.searchsorted(ends, cuts[:-1], side="right") % len(flow)
-    return sparse.csr_array((np.diff(cuts), (clients, centers)), shape=(n, len(flow)))
+
+def _overlaps(weights: np.ndarray, flows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Lay the clients end to end, and the flows likewise: each overlap, its client and its flow."""
+    centers = np.flatnonzero(flows)
+    ends = np.cumsum(weights)
+    borders = np.cumsum(flows[centers])[:-1].clip(max=ends[-1])
+    nearest = np.abs(ends - borders[:, None]).argmin(axis=1)
+    on_an_end = np.abs(ends[nearest] - borders) < 1e-8 * weights[nearest]
+    borders = np.where(on_an_end, ends[nearest], borders)
+
+    cuts = np.sort(np.r_[0, ends, borders])
+    is_end = np.argsort(np.r_[ends, borders], kind="stable") < len(ends)
+    places: np.ndarray = np.cumsum(is_end) - is_end
+    amounts = np.diff(cuts)
+    undivided = is_end & np.r_[True, is_end[:-1]]
+    amounts[undivided] = weights[places[undivided]]  # the sums may have lost a tiny weight
+    kept = amounts > 0
+    return amounts[kept], places[kept], centers[np.cumsum(~is_end) - ~is_end][kept]

@@ -4,6 +4,18 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import LinearConstraint, milp
 
+from dfk.assignment.lp import fair_assignment
+from dfk.instance import Instance
+from dfk.solution import Solution
+
+
+def rounded(instance: Instance, centers: np.ndarray, method: str) -> Solution:
+    """Solve the assignment LP for these centres, and round it."""
+    distances = instance.distances(centers)
+    fractional = fair_assignment(instance, distances)
+    labels = round_assignment(fractional.shares, distances, instance.client_codes)
+    return Solution(instance, centers, labels, method, fractional.cost, fractional.prices)
+
 
 def round_assignment(
     shares: sparse.csr_array, distances: np.ndarray, groups: np.ndarray

@@ -73,7 +73,7 @@ def fill_clusters(instance: Instance, distances: np.ndarray, sizes: np.ndarray) 
     low, high = count_range(instance, sizes)
     rows = np.vstack([np.eye(low.shape[1]), -np.eye(low.shape[1]), np.ones(low.shape[1])])
     rules = Rules(rows, np.column_stack([high, -low, sizes]).astype(float))
-    shares = solve_lp(distances, instance.client_codes, rules).shares
+    shares = solve_lp(distances, instance.client_codes, instance.weights, rules).shares
     return round_assignment(shares, distances, instance.client_codes)
 
 

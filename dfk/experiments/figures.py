@@ -17,6 +17,7 @@ BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY, BLACK = COLORS
 LOOKS = {
     "search": ("search", BLUE, "o"),
     "paper": ("Algorithm 1", RED, "s"),
+    "leaders": ("leaders", PINK, "P"),
     "two_stage": ("two-stage", GREEN, "^"),
     "dickerson": ("Dickerson (adapted)", ORANGE, "D"),
     "random_centers": ("random", GREY, "v"),

@@ -24,6 +24,7 @@ METHODS = (
     "search", "paper", "two_stage", "dickerson", "random_centers",
     "group_fair", "bandyapadhyay", "quotas_only", "thejaswi", "color_blind",
 )  # fmt: skip
+PAPER_OPTIONS = ("delta", "ring_colors", "assign_on", "prune", "max_guesses")
 SMALL_K = 4  # the enumerating baselines run up to this k
 
 
@@ -35,7 +36,9 @@ class Setting(NamedTuple):
     facilities : if not 0, this many further rows are the facilities.
     facility_groups : if not 0, facilities get this many groups of their own, at random.
     effort : of the search, and equally of the baselines that use it.
-    The fields from `delta` on are Algorithm 1's; a `coreset_size` of 0 is all clients.
+    coreset_size : of the enumerating methods; 0 is all clients.
+    eta : if not 0, this sizes Algorithm 1's coreset instead.
+    The other fields are Algorithm 1's options.
     """
 
     family: str
@@ -49,6 +52,7 @@ class Setting(NamedTuple):
     effort: float = 1.0
     delta: float = 0.5
     coreset_size: int = 0
+    eta: float = 0.0
     ring_colors: bool = True
     assign_on: str = "clients"
     prune: bool = True
@@ -158,8 +162,9 @@ def _solver(
     """Each method's solution and seconds. Baselines that share centres share that work."""
     seed, effort = setting.seed, setting.effort
     sources = {"color_blind": "group_fair", "dickerson": "group_fair", "quotas_only": "two_stage"}
-    options = dict(list(setting._asdict().items())[Setting._fields.index("delta") :])
-    options["coreset_size"] = setting.coreset_size or instance.n_clients
+    size = setting.coreset_size or instance.n_clients
+    options = {name: getattr(setting, name) for name in PAPER_OPTIONS}
+    options |= {"eta": setting.eta} if setting.eta else {"coreset_size": size}
 
     @cache
     def result(method: str) -> tuple[Solution, float]:
@@ -175,7 +180,7 @@ def _solver(
             solution = baselines.nearest_assignment(source, method)
         elif method in ("thejaswi", "bandyapadhyay"):
             budget = min(setting.max_guesses, 20_000 if method == "bandyapadhyay" else 10**9)
-            solution = getattr(baselines, method)(instance, seed, options["coreset_size"], budget)
+            solution = getattr(baselines, method)(instance, seed, size, budget)
         elif method == "random_centers":
             solution = baselines.random_centers(instance, seed)
         else:
@@ -192,6 +197,7 @@ def _figures(solution: Solution) -> dict[str, Any]:
     figures |= {"idle": len(solution.idle), "guaranteed": solution.guarantee is not None}
     if solution.guesses:
         figures |= {name: float(count) for name, count in solution.guesses._asdict().items()}
+        figures["margin"] = solution.margin
     return figures
 
 

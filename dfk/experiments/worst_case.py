@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Sequence
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 from scipy.sparse.csgraph import shortest_path
@@ -22,18 +21,49 @@ def crossing(k: int) -> Instance:
     """
     rows, columns = np.divmod(np.arange(k * k), k)
     lengths = np.hstack([100 * np.eye(k)[rows], 99 * np.eye(k)[columns]])
-    return _from_graph(lengths, columns, k)
+    clients, facilities = _embed(lengths)
+    return Instance(clients, columns, k, 0, facilities=facilities, metric="chebyshev")
 
 
-def _from_graph(lengths: np.ndarray, groups: Any, k: int) -> Instance:
-    """Shortest paths along client-facility edges (0 is no edge), at tolerance 0.
+def trap(k: int, copies: int, column_length: float = 163) -> Instance:
+    """The board for an even k, with quotas and decoys that take Algorithm 1's ratio past 3.
 
-    Under the Chebyshev distance the rows of a metric's matrix reproduce it, so the instance is
-    one whose costs are known to be a metric.
+    Each cell has `copies` clients. Each pair of rows has two more, a hub and a spare, whose share
+    is free. The hub leads both rows' facilities, so their rings hold a decoy each, on which line
+    14 stalls. Line 15 then prefers the columns. The ratio tends to column_length/100 + 2 − 2/k.
+    """
+    rows, columns = np.divmod(np.arange(k * k), k)
+    lengths = np.zeros((k * k + k, 3 * k))  # facilities: k for the rows, k decoys, k columns
+    lengths[np.arange(k * k), rows] = 100
+    lengths[np.arange(k * k), 2 * k + columns] = column_length
+    for even in range(0, k, 2):
+        odd, hub, spare = even + 1, k * k + even, k * k + even + 1
+        lengths[hub, [even, odd, k + even, k + odd]] = 99, 99, 99, 98
+        lengths[np.flatnonzero(rows == odd), k + even] = 99.9
+        lengths[spare, k + even] = 100
+    places, facilities = _embed(lengths)
+    repeats = [copies] * (k * k) + [1] * k
+    return Instance(
+        np.repeat(places, repeats, axis=0),
+        np.repeat(np.r_[columns, [k] * k], repeats),
+        k,
+        tolerance=1,
+        max_share=dict.fromkeys(range(k), 1 / k),
+        facilities=facilities,
+        facility_groups=np.arange(3 * k) % k,
+        metric="chebyshev",
+    )
+
+
+def _embed(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Clients and facilities whose distances are shortest paths along these edges (0 is no edge).
+
+    Under the Chebyshev distance the rows of a metric's matrix reproduce it, so an instance on
+    these points is one whose costs are known to be a metric.
     """
     n, count = lengths.shape
     points = shortest_path(np.pad(lengths, [(0, count), (n, 0)]), directed=False)
-    return Instance(points[:n], groups, k, 0, facilities=points[n:], metric="chebyshev")
+    return points[:n], points[n:]
 
 
 def worst_instances(
@@ -48,7 +78,10 @@ def _climb(seed: int, k: int, steps: int, delta: float) -> tuple[Instance, list[
     rng, history, n = np.random.default_rng(seed), [], 2 * k
 
     def judge(lengths: np.ndarray) -> tuple[float, Instance]:
-        instance = _from_graph(lengths, ["a", "b"] * k, k)
+        clients, facilities = _embed(lengths)
+        instance = Instance(
+            clients, ["a", "b"] * k, k, 0, facilities=facilities, metric="chebyshev"
+        )
         table = instance.distances()
         found = solve(instance, "paper", delta=delta, n_jobs=1, progress=False).fractional_cost
         optimum = found

@@ -6,9 +6,24 @@ from functools import lru_cache
 
 import numpy as np
 
+from dfk.paper.rings import ANY_COLOR, Pairs
+
 # A guess takes a multiset of `count` rings from each family (rings, count). Line 4 as printed has
 # one family, of count k. Guessing ring colours makes one a colour, whose count is its quota.
 Families = list[tuple[np.ndarray, int]]
+
+
+def guess_families(pairs: Pairs, quotas: np.ndarray) -> Families:
+    """Any k rings or, if rings have colours, each colour's quota of rings of that colour."""
+    if pairs.colors[0] == ANY_COLOR:
+        return [(np.arange(len(pairs.colors)), int(quotas.sum()))]
+    return [(np.flatnonzero(pairs.colors == h), int(q)) for h, q in enumerate(quotas) if q]
+
+
+def right_guess(pairs: Pairs, centers: np.ndarray) -> np.ndarray:
+    """The guess that is right for these centres, in the order in which `list_guesses` has it."""
+    guess = pairs.right[centers]
+    return guess[np.lexsort([-guess, pairs.colors[guess]])]
 
 
 def count_guesses(families: Families) -> int:

@@ -5,9 +5,29 @@ a copy a ring, and the other allows each colour its quota. Φ(C†, F′) is fix
 maximising Δ(H) is minimising Φ(C†, H ∪ F′).
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from dfk.paper.rings import Rings
 from dfk.runtime import jit
+
+BETTER = 1 - 1e-9  # a swap must gain more than rounding errors can
+
+
+class Choice(NamedTuple):
+    """Line 14's working space for one guess.
+
+    `chosen[i]` is ring i's facility, or −1. `picks[i, h]` is its best facility of colour h, given
+    the other rings' choices, and `costs[i, h]` the Φ(C†, H ∪ F′) that this comes to. `base` is
+    each point's distance to F′, and `rest` its distance to F′ and some of the chosen.
+    """
+
+    chosen: np.ndarray
+    picks: np.ndarray
+    costs: np.ndarray
+    base: np.ndarray
+    rest: np.ndarray
 
 
 def improvement(
@@ -21,128 +41,112 @@ def improvement(
 
 @jit
 def examine(
-    guesses: np.ndarray,
-    best: float,
-    prune: bool,
-    distances: np.ndarray,
-    weights: np.ndarray,
-    colors: np.ndarray,
-    quotas: np.ndarray,
-    members: np.ndarray,
-    bounds: np.ndarray,
-    nearest: np.ndarray,
-    fictitious: np.ndarray,
+    rings: Rings, guesses: np.ndarray, best: float, prune: bool
 ) -> tuple[float, np.ndarray, int]:
     """Lines 6–15 for a batch: the least Φ(C†, H) below `best`, its H, and how many were pruned.
 
     No set from a guess beats the union of its rings, so a guess whose union is no better than
     `best` is skipped. H may name a facility twice; it is all −1 if nothing beat `best`.
     """
-    k, size = guesses.shape[1], len(weights)
-    winner, chosen, pruned = np.full(k, -1), np.full(k, -1), 0
-    base, rest = np.zeros(size), np.zeros(size)
-    costs, picks = np.zeros((k, len(quotas))), np.zeros((k, len(quotas)), np.int64)
+    k, t, size = guesses.shape[1], len(rings.quotas), len(rings.weights)
+    picks, costs = np.full((k, t), -1), np.zeros((k, t))
+    choice = Choice(np.full(k, -1), picks, costs, np.zeros(size), np.zeros(size))
+    winner, pruned = np.full(k, -1), 0
     for guess in guesses:
-        if prune and _cost(nearest, guess, weights, rest) >= best:
+        if prune and _cost(rings.nearest, guess, rings.weights, choice.rest) >= best:
             pruned += 1
             continue
-        _cost(fictitious, guess, weights, base)  # line 12
-        if maximise(guess, base, distances, weights, colors, quotas, members, bounds,
-                    chosen, rest, costs, picks):  # fmt: skip
-            cost = _cost(distances, chosen, weights, rest)
+        _cost(rings.fictitious, guess, rings.weights, choice.base)  # line 12
+        if maximise(rings, guess, choice):  # line 14
+            cost = _cost(rings.distances, choice.chosen, rings.weights, choice.rest)
             if cost < best:  # line 15
-                best, winner = cost, chosen.copy()
+                best = cost
+                for i in range(k):
+                    winner[i] = rings.facilities[choice.chosen[i]]
     return best, winner, pruned
 
 
 @jit
-def maximise(
-    guess: np.ndarray,
-    base: np.ndarray,
-    distances: np.ndarray,
-    weights: np.ndarray,
-    colors: np.ndarray,
-    quotas: np.ndarray,
-    members: np.ndarray,
-    bounds: np.ndarray,
-    chosen: np.ndarray,
-    rest: np.ndarray,
-    costs: np.ndarray,
-    picks: np.ndarray,
-) -> bool:
-    """Line 14: fill `chosen` with a facility from each ring, within the quotas, if that can be.
+def maximise(rings: Rings, guess: np.ndarray, choice: Choice) -> bool:
+    """Line 14: choose a facility from each ring, within the quotas, if that can be done.
 
     Rings choose greedily in turn. Where each ring has one colour, that alone gives half the best
     improvement. Otherwise a ring may find its colours used up, and an augmenting path makes room
-    (repair 4), which carries no ratio. Swaps follow, within a ring or between two rings' colours.
-
-    `base` is each point's distance to F′; `rest`, `costs` and `picks` are scratch space.
+    (repair 4), which need not keep the half. Swaps follow, and only raise the improvement.
     """
-    k, t = len(guess), len(quotas)
-    room = quotas.copy()
+    k, room, moved = len(guess), rings.quotas.copy(), 0
     for i in range(k):
-        chosen[i] = -1
-    value, settled, i = np.inf, 0, 0  # `settled` counts rings in a row with no better move
-    while settled < k:
-        # Ring i's best facility of each colour, given the other rings' choices.
-        _without(base, distances, chosen, i, rest)
-        for color in range(t):
-            costs[i, color], picks[i, color] = np.inf, -1
-        for at in range(bounds[guess[i]], bounds[guess[i] + 1]):
-            f, cost = members[at], 0.0
-            for c in range(len(weights)):
-                cost += weights[c] * min(rest[c], distances[f, c])
-            if cost < costs[i, colors[f]]:
-                costs[i, colors[f]], picks[i, colors[f]] = cost, f
+        choice.chosen[i] = -1
+    for i in range(k):
+        _price_ring(rings, guess, i, choice)
+        moved = _augment(i, room, rings.colors, choice)
+        if moved < 0:
+            return False
 
+    value, i = _with_fictitious(rings, choice), 0
+    settled = 0 if moved else 1  # rings in a row with no better move; the last has just chosen
+    while settled < k:
+        _price_ring(rings, guess, i, choice)
+        own = rings.colors[choice.chosen[i]]
         settled += 1
-        if chosen[i] < 0:
-            moved = _augment(i, chosen, room, colors, costs, picks)
-            if moved < 0:
-                return False
-            # The last ring's greedy choice needs no second look, unless a path moved others.
-            settled = 1 if i == k - 1 and moved == 0 else 0
-            value = costs[i, colors[chosen[i]]] if settled else np.inf
-        else:
-            own = colors[chosen[i]]
-            if costs[i, own] < value * (1 - 1e-9):
-                chosen[i], value, settled = picks[i, own], costs[i, own], 1
-            for j in range(k):
-                own, other = colors[chosen[i]], colors[chosen[j]]
-                if own != other and picks[i, other] >= 0 and picks[j, own] >= 0:
-                    before = chosen[i], chosen[j]
-                    chosen[i], chosen[j] = picks[i, other], picks[j, own]
-                    _without(base, distances, chosen, -1, rest)
-                    cost = 0.0
-                    for c in range(len(weights)):
-                        cost += weights[c] * rest[c]
-                    if cost < value * (1 - 1e-9):
-                        value, settled = cost, 0
-                    else:
-                        chosen[i], chosen[j] = before
+        if choice.costs[i, own] < value * BETTER:
+            choice.chosen[i] = choice.picks[i, own]
+            value = choice.costs[i, own]
+            settled = 1
+        traded = _trade_colors(rings, i, value, choice)
+        if traded < value:
+            value = traded
+            settled = 0
         i = (i + 1) % k
     return True
 
 
 @jit
-def _augment(
-    ring: int,
-    chosen: np.ndarray,
-    room: np.ndarray,
-    colors: np.ndarray,
-    costs: np.ndarray,
-    picks: np.ndarray,
-) -> int:
+def _price_ring(rings: Rings, guess: np.ndarray, i: int, choice: Choice) -> None:
+    """Find ring i's best facility of each colour, given the other rings' choices."""
+    _without(rings.distances, i, choice)
+    for color in range(len(rings.quotas)):
+        choice.costs[i, color] = np.inf
+        choice.picks[i, color] = -1
+    for at in range(rings.bounds[guess[i]], rings.bounds[guess[i] + 1]):
+        f, cost = rings.members[at], 0.0
+        for c in range(len(rings.weights)):
+            cost += rings.weights[c] * min(choice.rest[c], rings.distances[f, c])
+        if cost < choice.costs[i, rings.colors[f]]:
+            choice.costs[i, rings.colors[f]] = cost
+            choice.picks[i, rings.colors[f]] = f
+
+
+@jit
+def _trade_colors(rings: Rings, i: int, value: float, choice: Choice) -> float:
+    """Let ring i exchange colours with each other ring if that pays. Returns the new value."""
+    chosen, picks = choice.chosen, choice.picks
+    for j in range(len(chosen)):
+        mine, theirs = chosen[i], chosen[j]
+        own, other = rings.colors[mine], rings.colors[theirs]
+        if own != other and picks[i, other] >= 0 and picks[j, own] >= 0:
+            chosen[i], chosen[j] = picks[i, other], picks[j, own]
+            cost = _with_fictitious(rings, choice)
+            if cost < value * BETTER:
+                value = cost
+            else:
+                chosen[i], chosen[j] = mine, theirs
+    return value
+
+
+@jit
+def _augment(ring: int, room: np.ndarray, colors: np.ndarray, choice: Choice) -> int:
     """Give `ring` its best colour with room, or else pass colours along a shortest path.
 
     Returns how many other rings changed colour, or −1 if there is no path.
     """
-    t = len(room)
-    taker, queue, head, tail = np.full(t, -1), np.full(len(chosen), ring), 0, 1
+    chosen, picks, costs = choice.chosen, choice.picks, choice.costs
+    taker = np.full(len(room), -1)  # the ring that would take each colour
+    queue, head, tail = np.full(len(chosen), ring), 0, 1
     while head < tail:
         i, free = queue[head], -1
         head += 1
-        for color in range(t):
+        for color in range(len(room)):
             if picks[i, color] >= 0 and taker[color] < 0:
                 taker[color] = i
                 if room[color] > 0 and (free < 0 or costs[i, color] < costs[i, free]):
@@ -156,7 +160,9 @@ def _augment(
             moved = 0
             while taker[free] != ring:
                 i = taker[free]
-                chosen[i], free = picks[i, free], colors[chosen[i]]
+                given_up = colors[chosen[i]]
+                chosen[i] = picks[i, free]
+                free = given_up
                 moved += 1
             chosen[ring] = picks[ring, free]
             return moved
@@ -164,16 +170,25 @@ def _augment(
 
 
 @jit
-def _without(
-    base: np.ndarray, distances: np.ndarray, chosen: np.ndarray, skip: int, out: np.ndarray
-) -> None:
-    """Each point's distance to F′ and the chosen facilities but the one at `skip`."""
-    for c in range(len(out)):
-        out[c] = base[c]
+def _with_fictitious(rings: Rings, choice: Choice) -> float:
+    """Φ(C†, H ∪ F′) for the facilities chosen."""
+    _without(rings.distances, -1, choice)
+    total = 0.0
+    for c in range(len(rings.weights)):
+        total += rings.weights[c] * choice.rest[c]
+    return total
+
+
+@jit
+def _without(distances: np.ndarray, skip: int, choice: Choice) -> None:
+    """Set `rest` to each point's distance to F′ and the chosen facilities but ring `skip`'s."""
+    chosen, rest = choice.chosen, choice.rest
+    for c in range(len(rest)):
+        rest[c] = choice.base[c]
     for i in range(len(chosen)):
         if i != skip and chosen[i] >= 0:
-            for c in range(len(out)):
-                out[c] = min(out[c], distances[chosen[i], c])
+            for c in range(len(rest)):
+                rest[c] = min(rest[c], distances[chosen[i], c])
 
 
 @jit

@@ -40,7 +40,7 @@ FINER = (
 def search(
     instance: Instance,
     seed: int = 0,
-    n_jobs: int = -1,
+    n_jobs: int | None = -1,
     progress: bool = True,
     start: np.ndarray | None = None,
     effort: float = 1.0,
@@ -110,7 +110,9 @@ def _distinct(found: list[Found]) -> list[Found]:
 
 def _cost(instance: Instance, centers: np.ndarray, fair: bool) -> float:
     distances = instance.distances(centers)
-    return fair_assignment(instance, distances).cost if fair else distances.min(axis=0).sum()
+    if fair:
+        return fair_assignment(instance, distances).cost
+    return (distances.min(axis=0) * instance.weights).sum()
 
 
 def _within_quotas(instance: Instance, centers: np.ndarray) -> np.ndarray:

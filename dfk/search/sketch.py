@@ -52,8 +52,9 @@ def draw_sample(instance: Instance, size: int, rng: np.random.Generator, fair: b
         wanted = max(200, size * len(members) // instance.n_clients)
         parts.append(members if wanted >= len(members) else rng.choice(members, wanted, False))
     clients = np.concatenate(parts)
-    weights = np.bincount(groups) / np.bincount(groups[clients])
-    return Sample(clients, weights[groups[clients]], groups[clients], rules)
+    weights = instance.weights[clients]
+    scales = np.bincount(groups, instance.weights) / np.bincount(groups[clients], weights)
+    return Sample(clients, weights * scales[groups[clients]], groups[clients], rules)
 
 
 def make_sketch(instance: Instance, sample: Sample, facilities: np.ndarray, bundles: int) -> Sketch:
@@ -61,12 +62,12 @@ def make_sketch(instance: Instance, sample: Sample, facilities: np.ndarray, bund
     bundles = min(bundles, max(1_000, MAX_CELLS // len(facilities)))
     order, firsts = _bundle(instance, sample, facilities, bundles)
     clients = sample.clients[order]
-    sizes = np.diff(firsts, append=len(order))
+    weights = np.add.reduceat(sample.weights[order], firsts)
     distances = np.empty((len(facilities), len(firsts)))
     for part in blocks(len(facilities), len(clients)):
         block = instance.distances(facilities[part], clients)
-        distances[part] = np.add.reduceat(block, firsts, axis=1) / sizes
-    weights = sample.weights[order[firsts]] * sizes
+        block *= sample.weights[order]
+        distances[part] = np.add.reduceat(block, firsts, axis=1) / weights
     starts = group_starts(sample.groups[order[firsts]], sample.rules.rows.shape[1])
     if len(sample.rules.rows):
         distances = break_ties(distances, weights)

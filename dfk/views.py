@@ -1,0 +1,54 @@
+"""Simpler instances derived from one: a constraint dropped, or fewer clients or facilities."""
+
+from copy import copy
+from fractions import Fraction
+
+import numpy as np
+
+from dfk.instance import Instance
+
+
+def without_shares(instance: Instance) -> Instance:
+    """All clients in one group, free to go to the nearest centre. The quotas stay."""
+    view = copy(instance)
+    view.group_labels = ("all",)
+    view.client_codes = np.zeros_like(instance.client_codes)
+    view.group_sizes = instance.group_sizes.sum(keepdims=True)
+    view.exact_beta, view.exact_alpha = (Fraction(0),), (Fraction(1),)
+    view.beta, view.alpha = np.zeros(1), np.ones(1)
+    view.min_size = 0
+    return view
+
+
+def without_quotas(instance: Instance) -> Instance:
+    """All facilities in one group."""
+    view = copy(instance)
+    view.facility_labels = ("all",)
+    view.facility_codes = np.zeros_like(instance.facility_codes)
+    view.fewest = view.most = np.array([instance.k])
+    return view
+
+
+def on_clients(instance: Instance, clients: np.ndarray, weights: np.ndarray) -> Instance:
+    """These clients alone, with these weights. The facilities and the share bounds stay."""
+    view = copy(instance)
+    view.clients = instance.clients[clients]
+    view.client_codes = instance.client_codes[clients]
+    view.n_clients = len(clients)
+    view.weights = weights
+    view.group_sizes = np.bincount(view.client_codes, weights, len(instance.group_labels))
+    return view
+
+
+def on_facilities(instance: Instance, facilities: np.ndarray) -> Instance:
+    """These facilities alone, numbered from 0. They must be enough for the quotas."""
+    view = copy(instance)
+    if instance.metric == "precomputed":
+        view.clients = instance.clients[:, facilities]
+    else:
+        view.facilities = instance.facilities[facilities]
+    view.facility_codes = instance.facility_codes[facilities]
+    view.n_facilities = len(facilities)
+    available = np.bincount(view.facility_codes, minlength=len(instance.most))
+    view.most = np.minimum(instance.most, available)
+    return view
