@@ -115,6 +115,9 @@ def read(tmp_path):
         (NOTED.format('"a, b, c, d, e,\nf, g, h, i"', *"kkk"), [], "the first in line 2"),
         (NOTED.replace(",", "\t").format("k", '"open', "k", "k"), [], "quotes in t as plain"),
         (NOTED.replace(",", "\t").format('"', '"', "k", "k"), [], "quotes in t as plain"),
+        (NOTED.format(*"kkk", "Average"), [], None),
+        (NOTED.replace("note", '"a\nnote"').format(*"kkkk"), [], None),
+        ("PAR1" + PLAIN.replace("\n", "\n0,").replace("x", ",x")[:-2], [], None),
         (NOTED.format('5" tall', *"kkk"), [], None),
         (NOTED.format(*"kkk", "total"), [], "row 5 looks like a total, but was kept"),
         ("|a remark\n1, 2, a\n2, 3, b\n8, 9, a\n9, 7, b\n", NUMBERED, "above the data in row 2"),
@@ -155,6 +158,8 @@ def tarred():
         (NOTED.format("k", '"unclosed', "k", '"quoted"'), [], "line 3 has a quote"),
         (NOTED.format("k", '"', '"', "k"), [], "line 3 has a quote"),
         (NOTED.format('"two\nlines"', '"Big" Jo', "k", "k"), [], "line 4 has a quote"),
+        (NOTED.replace("note", '"note').format("k", '"k"', "k", "k"), [], "line 1 has a quote"),
+        ('"1,2,a\n2,3,"b"\n8,9,a\n9,7,b\n', NUMBERED, "line 1 has a quote"),
         ("g,x,y,z\na,1,2,100\nb,3,100\na,8,9,100\n", [], "row 3 has 3 cells"),
         ("g,x,y,z\na,1,2,100\nb,3,100\na,8,9,100\n", ["--drop-missing"], "row 3 has 3 cells"),
         (PLAIN + "5\n", [], "row 6 has 1 cells"),
@@ -162,6 +167,7 @@ def tarred():
         ("x,y,g,note\n1,2,a,\n2,5,3,b,\n", [], "row 3 has 5 cells"),
         ("1,2\n2,3,b\n8,9,a\n", NUMBERED, "row 1 has 2 cells"),
         (PLAIN + "20,21,Total\n", [], "row 6 looks like a total"),
+        (PLAIN + "5,5.25,Average\n", [], "row 6 looks like a mean"),
         (PLAIN + "20,21,both\n", [], "row 6 looks like a total"),
         (PLAIN + "20,21,a\n5,5,Grand total:\n1,1,b\n", [], "row 7 looks like a total"),
         (NOTED.format(*"kkkk") + "20,21,a,TOTAL\n", [], "row 6 looks like a total"),
@@ -299,6 +305,8 @@ def test_parquet_cells_are_as_they_were(read, tmp_path):
         "p,1,2,a,1234567890123456789,2020-01-02,0.1",
         "q,2,3,b,,,2.0",
     ]
+    odd = read(in_parquet(shape=[b"\x01\xff"] * 4, tags=[[1, 2], [], None, [3]])).table
+    assert odd.text("shape")[1] == r"b'\x01\xff'" and odd.text("tags")[3] == ""
     assert read(in_parquet(id=[2**62 + 1, None, 1, 2])).table.text("id")[1] == str(2**62 + 1)
 
 

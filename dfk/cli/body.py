@@ -19,6 +19,7 @@ BLANKS = " \t\r\n\u00a0\ufeff\x1a"
 REMARK = re.compile(r"[*†]|# |(data )?(source|note|footnote)s? ?\d?:", re.IGNORECASE)
 # Python's strings are many times the size of Arrow's, so they are held a batch at a time.
 BATCH_BYTES = 100_000_000
+BATCH_ROWS = 100  # at least, of short cells, since each column of a batch has an overhead
 CELL_BYTES = 80
 
 
@@ -42,7 +43,7 @@ def gather(name: str, records: Iterable[list[str]], header: Header, delimiter: s
         count += len(batch_numbers)
         check_size(name, rows=count, cells=count * (width + len(beyond)))
         numbers.append(np.array(batch_numbers))
-        texts.append([pa.array(cells[at::width], pa.large_string()) for at in range(width)])
+        texts.append([_packed(cells[at::width]) for at in range(width)])
         if not delimiter:
             values.append(np.array([getattr(cell, "value", nan) for cell in cells]))
     if not count:
@@ -58,6 +59,11 @@ def gather(name: str, records: Iterable[list[str]], header: Header, delimiter: s
     frame.columns = header.names + [""] * len(beyond)
     stored = pd.DataFrame(np.concatenate(values).reshape(-1, width)) if values else None
     return Table(name, frame, notes, stored, delimiter)
+
+
+def _packed(cells: list[str]) -> pa.Array:
+    """Arrow's own allocator reserves a gigabyte at a time, which counts against a memory cap."""
+    return pa.array(cells, pa.large_string(), memory_pool=pa.system_memory_pool())
 
 
 def _data_rows(name: str, rows: Iterable[Row], names: list[str], notes: list[str]) -> Iterator[Row]:
@@ -153,7 +159,7 @@ def _batches(rows: Iterable[Row]) -> Iterator[tuple[list[int], list[str]]]:
         numbers.append(number)
         cells += row
         size += len("".join(row)) + CELL_BYTES * len(row)
-        if size > BATCH_BYTES:
+        if size > max(BATCH_BYTES, BATCH_ROWS * CELL_BYTES * len(row)):
             yield numbers, cells
             numbers, cells, size = [], [], 0
     if numbers:

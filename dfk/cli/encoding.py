@@ -17,6 +17,8 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 WESTERN = "cp1252"
+WESTERN_ODDS = 2.5  # it is the commonest, so another code page must be this much likelier
+RARE_IN_WESTERN = re.compile("[ŠŽšžÝý]|[a-z][¹³¿„”][a-z]".encode(WESTERN))
 CODE_PAGES = [
     *(f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 850, 932, 949)),
     *("mac_roman", "koi8_r", "gb18030", "big5"),
@@ -64,7 +66,7 @@ def _detect(sample: bytes) -> str:
     if confidence[best] < CLUELESS and re.search(rb"[\x80-\xff]{3}", sample):
         second = charset_normalizer.from_bytes(sample, cp_isolation=CODE_PAGES).best()
         return second.encoding if second else best
-    # Western text is the commonest, so another code page must be clearly likelier.
-    if WESTERN in confidence and confidence[best] < max(1.8 * confidence[WESTERN], 2 * CLUELESS):
-        return WESTERN
-    return best
+    if WESTERN not in confidence or RARE_IN_WESTERN.search(sample):
+        return best
+    clear = confidence[best] > max(WESTERN_ODDS * confidence[WESTERN], 2 * CLUELESS)
+    return best if clear else WESTERN

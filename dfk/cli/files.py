@@ -29,15 +29,16 @@ SIGNATURES = {
     "xz": rb"\xfd7zXZ",
     "xlsx or zip": rb"PK\x03\x04|PK\x05\x06",
     "xls": rb"\xd0\xcf\x11\xe0",
-    "Parquet": rb"PAR1",
+    "Parquet": rb"PAR1[\0-\x08\x0e-\x1f]",
     "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00",
 }
 FOREIGN = {
+    "encrypted Excel": rb"(?s)\xd0\xcf\x11\xe0.*" + "EncryptedPackage".encode("utf-16-le"),
     "SPSS": rb"\$FL[23]",
     "ARFF": rb"(?i)(\s|%[^\n]*\n)*+@relation\s",
     "SAS": rb"\0{12}\xc2\xea\x81\x60|HEADER RECORD\*{7}",
     "R data": rb"RD[XA][23]\n|X\n\0\0\0[\x02\x03]",
-    "Arrow": rb"ARROW1|FEA1",
+    "Arrow": rb"ARROW1\0",
     "HDF5": rb"\x89HDF",
     "SQLite": rb"SQLite format",
     "PDF": rb"%PDF-",
@@ -110,7 +111,7 @@ def _views(name: str, file: IO[bytes], search: _Search, depth: int = 0) -> list[
         raise TableError(f"{name} is packed more than {MAX_NESTING} times; unpack it")
     start = file.read(65_536)
     file.seek(0)
-    formats = SIGNATURES | FOREIGN
+    formats = FOREIGN | SIGNATURES
     kind = next((kind for kind in formats if re.match(formats[kind], start)), "text")
     if kind in FOREIGN:
         raise _foreign(name, kind)

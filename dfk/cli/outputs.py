@@ -83,12 +83,12 @@ def write_csv(frame: pd.DataFrame, path: Path) -> int:
         disarmed += 1
         return f"'{cell}"
 
-    columns = [as_text(column).array for _, column in frame.items()]
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(map(inert, frame.columns))
-        for block in blocks(len(frame), len(columns)):
-            cells = [map(inert, column[block].to_numpy()) for column in columns]
+        for block in blocks(*frame.shape):
+            columns = [as_text(column) for _, column in frame.iloc[block].items()]
+            cells = [map(inert, column.to_numpy()) for column in columns]
             writer.writerows(zip(*cells, strict=True))
     return disarmed
 

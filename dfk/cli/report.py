@@ -73,10 +73,10 @@ def _center(sites: Rows, at: int, group: object) -> str:
     name = f"row {sites.features.index[at]}"
     if sites.ids is not None:
         name = f"{' '.join(sites.ids.iloc[at].split())}, {name}"
-    values = [
-        f"{feature} {value}" if isinstance(value, str) else f"{feature} {value:.7g}"
-        for feature, value in sites.features.iloc[at].items()
-    ]
+    values = []
+    for feature, value in sites.features.iloc[at].items():
+        label = f"{feature}:" if feature.isdecimal() else feature
+        values.append(f"{label} {value}" if isinstance(value, str) else f"{label} {value:.7g}")
     if len(values) > MAX_FEATURES:
         values[MAX_FEATURES:] = ["..."]
     return f"{name} ({group}): {', '.join(values)}"

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from dfk.cli.labels import combine, holds_categories, read_labels
-from dfk.cli.table import Table, TableError, fold, tidy
+from dfk.cli.table import Table, TableError, fold, matches, tidy
 from dfk.cli.totals import check_totals
 from dfk.cli.values import EXCEL_ERRORS, UNCALCULATED, is_number, is_word, read_numbers
 
@@ -97,10 +97,11 @@ def read_rows(table: Table, columns: Columns, decimal: str | None, drop_missing:
 
 def _refuse_uncalculated(table: Table, names: list[str]) -> None:
     for name in names if table.stored is not table.cells else []:
-        found = table.text(name).str.startswith(UNCALCULATED)
+        found = matches(table.text(name), f"^{UNCALCULATED}")
         if found.any():
+            row = table.cells.index[found.argmax()]
             raise TableError(
-                f"{table.locate(found.idxmax(), name)} is a formula with no stored value; "
+                f"{table.locate(row, name)} is a formula with no stored value; "
                 f"open the workbook in a spreadsheet program, and save it"
             )
 

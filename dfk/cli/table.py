@@ -3,10 +3,13 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+from pyarrow import compute
 
 TEXT = pd.StringDtype("pyarrow")
 LIMITS = {"bytes": 2_000_000_000, "rows": 20_000_000, "columns": 50_000, "cells": 100_000_000}
@@ -37,9 +40,9 @@ class Table(NamedTuple):
             raise TableError(f"expected distinct column names, not {listed!r}")
         return names
 
-    def text(self, name: str) -> pd.Series:
-        """A column as the user sees it."""
-        return as_text(self.cells.iloc[:, self._place(name)]).rename(name)
+    def text(self, name: str, places: np.ndarray | slice = slice(None)) -> pd.Series:
+        """A column as the user sees it, or some of its cells."""
+        return as_text(self.cells.iloc[:, self._place(name)].iloc[places]).rename(name)
 
     def numbers(self, name: str) -> np.ndarray:
         """A column's stored numbers, with NaN for every other cell."""
@@ -77,9 +80,18 @@ def check_size(name: str, **sizes: int) -> None:
 
 def as_text(column: pd.Series) -> pd.Series:
     """Cells of any type as text, in which a null is empty."""
+    if column.dtype == object or isinstance(column.dtype, pd.ArrowDtype):
+        # pandas would decode bytes, and in version 2 turn integers into floats on the way.
+        column = column.astype(object).map(str, na_action="ignore")
     if column.dtype != TEXT:
         column = column.astype(str).where(column.notna()).astype(TEXT)
     return column.fillna("") if column.hasnans else column
+
+
+def matches(cells: pd.Series, pattern: str) -> np.ndarray:
+    """Which texts hold the pattern, in any case. pandas might first make Python strings of all."""
+    found = compute.match_substring_regex(pa.array(cells.array), pattern, ignore_case=True)
+    return np.asarray(found, dtype=bool)
 
 
 def tidy(cell: str) -> str:
@@ -89,6 +101,7 @@ def tidy(cell: str) -> str:
     return re.sub("^' ?(?=[-=+@])", "", spaced)
 
 
+@lru_cache(maxsize=LIMITS["columns"])  # a header is folded for each column that is sought
 def fold(cell: str) -> str:
     """The form in which two spellings of a name are compared."""
     return tidy(cell).translate(FULL_WIDTH).casefold()

@@ -48,10 +48,10 @@ def views(name: str, file: IO[bytes], encoding: str | None, delimiter: str | Non
         said = notes + header.notes
         try:
             with closing(_lines(name, file, encoding)) as lines:
-                records = _records(name, lines, mark, header.row, said, quoted)
+                records = _records(name, lines, mark, header, said, quoted)
                 table = gather(name, records, header._replace(notes=[]), mark)
         except QuoteError:
-            if mark != "\t":
+            if mark != "\t" or not quoted:
                 raise
             note = f"took the quotes in {name} as plain text, since they do not pair up"
             return read(mark, header._replace(notes=[*header.notes, note]), quoted=False)
@@ -119,10 +119,14 @@ def _head(top: str, mark: str) -> list[list[str]]:
 
 
 def _records(
-    name: str, lines: Iterator[str], mark: str, skip: int, notes: list[str], quoted: bool
+    name: str, lines: Iterator[str], mark: str, header: Header, notes: list[str], quoted: bool
 ) -> Iterator[list[str]]:
-    """The rows after the first `skip`. Cells that run over several lines go into the `notes`."""
-    line = 1 + sum(len(raw) for _, raw in islice(_split(lines, mark, strict=False), skip))
+    """The rows after the header. Cells that run over several lines go into the `notes`."""
+    line, width = 1, len(header.names)
+    for _, raw in islice(_split(lines, mark, strict=False), header.row):
+        if any(is_number(cell) for cells in _whole(raw[1:], mark, width) for cell in cells):
+            raise TableError(f"{name} line {line} has a quote left open, which takes in rows")
+        line += len(raw)
     spanning = False
     try:
         for row, raw in _split(lines, mark, strict=True, quoted=quoted):
@@ -171,10 +175,17 @@ def _split(
 
 def _are_rows(lines: list[str], mark: str, width: int) -> bool:
     """Whether one row's lines are rows each, as when two stray quotes happen to pair up."""
-    first, *others = (line.split(mark.strip(" ") or None) for line in lines)
-    whole = [other for other in others if len(other) == width <= len(first)]
     return any(
         is_number(above) and is_number(below)
-        for other in whole
-        for above, below in zip(first, other, strict=False)
+        for cells in _whole(lines[1:], mark, width)
+        for above, below in zip(_cut(lines[0], mark), cells, strict=False)
     )
+
+
+def _whole(lines: list[str], mark: str, width: int) -> list[list[str]]:
+    """The cells of those lines that have a row's worth."""
+    return [cells for line in lines if len(cells := _cut(line, mark)) == width]
+
+
+def _cut(line: str, mark: str) -> list[str]:
+    return line.split() if mark == " " else line.split(mark)

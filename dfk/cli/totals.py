@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from dfk.cli.table import Table, TableError, as_text
+from dfk.cli.table import Table, TableError, as_text, matches
 
 TOTAL = (
-    r"^[\s*]*(?:(?:grand |sub-? ?)?total[es]?|sum|summe|mean|average|gesamt|insgesamt|totaal"
+    r"^[\s*]*(?:(?:grand |sub-? ?)?total[es]?|sum|summe|gesamt|insgesamt|totaal"
     r"|итого|всего|合计|合計|总计)\s*(?:\(.*\))?[\s*:]*$"
 )
+AVERAGE = r"^\s*(mean|average)[\s:]*$"  # also an ordinary label, so its values must bear it out
 
 
 def check_totals(
@@ -19,14 +20,17 @@ def check_totals(
     The signs are a word such as "Total", values that add up, and a group that no other row has.
     """
     last = len(table.cells) - 1
-    first_column = as_text(table.cells.iloc[:, 0])
+    first_column = table.cells.iloc[:, 0]
     named: set[int] = set()
     for column in [first_column, *map(table.text, [*labels.columns, *ids])]:
         named.update(np.flatnonzero(_says_total(column))[:100].tolist())
     for at in {0, last}:
-        if _says_total(as_text(table.cells.iloc[at])).any():
+        if _says_total(table.cells.iloc[at]).any():
             named.add(at)
     closing = np.flatnonzero(_says_total(first_column)).tolist() == [last]
+
+    if matches(as_text(table.cells.iloc[last]), AVERAGE).any() and _ends_in_means(numbers):
+        raise TableError(f"{table.name} row {table.cells.index[last]} looks like a mean; remove it")
 
     doubts = []
     for at in sorted(named | {0, last}):
@@ -43,7 +47,14 @@ def check_totals(
 
 
 def _says_total(cells: pd.Series) -> np.ndarray:
-    return cells.str.contains(TOTAL, case=False).to_numpy(dtype=bool)
+    if pd.api.types.is_numeric_dtype(cells):
+        return np.zeros(len(cells), dtype=bool)
+    return matches(as_text(cells), TOTAL)
+
+
+def _ends_in_means(numbers: pd.DataFrame) -> bool:
+    means = numbers.iloc[:-1].mean()
+    return not numbers.empty and np.allclose(numbers.iloc[-1], means, rtol=0.01, atol=0)
 
 
 def _sums_up(values: np.ndarray, at: int) -> bool:

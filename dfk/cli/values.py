@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from dfk.cli.table import Table, TableError, fold, tidy
+from dfk.cli.table import Table, TableError, fold, matches, tidy
+from dfk.metric import blocks
 
 MISSING_LABELS = {"", "?", "nan", "null", "n/a", "#n/a", "<na>"}  # "NA" and "None" are labels
 MISSING_NUMBERS = MISSING_LABELS | {"na", "none", "-", "--", "–", "—", "."}
@@ -83,24 +84,28 @@ def read_numbers(
 
 def _readings(table: Table, name: str, decimal: str | None) -> Readings:
     stored = table.numbers(name)
-    written = ~np.isfinite(stored)
-    if not written.any():
+    places = np.flatnonzero(~np.isfinite(stored))  # of the cells that must be read as text
+    if not len(places):
         return dict.fromkeys(decimal or ".,", stored)
-    cells = table.text(name)[written]
-    if cells.str.contains(r"^\s*(?:true|false|)\s*$", case=False).all():
+    cells = table.text(name) if len(places) == len(stored) else table.text(name, places)
+    if matches(cells, r"^\s*(true|false|)\s*$").all():
         cells = cells.str.lower().str.replace("true", "1").str.replace("false", "0")
     readings, failures = {}, []
     for point in decimal or ".,":
-        values = _values(cells, point)
-        if np.isinf(values).any():
-            failures.append(np.isinf(values).argmax())
+        values = stored.copy()
+        for block in blocks(len(cells), width=1):  # a wrong mark fails early, and in little memory
+            found = _values(cells.iloc[block], point)
+            if np.isinf(found).any():
+                failures.append(block.start + np.isinf(found).argmax())
+                break
+            values[places[block]] = found
         else:
-            readings[point] = stored.copy()
-            readings[point][written] = values
+            readings[point] = values
     if not readings:
         raise _unreadable(table, cells, max(failures))
     first = next(iter(readings.values()))
-    _check_units(table, name, first)
+    if not np.isnan(first[places]).all():
+        _check_units(table, name, first)
     if all(np.array_equal(first, other, equal_nan=True) for other in readings.values()):
         return dict.fromkeys(readings, first)
     return readings
@@ -108,8 +113,7 @@ def _readings(table: Table, name: str, decimal: str | None) -> Readings:
 
 def _values(cells: pd.Series, point: str) -> np.ndarray:
     """The values, with infinity for the first cell that has none. Arrow reads the plain ones."""
-    plain = cells.str.contains(rf"^ *-?[0-9]+(?:[{point}][0-9]+)?(?:[eE][+-]?[0-9]+)? *$")
-    plain = plain.to_numpy(dtype=bool)
+    plain = matches(cells, rf"^ *-?\d+([{point}]\d+)?(e[+-]?\d+)? *$")
     values = np.empty(len(cells))
     digits = cells[plain].str.strip().str.replace(",", ".")
     values[plain] = pa.array(digits.array).cast(pa.float64())
@@ -139,12 +143,12 @@ def _unreadable(table: Table, cells: pd.Series, at: int) -> TableError:
 def _check_units(table: Table, name: str, values: np.ndarray) -> None:
     """Refuse a column in several currencies, or only partly in per cent."""
     cells = table.text(name)
-    if not cells.str.contains(f"[%{CURRENCIES}]").any():
+    if not matches(cells, f"[%{CURRENCIES}]").any():
         return
-    signs = [sign for sign in CURRENCIES if cells.str.contains(sign, regex=False).any()]
+    signs = [sign for sign in CURRENCIES if matches(cells, f"[{sign}]").any()]
     if len(signs) > 1:
         raise TableError(f"{table.name} column {name!r} mixes currencies: {sorted(signs)}")
-    percent = cells.str.contains("%").to_numpy(dtype=bool)
+    percent = matches(cells, "%")
     fraction = np.abs(table.numbers(name)) <= 1  # stored, and only not formatted
     bare = ~percent & ~fraction & (np.abs(values) > 0)
     if percent.any() and bare.any():
