@@ -1,6 +1,7 @@
-"""Two real data sets that ship with the package, and seeded synthetic families.
+"""Three real data sets that ship with the package, and seeded synthetic families.
 
-Each function returns (points, groups), so `dfk.Instance(*adult(500), k=3)` is an instance.
+A function returns (points, groups), so `dfk.Instance(*adult(500), k=3)` is an instance, or
+(places, counts) for `dfk.Instance.from_counts`.
 Sources, licence and credit are in `data/README.md`.
 """
 
@@ -12,6 +13,7 @@ import pandas as pd
 
 from dfk.errors import whole
 
+BUNDLED = ("adult", "credit", "sacramento")
 ADULT_FEATURES = ["age", "final-weight", "education-num", "capital-gain", "hours-per-week"]
 CREDIT_FEATURES = ["LIMIT_BAL", "AGE"] + [
     f"{kind}_AMT{month}" for kind in ("BILL", "PAY") for month in range(1, 7)
@@ -25,10 +27,17 @@ class Dataset(NamedTuple):
     groups: np.ndarray
 
 
+class Census(NamedTuple):
+    """Each place's latitude and longitude, and how many people of each group live there."""
+
+    places: pd.DataFrame
+    counts: pd.DataFrame
+
+
 def path(name: str) -> Path:
-    """Where the unscaled CSV of "adult" or "credit" is installed."""
-    if name not in ("adult", "credit"):
-        raise ValueError(f"the bundled data sets are 'adult' and 'credit', not {name!r}")
+    """Where the unscaled CSV of "adult", "credit" or "sacramento" is installed."""
+    if name not in BUNDLED:
+        raise ValueError(f"the bundled data sets are {', '.join(map(repr, BUNDLED))}, not {name!r}")
     return Path(__file__).parent / "data" / f"{name}.csv.gz"
 
 
@@ -40,6 +49,19 @@ def adult(n: int | None = None, *, group: str = "sex", seed: int = 0) -> Dataset
 def credit(n: int | None = None, *, group: str = "MARRIAGE", seed: int = 0) -> Dataset:
     """UCI credit-card default by "MARRIAGE" or "EDUCATION": all 30,000 rows or n, as z-scores."""
     return from_frame(pd.read_csv(path("credit")), CREDIT_FEATURES, group, n, seed)
+
+
+def sacramento() -> Census:
+    """The 403 tracts around Sacramento in the 2000 US Census, by race and ethnicity.
+
+    Both tables are indexed by the tract's FIPS code. Use them with metric="haversine".
+
+    >>> places, counts = sacramento()
+    >>> len(places), int(counts.to_numpy().sum())
+    (403, 1796857)
+    """
+    table = pd.read_csv(path("sacramento"), dtype={"tract": str}, index_col="tract")
+    return Census(table.iloc[:, :2], table.iloc[:, 2:])
 
 
 def from_frame(
