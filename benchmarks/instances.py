@@ -41,14 +41,20 @@ def pmed(folder: Path, number: int) -> tuple[dfk.Instance, float]:
     return dfk.Instance(costs, [0] * head[0], head[2], metric="precomputed"), optima[number - 1]
 
 
-def small(folder: Path, count: int, seed: int = 0) -> Iterator[tuple[str, dfk.Instance]]:
-    """Instances of 60 to 150 rows from eight families, with random k, tolerance and groups."""
+def small(
+    folder: Path,
+    count: int,
+    seed: int = 0,
+    rows: tuple[int, int] = (60, 151),
+    ks: tuple[int, int] = (3, 11),
+) -> Iterator[tuple[str, dfk.Instance]]:
+    """Small instances from eight families, with random rows, k, tolerance and groups."""
     families = ["Adult by sex", "Adult by race", "credit", "bank"]
     families += ["segregated", "gradient", "blobs", "roads"]
     for index in range(count):
         rng = np.random.default_rng([seed, index])
         family, draw = families[index % len(families)], int(rng.integers(1 << 30))
-        n, k, groups = (int(rng.integers(*span)) for span in [(60, 151), (3, 11), (2, 5)])
+        n, k, groups = (int(rng.integers(*span)) for span in [rows, ks, (2, 5)])
         metric = "precomputed" if family == "roads" else "euclidean"
         if family in TABLES:
             points, labels = table(folder, family, n, draw)

@@ -11,7 +11,7 @@ from dfk.errors import BudgetError, ClusteringWarning, InfeasibleError
 
 if TYPE_CHECKING:
     from dfk import baselines, datasets, plots
-    from dfk.certificate import verify
+    from dfk.claims import verify
     from dfk.estimator import FairKMedian
     from dfk.instance import Instance
     from dfk.methods import assign, solve
@@ -44,7 +44,7 @@ _HOMES = {
     "load": "storage",
     "save": "storage",
     "solve": "methods",
-    "verify": "certificate",
+    "verify": "claims",
 }
 
 

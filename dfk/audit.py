@@ -1,4 +1,4 @@
-"""Every figure that a solution reports, recomputed from its centres and labels alone.
+"""Every figure that a solution reports, recomputed from its centres and portions alone.
 
 Nothing here is shared with a solver.
 """
@@ -12,26 +12,42 @@ from scipy.optimize import linprog
 from dfk.instance import Instance
 
 
-def cost(instance: Instance, centers: np.ndarray, labels: np.ndarray) -> float:
-    """The sum of the assigned distances."""
-    clusters = (instance.distances(centers[[i]], labels == i) for i in range(len(centers)))
-    return float(sum(cluster.sum() for cluster in clusters))
+def cost(instance: Instance, centers: np.ndarray, portions: sparse.csr_array) -> float:
+    """The sum of the assigned distances, each times the weight that travels it."""
+    by_center, total = portions.tocsc(), 0.0
+    for i in range(len(centers)):
+        members = slice(*by_center.indptr[i : i + 2])
+        distances = instance.distances(centers[[i]], by_center.indices[members])
+        total += (distances * by_center.data[members]).sum()
+    return float(total)
 
 
-def counts(instance: Instance, labels: np.ndarray) -> np.ndarray:
-    """The k × groups table of how many clients of each group each cluster holds."""
+def counts(instance: Instance, portions: sparse.csr_array) -> np.ndarray:
+    """The k × groups table of how much of each group each cluster holds."""
     k, m = instance.k, len(instance.group_labels)
-    return np.bincount(labels * m + instance.client_codes, minlength=k * m).reshape(k, m)
+    clients, clusters = portions.nonzero()
+    table = np.bincount(clusters * m + instance.client_codes[clients], portions.data, k * m)
+    return table.reshape(k, m).astype(instance.group_sizes.dtype)
 
 
 def violation(instance: Instance, table: np.ndarray) -> float:
-    """The largest of count − α·size, β·size − count and 0, in exact arithmetic."""
+    """The largest of count − α·size, β·size − count and 0, in exact arithmetic.
+
+    Weights that are not whole are divided in floating point, whose errors do not count.
+    """
     worst = Fraction(0)
-    for row in table.tolist():
+    for cluster in table.tolist():
+        row = cluster if instance.whole else list(map(Fraction, cluster))
         size = sum(row)
         for count, beta, alpha in zip(row, instance.exact_beta, instance.exact_alpha, strict=True):
             worst = max(worst, count - alpha * size, beta * size - count)
-    return float(worst)
+    return float(worst) if worst > _noise(instance) else 0.0
+
+
+def size_violation(instance: Instance, centers: np.ndarray, sizes: np.ndarray) -> float:
+    """The most by which a cluster is above its `max_size` or below `min_size`."""
+    worst = np.maximum(sizes - instance.capacities[centers], instance.min_size - sizes).max()
+    return float(worst) if worst > _noise(instance) else 0.0
 
 
 def rounding_violation(instance: Instance, table: np.ndarray) -> float:
@@ -66,6 +82,11 @@ def center_counts(instance: Instance, centers: np.ndarray) -> np.ndarray:
 
 
 def quota_violation(instance: Instance, centers: np.ndarray) -> int:
-    """The most centres by which any group misses or exceeds its quota."""
+    """The most centres by which any group misses or exceeds its quota, or fixed ones left out."""
     have = center_counts(instance, centers)
-    return int(np.maximum(np.maximum(instance.fewest - have, have - instance.most), 0).max())
+    left_out = len(np.setdiff1d(instance.fixed, centers))
+    return int(max((instance.fewest - have).max(), (have - instance.most).max(), left_out))
+
+
+def _noise(instance: Instance) -> float:
+    return 0 if instance.whole else 1e-9 * instance.total

@@ -14,9 +14,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dfk.assignment.lp import fair_assignment, group_starts, share_rules
+from dfk.assignment.lp import facility_rules, fair_assignment, group_starts
 from dfk.assignment.simplex import dual_simplex
-from dfk.certificate import Certificate
+from dfk.certificate import ROUNDING, Certificate
+from dfk.constraints import least_within
 from dfk.instance import Instance
 from dfk.metric import blocks
 from dfk.runtime import jit, progress_bar, run_tasks
@@ -59,7 +60,7 @@ def climb(
     """
     relaxation = Relaxation(instance, n_jobs)
     distances = instance.distances(centers)
-    fractional = fair_assignment(instance, distances)
+    fractional = fair_assignment(instance, centers, distances)
     u = (distances + fractional.prices[:, instance.client_codes]).min(axis=0)[relaxation.clients]
     upper, best = fractional.cost, relaxation.certificate(u)
     direction, pace, dot = np.zeros(len(u)), 0.1, relaxation.dot
@@ -96,7 +97,7 @@ def worths(instance: Instance, certificate: Certificate) -> tuple[float, np.ndar
     starts = group_starts(instance.client_codes[order], len(instance.group_sizes))
     u, weights, prices = certificate.multipliers[order], instance.weights[order], certificate.prices
     worth = _pass(instance, np.arange(instance.n_facilities), order, weights, u, starts, prices)
-    worth -= _most_collected(instance, prices)
+    worth -= _most_collected(instance, prices, instance.capacities)
     margin = 1e-12 * ((weights * np.abs(u)).sum() + instance.k * np.abs(worth).max())
     return float((weights * u).sum() - margin), worth
 
@@ -105,7 +106,7 @@ def if_opened(instance: Instance, certificate: Certificate) -> np.ndarray:
     """For each facility, a lower bound on the cost of any solution that opens it."""
     base, worth = worths(instance, certificate)
     colors = instance.facility_codes
-    chosen = np.array(_least(instance, worth, _by_color(instance, np.arange(len(worth)))))
+    chosen = _least(instance, worth, np.arange(len(worth)))
     have = np.bincount(colors[chosen], minlength=len(instance.most))
     dearest = np.full(len(have), -np.inf)
     np.maximum.at(dearest, colors[chosen], worth[chosen])
@@ -134,10 +135,11 @@ class Relaxation:
 
     def __init__(self, instance: Instance, n_jobs: int | None) -> None:
         self.instance, self.n_jobs = instance, n_jobs
-        self.clients = np.argsort(instance.client_codes, kind="stable")
+        by_group = np.argsort(instance.client_codes, kind="stable")
+        self.clients = by_group[instance.weights[by_group] > 0]
         self.weights = instance.weights[self.clients]
         self.starts = group_starts(instance.client_codes[self.clients], len(instance.group_sizes))
-        self.rows, (self.limits,) = share_rules(instance.beta, instance.alpha, 1, instance.min_size)
+        self.rows, self.limits = facility_rules(instance)
         self.duals = np.zeros((instance.n_facilities, len(self.rows)))
         self.worth = np.full(instance.n_facilities, np.inf)
         self.last_chosen = np.zeros(instance.n_facilities)
@@ -154,21 +156,25 @@ class Relaxation:
         shared = self.clients, self.weights, u, self.starts
         tasks = [(instance, part, *shared, self._prices(part)) for part in parts]
         self.worth[eligible] = np.concatenate(run_tasks(_pass, tasks, self.n_jobs))
-        self.worth[eligible] -= (self.duals[eligible] * self.limits).sum(axis=1)
+        self.worth[eligible] -= self._rent(eligible)
         self._open(eligible, u, lambda at: self._row(eligible[at]))
         # Huge duals can cancel into prices that are not quite feasible, so charge for the prices.
-        worth = self.worth[eligible] + (self.duals[eligible] * self.limits).sum(axis=1)
-        worth -= _most_collected(instance, self._prices(eligible))
-        total = worth[_least(instance, worth, _by_color(instance, eligible))].sum()
+        worth = self.worth[eligible] + self._rent(eligible)
+        worth -= _most_collected(instance, self._prices(eligible), instance.capacities[eligible])
+        total = worth[_least(instance, worth, eligible)].sum()
         # The margin covers rounding in the sums, so the bound cannot creep above the optimum.
         margin = 1e-12 * (self.dot(np.abs(u), 1) + abs(total))
         bound = max(0.0, float(self.dot(u, 1) + total - margin))
-        return Certificate(u[self.clients.argsort()], self._prices(slice(None)), bound)
+        multipliers = np.zeros(instance.n_clients)
+        multipliers[self.clients] = u
+        return Certificate(multipliers, self._prices(slice(None)), bound)
 
     def choose_working_set(self) -> None:
         """Keep the facilities that were chosen lately or are near to it, as many as fit."""
         instance, n = self.instance, len(self.clients)
         size = max(WORKING_CELLS // n, 4 * instance.k)
+        if not len(self.rows):  # every worth is then up to date, and a short list misses little
+            size = min(size, 200 * instance.k)
         if len(self.cache) == len(instance.eligible):
             return
         parts = []
@@ -188,7 +194,7 @@ class Relaxation:
         prices = self._prices(working).astype(np.float32)
         weights, multipliers = self.weights.astype(np.float32), u.astype(np.float32)
         self.worth[working] = _screen(self.cache, weights, multipliers, self.starts, prices)
-        self.worth[working] -= (self.duals[working] * self.limits).sum(axis=1)
+        self.worth[working] -= self._rent(working)
         opened, total, served = self._open(working, u, self.cache.__getitem__)
         self.last_chosen[opened] = self.clock
         return self.dot(u, 1) + total, 1 - served, opened
@@ -203,10 +209,9 @@ class Relaxation:
         """
         instance = self.instance
         fresh: dict[int, tuple[np.ndarray, np.ndarray]] = {}
-        by_color = _by_color(instance, facilities)
         while True:
             worth = self.worth[facilities]
-            chosen = _least(instance, worth, by_color)
+            chosen = _least(instance, worth, facilities).tolist()
             stale = [at for at in chosen if at not in fresh]
             capped = len(fresh) > 100 * instance.k
             for at in stale:
@@ -222,43 +227,34 @@ class Relaxation:
         r, flow = len(self.rows), np.empty((2, len(u)))
         duals, options = np.r_[self.duals[f], np.zeros(r)], np.zeros((2, len(u)))
         options[0] = distances - u
-        limits = np.r_[
-            self.limits, np.full(r, 2 * self.weights.sum())
-        ]  # no rule binds the unserved
+        unserved = np.full(r, 2 * self.weights.sum())  # no rule binds them
+        limits = np.r_[self.limits[f], unserved]
         lp = self.weights, self.starts, self.rows, limits
         dual_simplex(options, np.arange(2), *lp, duals, np.inf, flow)
         self.duals[f] = duals[:r]
         prices = self._prices(np.array([f]))
         self.worth[f] = _screen(options[:1], self.weights, options[1], self.starts, prices)[0]
-        self.worth[f] -= (duals[:r] * self.limits).sum()
+        self.worth[f] -= (duals[:r] * self.limits[f]).sum()
         taken = np.flatnonzero(flow[0])
         return taken, flow[0, taken] / self.weights[taken]
 
     def _prices(self, facilities: np.ndarray | slice) -> np.ndarray:
         return np.einsum("fr,rh->fh", self.duals[facilities], self.rows)
 
+    def _rent(self, facilities: np.ndarray) -> np.ndarray:
+        return (self.duals[facilities] * self.limits[facilities]).sum(axis=1)
+
     def _row(self, f: int) -> np.ndarray:
         return self.instance.distances(np.array([f]), self.clients)[0]
 
 
-def _by_color(instance: Instance, facilities: np.ndarray) -> list[np.ndarray]:
+def _least(instance: Instance, worth: np.ndarray, facilities: np.ndarray) -> np.ndarray:
+    """The positions of the k least of these facilities' worths, within the quotas."""
     colors = instance.facility_codes[facilities]
-    return [np.flatnonzero(colors == color) for color in range(len(instance.most))]
+    return least_within(worth, colors, instance.fewest, instance.most, instance.k)
 
 
-def _least(instance: Instance, worth: np.ndarray, by_color: list[np.ndarray]) -> list[int]:
-    """The positions of the k least worths within the quotas."""
-    needed: list[int] = []
-    optional: list[int] = []
-    for members, fewest, most in zip(by_color, instance.fewest, instance.most, strict=True):
-        if most:
-            least = members[np.argpartition(worth[members], most - 1)[:most]]
-            least = least[np.argsort(worth[least], kind="stable")].tolist()
-            needed, optional = needed + least[:fewest], optional + least[fewest:]
-    return (needed + sorted(optional, key=worth.__getitem__))[: instance.k]
-
-
-def _most_collected(instance: Instance, prices: np.ndarray) -> np.ndarray:
+def _most_collected(instance: Instance, prices: np.ndarray, capacities: np.ndarray) -> np.ndarray:
     """For each row of prices, the most that a fair cluster pays in all, rounded up.
 
     The dearest fair mix is a knapsack, whose dual is least at one of the prices.
@@ -268,8 +264,8 @@ def _most_collected(instance: Instance, prices: np.ndarray) -> np.ndarray:
         above = prices - level[:, None]
         bound = level + (above * np.where(above > 0, instance.alpha, instance.beta)).sum(axis=1)
         per_client = np.minimum(per_client, bound)
-    per_client += 2e-15 * np.abs(prices).max(axis=1)
-    return per_client * np.where(per_client > 0, instance.weights.sum(), instance.min_size)
+    rounding = 3 * ROUNDING * instance.total * np.abs(prices).max(axis=1)
+    return per_client * np.where(per_client > 0, capacities, instance.min_size) + rounding
 
 
 def _pass(

@@ -6,7 +6,8 @@ For any multipliers u (one a client) and prices p (one a facility and group), a 
 
 The middle term is at least the sum of its negative parts. In the last, p_f · counts_f is at most
 the cluster's size times σ_f, the largest p_f · s over fair shares s. So each facility has a least
-possible contribution, and the k least within the quotas give the bound.
+possible contribution, and the k least within the quotas give the bound. A client of weight w
+counts w times in each sum.
 """
 
 from typing import TYPE_CHECKING, NamedTuple
@@ -15,7 +16,8 @@ import numpy as np
 
 if TYPE_CHECKING:
     from dfk.instance import Instance
-    from dfk.solution import Solution
+
+ROUNDING = 2e-15  # charged on every term, so that huge numbers that cancel prove nothing
 
 
 class Certificate(NamedTuple):
@@ -35,38 +37,24 @@ def gap(cost: float, bound: float) -> float:
 
 def recompute_bound(instance: "Instance", multipliers: np.ndarray, prices: np.ndarray) -> float:
     """The lower bound that these numbers prove, whatever their origin."""
-    beta, alpha, worth = instance.beta, instance.alpha, np.empty(instance.n_facilities)
+    beta, alpha, weights = instance.beta, instance.alpha, instance.weights
+    worth = np.empty(instance.n_facilities)
     for f, price in enumerate(prices):
         reduced = instance.distances(np.array([f]))[0] - multipliers + price[instance.client_codes]
         order = np.argsort(-price)  # the spare share goes to the dearest groups first
         spare = np.diff(np.minimum(np.cumsum((alpha - beta)[order]), 1 - beta.sum()), prepend=0)
         sigma = (price * beta).sum() + (price[order] * spare).sum()
-        size = instance.n_clients if sigma > 0 else instance.min_size
-        worth[f] = np.minimum(reduced, 0).sum() - sigma * size
+        size = instance.capacities[f] if sigma > 0 else instance.min_size
+        worth[f] = (weights * np.minimum(reduced, 0)).sum() - sigma * size
+        worth[f] -= ROUNDING * instance.total * np.abs(price).max()
+    worth[instance.capacities < instance.min_size] = np.inf
 
+    ranks = np.where(np.isin(np.arange(len(worth)), instance.fixed), -np.inf, worth)
     needed, optional = [], []
     for group, (fewest, most) in enumerate(zip(instance.fewest, instance.most, strict=True)):
-        ranked = np.sort(worth[instance.facility_codes == group])
-        needed += list(ranked[:fewest])
-        optional += list(ranked[fewest:most])
-    opened = needed + sorted(optional)[: instance.k - len(needed)]
-    return max(0.0, float(multipliers.sum() + np.sum(opened)))
-
-
-def verify(solution: "Solution") -> bool:
-    """Whether the solution's certificate proves its `lower_bound`, to a relative 1e-9.
-
-    The exact method's branch and bound can prove more than any certificate. For such a
-    solution, this checks `certificate.bound`.
-    """
-    if solution.certificate is None or solution.lower_bound is None:
-        raise ValueError("this solution has no certificate; solve with certify=True")
-    instance, (multipliers, prices, claim) = solution.instance, solution.certificate
-    shapes = (instance.n_clients,), (instance.n_facilities, len(instance.group_labels))
-    if (multipliers.shape, prices.shape) != shapes:
-        return False
-    if not (np.isfinite(multipliers).all() and np.isfinite(prices).all()):
-        return False
-    claims = [claim] if solution.method == "exact" else [claim, solution.lower_bound]
-    proved = recompute_bound(instance, multipliers, prices)
-    return all(each <= proved * (1 + 1e-9) for each in claims)
+        ranked = sorted(np.flatnonzero(instance.facility_codes == group), key=ranks.__getitem__)
+        needed += ranked[:fewest]
+        optional += ranked[fewest:most]
+    opened = needed + sorted(optional, key=ranks.__getitem__)[: instance.k - len(needed)]
+    lost = ROUNDING * ((weights * np.abs(multipliers)).sum() + np.abs(worth[opened]).sum())
+    return max(0.0, float((weights * multipliers).sum() + worth[opened].sum() - lost))

@@ -1,13 +1,14 @@
 """The two fairness constraints, checked by arithmetic before any solver runs.
 
 An instance is feasible exactly when each group has facilities enough for its quota and the whole
-population's shares lie within the bounds, since one cluster can then hold everyone.
+population's shares lie within the bounds, since one cluster can then hold everyone. With sizes
+bounded, every cluster can still mirror the population, so it remains that they have room for it.
 """
 
 from collections.abc import Hashable, Mapping, Sequence
 from fractions import Fraction
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,9 +24,9 @@ def share_bounds(
     slack = _fraction("tolerance", tolerance)
     least = _by_label("min_share", min_share, labels)
     most = _by_label("max_share", max_share, labels)
-    total, beta, alpha = int(sizes.sum()), [], []
+    total, beta, alpha = sum(map(Fraction, sizes.tolist())), [], []
     for label, size in zip(labels, sizes.tolist(), strict=True):
-        share = Fraction(size, total)
+        share = Fraction(size) / total
         low = share * (1 - slack)
         high = share / (1 - slack) if share < 1 - slack else Fraction(1)
         low = _fraction(f"min_share[{label!r}]", least.get(label, low), share)
@@ -34,23 +35,39 @@ def share_bounds(
             name, bound, side = ("min", low, "most") if low > share else ("max", high, "least")
             raise InfeasibleError(
                 f"{name}_share of {label!r} is {float(bound):.6g}, but that group is "
-                f"{float(share):.6g} of all clients ({size} of {total}), so some cluster must "
-                f"break it; set it to at {side} {float(share):.6g}"
+                f"{float(share):.6g} of all clients ({size:.15g} of {float(total):.15g}), so some "
+                f"cluster must break it; set it to at {side} {float(share):.6g}"
             )
         beta.append(low)
         alpha.append(high)
     return tuple(beta), tuple(alpha)
 
 
+def default_quotas(
+    labels: Sequence[Hashable], colors: np.ndarray, weights: np.ndarray, k: int, fixed: np.ndarray
+) -> dict[Hashable, int]:
+    """k centres in proportion to the facility groups' weights, by largest remainders.
+
+    A group gets at least its fixed facilities, and no more centres than it has facilities.
+    """
+    available = np.bincount(colors)
+    sizes = np.bincount(colors, weights)
+    counts = np.bincount(colors[fixed], minlength=len(available))
+    for _ in range(min(k, len(colors)) - len(fixed)):
+        owed = sizes * k - counts * sizes.sum()
+        counts[np.where(counts < available, owed, -np.inf).argmax()] += 1
+    return dict(zip(labels, counts.tolist(), strict=True))
+
+
 def quota_bounds(
-    labels: Sequence[Hashable], sizes: np.ndarray, k: int, quotas: Any
+    labels: Sequence[Hashable], colors: np.ndarray, k: int, quotas: Any, fixed: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The fewest and most centres of each facility group. A group left out gets none."""
+    sizes = np.bincount(colors)
     if k > sizes.sum():
         raise InfeasibleError(f"k is {k}, but there are only {sizes.sum()} facilities; lower k")
-    if quotas is None:
-        counts = _largest_remainders(sizes, k)
-        return counts, counts
+    if k < len(fixed):
+        raise InfeasibleError(f"{len(fixed)} facilities are fixed, but k is {k}; raise k")
     given = _by_label("quotas", quotas, labels)
     fewest, most = np.array([_range(label, given.get(label, 0)) for label in labels]).T
     for label, need, size in zip(labels, fewest, sizes, strict=True):
@@ -59,6 +76,14 @@ def quota_bounds(
                 f"the quota of {label!r} is {need}, but that group has only {size} facilities; "
                 f"lower it to at most {size}"
             )
+    pinned = np.bincount(colors[fixed], minlength=len(sizes))
+    for label, count, allowed in zip(labels, pinned, most, strict=True):
+        if count > allowed:
+            raise InfeasibleError(
+                f"{count} facilities of {label!r} are fixed, but its quota allows {allowed}; "
+                f"raise the quota"
+            )
+    fewest = np.maximum(fewest, pinned)
     exact, most = (fewest == most).all(), np.minimum(most, sizes)
     if not fewest.sum() <= k <= most.sum():
         span = f"sum to {most.sum()}" if exact else f"allow {fewest.sum()} to {most.sum()} centres"
@@ -67,10 +92,43 @@ def quota_bounds(
     return np.maximum(fewest, k - most.sum() + most), np.minimum(most, k - fewest.sum() + fewest)
 
 
-def _largest_remainders(sizes: np.ndarray, k: int) -> np.ndarray:
-    counts, remainders = np.divmod(sizes * k, sizes.sum())
-    counts[np.argsort(-remainders, kind="stable")[: k - counts.sum()]] += 1
-    return counts
+def least_within(
+    values: np.ndarray, colors: np.ndarray, fewest: np.ndarray, most: np.ndarray, k: int
+) -> np.ndarray:
+    """The positions of the k least values within the quotas. Ties go to the first."""
+    needed, optional = [], []
+    for color in np.flatnonzero(most):
+        members = np.flatnonzero(colors == color)
+        if len(members) > most[color]:
+            threshold = np.partition(values[members], most[color] - 1)[most[color] - 1]
+            members = members[values[members] <= threshold]
+        ranked = members[np.argsort(values[members], kind="stable")]
+        needed.append(ranked[: fewest[color]])
+        optional.append(ranked[fewest[color] : most[color]])
+    spare = np.concatenate(optional)
+    return np.concatenate([*needed, spare[np.argsort(values[spare], kind="stable")]])[:k]
+
+
+class Colors(NamedTuple):
+    """Each facility's colour, and each colour's fewest and most centres."""
+
+    codes: np.ndarray
+    fewest: np.ndarray
+    most: np.ndarray
+
+
+def recolor(colors: Colors, fixed: np.ndarray, closed: np.ndarray) -> Colors:
+    """Two more colours: the `fixed` facilities, which all open, and the `closed`, which never do.
+
+    Their old colours' quotas shrink to match. So whatever honours quotas honours these too.
+    """
+    count = len(colors.most)
+    pinned = np.bincount(colors.codes[fixed], minlength=count)
+    codes = colors.codes.copy()
+    codes[closed], codes[fixed] = count + 1, count
+    fewest = np.r_[np.maximum(colors.fewest - pinned, 0), len(fixed), 0]
+    most = np.r_[colors.most - pinned, len(fixed), 0]
+    return Colors(codes, fewest, np.minimum(most, np.bincount(codes, minlength=count + 2)))
 
 
 def _range(label: Hashable, quota: Any) -> tuple[int, int]:

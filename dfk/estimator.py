@@ -7,18 +7,31 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
-from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    ClusterMixin,
+    TransformerMixin,
+)
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from dfk.errors import warn, whole
-from dfk.inputs import as_pandas, check_order, encode_labels, index_of, read_costs, read_points
+from dfk.errors import InfeasibleError, warn, whole
+from dfk.inputs import (
+    amount_each,
+    as_pandas,
+    check_order,
+    encode_labels,
+    index_of,
+    read_costs,
+    read_points,
+)
 from dfk.instance import Instance
 from dfk.methods import solve
 from dfk.metric import Metric, pairwise
 
 
-class FairKMedian(ClusterMixin, BaseEstimator):
+class FairKMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):
     """Doubly constrained fair k-median. The centres are rows of X.
 
     `n_clusters` is k and `random_state` the seed. `options` holds the method's own options.
@@ -26,10 +39,10 @@ class FairKMedian(ClusterMixin, BaseEstimator):
 
     Attributes
     ----------
-    labels_ : each row's cluster.
+    labels_ : each row's cluster; for a weighted row, that of its largest portion.
     medoid_indices_ : the rows that are centres.
     cluster_centers_ : those rows' features, as in X; None if the metric is "precomputed".
-    inertia_ : the sum of the assigned distances (not squared).
+    inertia_ : the sum of the assigned distances (not squared), times their weights.
     solution_ : the whole audited `Solution`.
 
     >>> X = [[0], [1], [2], [3], [10], [11], [12], [13]]
@@ -40,6 +53,7 @@ class FairKMedian(ClusterMixin, BaseEstimator):
     # With metadata routing switched on, a Pipeline passes the groups without being asked.
     __metadata_request__fit = {"sensitive_features": True}
     __metadata_request__predict = {"sensitive_features": True}
+    __metadata_request__score = {"sensitive_features": True}
 
     def __init__(
         self,
@@ -57,6 +71,8 @@ class FairKMedian(ClusterMixin, BaseEstimator):
         options: Mapping[str, Any] | None = None,
         n_jobs: int | None = -1,
         random_state: Any = 0,
+        max_size: Any = None,
+        fixed: Any = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.tolerance = tolerance
@@ -71,11 +87,16 @@ class FairKMedian(ClusterMixin, BaseEstimator):
         self.options = options
         self.n_jobs = n_jobs
         self.random_state = random_state
+        self.max_size = max_size
+        self.fixed = fixed
 
-    def fit(self, X: Any, y: Any = None, *, sensitive_features: Any = None) -> Self:
+    def fit(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, sensitive_features: Any = None
+    ) -> Self:
         """Cluster X fairly for `sensitive_features`: a label a row, or several columns of them.
 
-        `y` is ignored. Without `sensitive_features` this is plain k-median, and it warns.
+        `sample_weight` is how many people each row stands for. `y` is ignored. Without
+        `sensitive_features` this is plain k-median, and it warns.
         """
         k = whole("n_clusters", self.n_clusters, 1)
         X = self._validated(X, ensure_min_samples=k)
@@ -94,6 +115,9 @@ class FairKMedian(ClusterMixin, BaseEstimator):
             self.quotas,
             min_size=self.min_size,
             metric=self.metric,
+            weights=sample_weight,
+            max_size=self.max_size,
+            fixed=self.fixed,
         )
         seed = self.random_state
         if not isinstance(seed, Integral):
@@ -111,6 +135,7 @@ class FairKMedian(ClusterMixin, BaseEstimator):
         self.medoid_indices_ = self.solution_.centers
         self.cluster_centers_ = _as_given(instance, self.medoid_indices_)
         self.inertia_ = self.solution_.cost
+        self._n_features_out = k
         return self
 
     def predict(self, X: Any, *, sensitive_features: Any = None) -> np.ndarray:
@@ -119,20 +144,43 @@ class FairKMedian(ClusterMixin, BaseEstimator):
         The shares among new rows are then fair only approximately, and only if the rows resemble
         the training data. Training rows on a border may get another label than in `labels_`.
         """
+        return self._labels(self._distances(X), X, sensitive_features)
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Each row's distance to each centre."""
+        return self._distances(X)
+
+    def score(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, sensitive_features: Any = None
+    ) -> float:
+        """Minus the weighted sum of the distances under the fair labels that `predict` gives."""
+        distances = self._distances(X)
+        labels = self._labels(distances, X, sensitive_features)
+        travelled = distances[np.arange(len(labels)), labels]
+        if sample_weight is not None:
+            check_order("sample_weight", sample_weight, index_of(X), "X")
+            travelled *= amount_each("sample_weight", sample_weight, len(labels), "rows")
+        return -float(travelled.sum())
+
+    def _distances(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
-        X = self._validated(X, reset=False)
-        check_order("sensitive_features", sensitive_features, index_of(X), "X")
-        instance, prices = self.solution_.instance, np.asarray(self.solution_.prices)
+        X, instance = self._validated(X, reset=False), self.solution_.instance
         if instance.metric == "precomputed":
             costs, _ = read_costs("X", X, like=instance.columns)
-            distances = costs[:, self.medoid_indices_]
-        else:
-            points, _ = read_points("X", X, instance.metric, like=instance.columns)
-            centers = instance.facilities[self.medoid_indices_]
-            distances = pairwise(points, centers, instance.metric, instance.metric_options)
+            return costs[:, self.medoid_indices_]
+        points, _ = read_points("X", X, instance.metric, like=instance.columns)
+        centers = instance.facilities[self.medoid_indices_]
+        return pairwise(points, centers, instance.metric, instance.metric_options)
+
+    def _labels(self, distances: np.ndarray, X: Any, sensitive_features: Any) -> np.ndarray:
+        check_order("sensitive_features", sensitive_features, index_of(X), "X")
+        instance, prices = self.solution_.instance, np.asarray(self.solution_.prices)
         if sensitive_features is None:
             if len(instance.group_labels) > 1:
-                warn("no sensitive_features were given, so these labels are NOT fair to any group")
+                warn(
+                    "no sensitive_features were given, so these labels are NOT fair to any group; "
+                    "a grid search passes them on under set_config(enable_metadata_routing=True)"
+                )
             offers = distances + np.average(prices, axis=1, weights=instance.group_sizes)
         else:
             labels, codes = encode_labels(
@@ -145,6 +193,8 @@ class FairKMedian(ClusterMixin, BaseEstimator):
             known = np.array([instance.group_labels.index(label) for label in labels])
             offers = distances + prices.T[known[codes]]
         offers[:, self.solution_.idle] = np.inf
+        if (stranded := offers.min(axis=1) == np.inf).any():
+            raise InfeasibleError(f"row {stranded.argmax()} of X costs inf at every centre in use")
         return offers.argmin(axis=1)
 
     def _validated(self, X: Any, **checks: Any) -> Any:
@@ -152,6 +202,7 @@ class FairKMedian(ClusterMixin, BaseEstimator):
         X = as_pandas(X)
         if self.metric == "gower" and np.ndim(X) == 2:  # the checks would refuse its categories
             return validate_data(self, X, skip_check_array=True, **checks)
+        checks["ensure_all_finite"] = self.metric != "precomputed"  # there inf forbids a pair
         numbers = validate_data(self, X, accept_sparse="csr", dtype=np.float64, **checks)
         if isinstance(X, pd.DataFrame):
             dense = numbers.toarray() if issparse(numbers) else numbers

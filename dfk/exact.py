@@ -1,68 +1,146 @@
 """The integer program, for instances small enough to solve to optimality."""
 
+import time
 import warnings
+from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
-import cvxpy as cp
 import numpy as np
 
-from dfk.assignment.reference import fairness_constraints
-from dfk.assignment.strict import impossible
-from dfk.errors import positive
+from dfk.assignment import strict as exactly
+from dfk.assignment.counts import explain_shortage, most_clusters
+from dfk.assignment.rounding import rounded
+from dfk.errors import BudgetError, InfeasibleError, positive
+from dfk.guarantee import OPTIMAL, UNPROVED
 from dfk.instance import Instance
+from dfk.search.algorithm import search
+from dfk.search.strict import strict_search
+from dfk.solution import Solution
 
 MAX_PAIRS = 1_000_000
+TOLERANCE = 1e-6  # between a cost and the bound that proves it optimal
 
 
-class Exact(NamedTuple):
-    """The best centres found (None if none), whole counts if asked for, and the solver's bound."""
+class Answer(NamedTuple):
+    """The solver's best centres (None if none), whole counts if asked for, and its bound."""
 
     centers: np.ndarray | None
     counts: np.ndarray | None
     bound: float
-    optimal: bool
+    finished: bool
 
 
-def solve_exact(instance: Instance, strict: bool, time_limit: float = 300.0) -> Exact:
-    """Open whole facilities y, and assign clients by x: fractionally, or wholly if `strict`."""
-    positive("time_limit", time_limit)
-    facilities = instance.eligible
-    if (pairs := len(facilities) * instance.n_clients) > MAX_PAIRS:
+def exact(
+    instance: Instance,
+    strict: bool,
+    seed: int = 0,
+    n_jobs: int | None = -1,
+    progress: bool = True,
+    *,
+    time_limit: float = 300.0,
+) -> Solution:
+    """Improve on the search's answer, or prove it. It is optimal only if a bound meets its cost."""
+    time_limit = positive("time_limit", time_limit)
+    if (pairs := len(instance.eligible) * instance.n_clients) > MAX_PAIRS:
         raise ValueError(
             f"method 'exact' takes at most {MAX_PAIRS:,} clients × facilities, and this instance "
             f"has {pairs:,}; use method 'search' with certify=True for a proved gap"
         )
-    distances = instance.distances(facilities)
-    # HiGHS's tolerances are absolute, so put the distances that matter near 1,000.
-    nearest = distances.min(axis=0, initial=distances.max() or 1, where=distances > 0)
-    unit = max(np.median(nearest), distances.max() / 1e12) / 1e3
-    colors = np.eye(len(instance.facility_labels))[instance.facility_codes[facilities]]
+    strict = strict and instance.whole
+
+    def value(solution: Solution) -> float:
+        if not strict:
+            return solution.fractional_cost
+        return np.inf if solution.violation else solution.cost
+
+    best = rounded(instance, search(instance, seed, n_jobs, progress), "exact")
+    if strict and best.violation:
+        with suppress(BudgetError):
+            best = strict_search(best, seed)
+
+    deadline, answer = time.monotonic() + time_limit, Answer(None, None, 0.0, True)
+    while value(best) > 0:
+        scale = value(best) if value(best) < np.inf else max(best.cost, best.fractional_cost) or 1
+        answer = solve_program(instance, strict, scale, max(deadline - time.monotonic(), 1e-3))
+        best = min([*_solutions(instance, answer), best], key=value)
+        if not answer.finished or value(best) > scale / 100:  # else too small for its tolerances
+            break
+    if value(best) == np.inf:
+        raise BudgetError("no exactly fair assignment was found within time_limit; one may exist")
+
+    optimal = value(best) <= answer.bound * (1 + TOLERANCE)
+    notes = [] if optimal else [UNPROVED[answer.finished]]
+    if strict and len(best.idle) and most_clusters(instance) < instance.k:
+        notes.append(f"{exactly.EMPTIED} clusters empty: {explain_shortage(instance)}")
+    return replace(
+        best,
+        lower_bound=min(answer.bound, value(best)),
+        optimal=optimal,
+        guarantee=OPTIMAL[strict] if optimal else None,
+        notes=tuple(notes),
+    )
+
+
+def solve_program(instance: Instance, strict: bool, scale: float, time_limit: float) -> Answer:
+    """Open whole facilities y, and assign clients by x: fractionally, or wholly if `strict`.
+
+    HiGHS's tolerances are absolute, so the costs are put in units of `scale`, a cost near the
+    optimum. Those far above it are cut down, which can only lower the bound.
+    """
+    import cvxpy as cp  # it takes a second to import
+
+    from dfk.assignment.reference import fairness_constraints, group_weights
+
+    facilities, unit = instance.eligible, scale / 1e4
+    lightest = 1 if instance.whole else instance.weights[instance.weights > 0].min()
+    costs = np.minimum(instance.distances(facilities), 1e3 * scale / lightest)
+    costs *= instance.weights / unit
+    colors = np.eye(len(instance.most))[instance.facility_codes[facilities]]
 
     y = cp.Variable(len(facilities), boolean=True)
-    x = cp.Variable(distances.shape, nonneg=True)
+    x = cp.Variable(costs.shape, nonneg=True)
+    person = instance.weights.mean()
+    sizes = x @ (instance.weights / person)
     constraints = [
         *fairness_constraints(instance, x),
         x <= y[:, None],
-        cp.sum(x, axis=1) >= instance.min_size * y,
+        sizes >= instance.min_size / person * y,
         cp.sum(y) == instance.k,
         y @ colors >= instance.fewest,
         y @ colors <= instance.most,
     ]
+    if instance.max_size is not None:
+        constraints.append(sizes <= cp.multiply(instance.capacities[facilities] / person, y))
     if strict:  # whole counts are enough: the rest is a flow, which has a whole optimum
-        member = np.eye(len(instance.group_labels))[instance.client_codes]
-        counts = cp.Variable((len(facilities), member.shape[1]), integer=True)
-        constraints.append(x @ member == counts)
-    problem = cp.Problem(cp.Minimize(cp.sum(cp.multiply(distances / unit, x))), constraints)
+        counts = cp.Variable((len(facilities), len(instance.group_labels)), integer=True)
+        constraints.append(x @ group_weights(instance) == counts)
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.multiply(costs, x))), constraints)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
         problem.solve(solver=cp.HIGHS, time_limit=float(time_limit), mip_rel_gap=0.0)
 
-    if problem.status == cp.INFEASIBLE and strict and instance.min_size:
-        raise impossible(instance)
-    report = problem.solver_stats.extra_stats
-    bound = max(0.0, float(report.mip_dual_bound * unit)) if report is not None else 0.0
+    if problem.status == cp.INFEASIBLE and strict:
+        raise exactly.impossible(instance)
+    report, finished = problem.solver_stats.extra_stats, problem.status == cp.OPTIMAL
+    bound = float(report.mip_dual_bound * unit) if report is not None else 0.0
+    bound = bound if 0 < bound < np.inf else 0.0
     if y.value is None or round(y.value.sum()) != instance.k:
-        return Exact(None, None, bound if np.isfinite(bound) else 0.0, False)
+        return Answer(None, None, bound, finished)
     opened = y.value > 0.5
     table = counts.value[opened].round().astype(np.int64) if strict else None
-    return Exact(facilities[opened], table, bound, problem.status == cp.OPTIMAL)
+    return Answer(facilities[opened], table, bound, finished)
+
+
+def _solutions(instance: Instance, answer: Answer) -> list[Solution]:
+    """The answer's centres with their best assignment, unless only tolerances let them pass."""
+    if answer.centers is None or not instance.has_room(answer.centers):
+        return []
+    solution = rounded(instance, answer.centers, "exact")
+    if answer.counts is None:
+        return [solution]
+    if exactly.is_fair(instance, answer.counts, instance.capacities[answer.centers]):
+        return [exactly.fill_clusters(solution, answer.counts.sum(axis=1))]
+    with suppress(BudgetError, InfeasibleError):
+        return [exactly.strict_assignment(solution)]
+    return []

@@ -1,10 +1,18 @@
-"""What the two approximation methods require, and the words in which they make their claims."""
+"""What the approximation methods require, and the words in which methods make their claims."""
 
 import math
+import re
 from decimal import Decimal
 
 from dfk.instance import Instance
 from dfk.solution import Guesses
+
+# The exact method's guarantee, by whether it was strict; and its note, by whether it finished.
+OPTIMAL = {False: "fractional_cost is optimal", True: "optimal among whole assignments"}
+UNPROVED = {
+    False: "The time limit came first, so this result is not proved optimal.",
+    True: "The solver's bound does not meet the audited cost, so this is not proved optimal.",
+}
 
 
 def check_plain(instance: Instance, method: str) -> None:
@@ -13,11 +21,19 @@ def check_plain(instance: Instance, method: str) -> None:
         raise ValueError(
             f"method {method!r} supports neither quota ranges nor min_size; use 'search' or 'exact'"
         )
+    if instance.max_size is not None:
+        raise ValueError(f"method {method!r} cannot honour max_size; use 'search' or 'exact'")
 
 
 def factor_claim(factor: float, why: str) -> str:
     """A `Solution.guarantee`."""
     return f"cost at most {factor:g} times the optimum, with rounding violation below 1, {why}"
+
+
+def claimed_factor(guarantee: str | None) -> float | None:
+    """The factor in a `factor_claim`, or None for any other text."""
+    found = re.match(r"cost at most (\d+\.?\d*(e\+\d+)?) times the optimum", guarantee or "")
+    return float(found[1]) if found else None
 
 
 def not_claimed(reasons: list[str]) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """Users' arrays and data frames as plain arrays. Names win over positions."""
 
 import re
+import reprlib
 from collections import Counter
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from dfk.errors import warn
 from dfk.metric import Metric, check_points
 
 MAX_GROUPS = 200
+LARGEST = 1e30  # some tables are in single precision
 MAX_DENSE_CELLS = 250_000_000  # of a sparse matrix, whose dense copy then takes 2 GB
 
 LATITUDE = {"lat", "latitude"}
@@ -25,6 +27,15 @@ class Columns(NamedTuple):
     names: pd.Index  # as given; 0, 1, ... for an array
     longitude_first: bool  # if so, the points hold the two columns the other way round
     categories: dict[int, list[Any]]  # by column, the labels that its numbers 0, 1, ... stand for
+
+
+class Cells(NamedTuple):
+    """A table of counts as weighted clients, and the population of each place."""
+
+    clients: Any
+    groups: pd.Categorical
+    weights: np.ndarray
+    populations: np.ndarray
 
 
 def as_pandas(values: Any) -> Any:
@@ -61,7 +72,7 @@ def check_order(name: str, values: Any, expected: pd.Index | None, owners: str) 
         warn(f"rows are matched by position, though {clash}; {remedy}")
 
 
-def matrix(name: str, values: Any) -> np.ndarray:
+def matrix(name: str, values: Any, allow_inf: bool = False) -> np.ndarray:
     """A private, finite, two-dimensional copy. A flat list is one point a value."""
     if isinstance(values, pd.DataFrame):
         for column, kind in values.dtypes.items():
@@ -79,14 +90,73 @@ def matrix(name: str, values: Any) -> np.ndarray:
     numbers = numbers[:, None] if numbers.ndim == 1 else numbers
     if numbers.ndim != 2 or numbers.size == 0:
         raise ValueError(f"{name} must have rows and columns, not shape {numbers.shape}")
-    if not -1e30 < numbers.min() <= numbers.max() < 1e30:  # some tables are in single precision
-        row, column = np.argwhere(~(np.abs(numbers) < 1e30))[0]
+    largest = numbers.max(initial=0, where=numbers != np.inf) if allow_inf else numbers.max()
+    if not (numbers.min() > -LARGEST and largest < LARGEST):
+        bad = ~(np.abs(numbers) < LARGEST) & ~((numbers == np.inf) & allow_inf)
+        row, column = np.argwhere(bad)[0]
         place = values.columns.tolist()[column] if hasattr(values, "columns") else int(column)
+        rule = "finite (no NaN, infinite or huge values)"
+        if allow_inf:
+            rule = f"below {LARGEST:g} or else inf, which means no limit or no way"
         raise ValueError(
-            f"{name} must be finite (no NaN, infinite or huge values), but row {row}, "
-            f"column {place!r} is {numbers[row, column]}"
+            f"{name} must be {rule}, but row {row}, column {place!r} is {numbers[row, column]}"
         )
     return numbers
+
+
+def amounts(name: str, values: Any, allow_inf: bool = False) -> np.ndarray:
+    """A `matrix` of numbers that are not negative, such as costs or counts."""
+    values = as_pandas(values)
+    if isinstance(values, pd.Series):
+        values = values.to_frame()
+    numbers = matrix(name, values, allow_inf)
+    if numbers.min() < 0:
+        row, column = np.argwhere(numbers < 0)[0]
+        place = values.columns.tolist()[column] if hasattr(values, "columns") else int(column)
+        raise ValueError(
+            f"{name} must not be negative, but row {row}, column {place!r} "
+            f"is {numbers[row, column]}"
+        )
+    return numbers
+
+
+def amount_each(
+    name: str, values: Any, count: int, owners: str, allow_inf: bool = False
+) -> np.ndarray:
+    """One number that is not negative for each of `count` clients or facilities."""
+    values = as_pandas(values)
+    if not isinstance(values, pd.Series | pd.DataFrame):
+        values = np.asarray(values)
+    if values.ndim == 0:
+        raise ValueError(f"{name} must give one number for each of the {count} {owners}")
+    numbers = amounts(name, values, allow_inf)
+    if numbers.shape != (count, 1):
+        raise ValueError(f"there are {count} {owners}, but {name} has shape {values.shape}")
+    return numbers[:, 0]
+
+
+def read_fixed(values: Any, count: int, sites: pd.Index | None) -> np.ndarray:
+    """Sorted facility indices, from indices or from one True or False a facility."""
+    listed = list(values) if isinstance(values, set | frozenset) else as_pandas(values)
+    chosen = np.atleast_1d([] if values is None else listed)
+    if chosen.dtype.kind == "b" and chosen.shape == (count,):
+        check_order("fixed", values, sites, "the facilities")
+        return np.flatnonzero(chosen)
+    if chosen.size == 0:
+        return np.empty(0, dtype=np.int64)
+    if (
+        chosen.ndim > 1
+        or chosen.dtype.kind not in "iu"
+        or not 0 <= chosen.min() <= chosen.max() < count
+    ):
+        raise ValueError(
+            f"fixed must be facility indices from 0 to {count - 1}, or True or False for each "
+            f"facility, not {reprlib.repr(chosen.tolist())}"
+        )
+    distinct, times = np.unique(chosen, return_counts=True)
+    if times.max() > 1:
+        raise ValueError(f"fixed names facility {distinct[times.argmax()]} more than once")
+    return distinct.astype(np.int64)
 
 
 def read_points(
@@ -121,20 +191,40 @@ def read_costs(name: str, values: Any, like: Columns | None = None) -> tuple[np.
     if issparse(values):
         raise ValueError(
             f"with metric='precomputed', {name} cannot be sparse, as its absent entries would "
-            f"cost nothing; pass a dense matrix with every cost"
+            f"cost nothing; pass a dense matrix, with inf for the pairs that are forbidden"
         )
     values = as_pandas(values)
     named = isinstance(values, pd.DataFrame)
     if named and like is not None:
         values = _matched(name, values, like.names)
-    costs = matrix(name, values)
-    if costs.min() < 0:
-        row, column = np.argwhere(costs < 0)[0]
-        raise ValueError(
-            f"distances must not be negative, but row {row}, column {column} "
-            f"is {costs[row, column]}"
-        )
+    costs = amounts(name, values, allow_inf=True)
     return costs, Columns(values.columns if named else pd.RangeIndex(costs.shape[1]), False, {})
+
+
+def read_counts(places: Any, counts: Any, metric: Metric) -> Cells:
+    """A client for each cell of a places × groups table, place by place."""
+    if metric == "precomputed":
+        points, _ = read_costs("places", places)
+    else:
+        points, _ = read_points("places", places, metric)
+    counts = as_pandas(_dense("counts", counts))
+    check_order("counts", counts, index_of(places), "places")
+    table = amounts("counts", counts)
+    if len(table) != len(points):
+        raise ValueError(f"there are {len(points)} places, but counts has {len(table)} rows")
+    labels = pd.Index(getattr(counts, "columns", range(table.shape[1]))).to_flat_index()
+    if not labels.is_unique:
+        raise ValueError(f"counts has two columns named {labels[labels.duplicated()][0]!r}")
+    rows, columns = np.divmod(np.arange(table.size), table.shape[1])
+    clients = points[rows]
+    if isinstance(places, pd.DataFrame) or metric == "gower":  # their names and categories count
+        clients = _table("places", places, metric).iloc[rows].reset_index(drop=True)
+    return Cells(
+        clients=clients,
+        groups=pd.Categorical.from_codes(columns, labels, ordered=True),
+        weights=table.ravel(),
+        populations=table.sum(axis=1),
+    )
 
 
 def encode_labels(

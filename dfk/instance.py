@@ -1,12 +1,13 @@
-"""The problem: Definition 5 of the paper, with optional quota ranges and a least cluster size."""
+"""The problem: Definition 5 of the paper, with weights, quota ranges, sizes and fixed sites."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any
+from numbers import Real
+from typing import Any, Self
 
 import numpy as np
 
+from dfk import constraints, inputs
 from dfk import metric as metrics
-from dfk.constraints import quota_bounds, share_bounds
 from dfk.errors import InfeasibleError, warn, whole
 from dfk.inputs import as_pandas, check_order, encode_labels, index_of, read_costs, read_points
 
@@ -14,6 +15,7 @@ Index = np.ndarray | slice
 
 MAX_K = 1_000
 MAX_CELLS = 1_000_000_000  # clients × k: the assignment holds a matrix of this size
+MAX_PEOPLE = 1e11  # beyond this, floating point cannot deal weights out in whole people
 
 
 class Instance:
@@ -25,17 +27,22 @@ class Instance:
 
     Parameters
     ----------
-    clients : (n, features) array or DataFrame; with metric="precomputed", (n, facilities) costs.
+    clients : (n, features) array or DataFrame; with metric="precomputed", (n, facilities) costs,
+        in which inf forbids a pair.
     groups : one label a client. Several columns stand for their combinations, as tuples.
     k : number of centres.
     tolerance : a group with share r gets β = r(1 − tolerance), α = min(1, r/(1 − tolerance)).
     min_share, max_share : {label: β} and {label: α}, in place of `tolerance` for those labels.
     quotas : {label: count} or {label: (fewest, most)}. A group left out gets no centre.
-        By default they follow the facility groups' sizes, by largest remainders.
+        By default they follow the facility groups' sizes, by largest remainders; where the
+        facilities are the clients, in weight.
     facilities, facility_groups : by default the clients, with their groups. Separate
         facilities without groups form the one group "all".
     min_size : fewest clients a centre serves. The paper's definition is 0.
     metric : a SciPy name, a function of two points, "haversine", "gower" or "precomputed".
+    weights : how many people each client stands for. Shares, sizes and costs are then in weight.
+    max_size : the most that a centre serves; one number, or a capacity for each facility.
+    fixed : indices of the facilities that must be among the centres.
 
     >>> instance = Instance([[0], [1], [8], [9]], ["a", "a", "b", "b"], k=2)
     >>> instance.quotas
@@ -57,47 +64,98 @@ class Instance:
         facility_groups: Any = None,
         min_size: int = 0,
         metric: metrics.Metric = "euclidean",
+        weights: Any = None,
+        max_size: Any = None,
+        fixed: Any = None,
     ) -> None:
         self.k = whole("k", k, 1)
-        self.min_size = whole("min_size", min_size)
         self.metric = metrics.canonical(metric)
+        self.ceiling = np.inf  # only a solver's view has a lower one; see ceilings.py
         clients = as_pandas(clients)
         if self.metric == "precomputed":
-            self._read_costs(clients, facilities, facility_groups)
+            sites = self._read_costs(clients, facilities, facility_groups)
         else:
-            self._read_points(clients, facilities, facility_groups)
+            sites = self._read_points(clients, facilities)
         names = [str(name) for name in getattr(clients, "columns", [])]
         self.feature_names = names[::-1] if self.columns.longitude_first else names
-        self.metric_options = metrics.fit_options(
-            self.metric, self.clients, self.facilities, list(self.columns.categories)
-        )
-
         self.n_clients = len(self.clients)
         check_order("groups", groups, index_of(clients), "clients")
-        self.group_labels, self.client_codes = encode_labels(
-            "groups", groups, self.n_clients, "clients"
-        )
-        self.weights = np.ones(self.n_clients)
-        self.group_sizes = np.bincount(self.client_codes)
+        check_order("weights", weights, index_of(clients), "clients")
+        check_order("facility_groups", facility_groups, sites, "the facilities")
+        check_order("max_size", max_size, sites, "the facilities")
 
-        if facility_groups is None and facilities is None and self.n_facilities == self.n_clients:
-            self.facility_labels, self.facility_codes = self.group_labels, self.client_codes
-        else:
-            if facility_groups is None:
-                facility_groups = ["all"] * self.n_facilities
-            self.facility_labels, self.facility_codes = encode_labels(
-                "facility_groups", facility_groups, self.n_facilities, "facilities"
-            )
-
-        self.fewest, self.most = quota_bounds(
-            self.facility_labels, np.bincount(self.facility_codes), self.k, quotas
+        self._read_people(groups, weights)
+        self.metric_options = metrics.fit_options(
+            self.metric, self.clients, self.weights, self.facilities, list(self.columns.categories)
         )
-        self.exact_beta, self.exact_alpha = share_bounds(
+        self.exact_beta, self.exact_alpha = constraints.share_bounds(
             self.group_labels, self.group_sizes, tolerance, min_share, max_share
         )
         self.beta = np.array(self.exact_beta, dtype=float)
         self.alpha = np.array(self.exact_alpha, dtype=float)
-        self._check_size()
+
+        self.fixed = inputs.read_fixed(fixed, self.n_facilities, sites)
+        self._read_quotas(quotas, facility_groups, apart=facilities is not None)
+        self._read_sizes(min_size, max_size)
+        self._check_limits()
+        self._check_room()
+        self._check_reach()
+
+    @classmethod
+    def from_counts(
+        cls,
+        places: Any,
+        counts: Any,
+        k: int,
+        tolerance: float = 0.2,
+        min_share: Mapping[Any, Any] | None = None,
+        max_share: Mapping[Any, Any] | None = None,
+        quotas: Mapping[Any, Any] | None = None,
+        facilities: Any = None,
+        facility_groups: Any = None,
+        min_size: int = 0,
+        metric: metrics.Metric = "euclidean",
+        max_size: Any = None,
+        fixed: Any = None,
+    ) -> Self:
+        """An instance from a places × groups table of how many people live where.
+
+        Client `place * groups + group` stands for that cell. The groups are the columns of
+        `counts`, in their order. The places are the default facilities, in the one group "all";
+        given `facility_groups`, their default quotas follow the places' populations.
+
+        >>> instance = Instance.from_counts([0, 1, 9], [[30, 10], [0, 0], [10, 30]], k=2)
+        >>> instance.weights.tolist(), instance.n_facilities
+        ([30.0, 10.0, 0.0, 0.0, 10.0, 30.0], 3)
+        """
+        places, costs = as_pandas(places), metrics.canonical(metric) == "precomputed"
+        cells = inputs.read_counts(places, counts, metrics.canonical(metric))
+        if costs and facility_groups is None:
+            facility_groups = ["all"] * cells.clients.shape[1]
+        if not costs and facilities is None:
+            facilities, count = places, len(cells.populations)
+            if quotas is None and facility_groups is not None:
+                labels, colors = encode_labels("facility_groups", facility_groups, count, "places")
+                pinned = inputs.read_fixed(fixed, count, index_of(places))
+                quotas = constraints.default_quotas(
+                    labels, colors, cells.populations, whole("k", k, 1), pinned
+                )
+        return cls(
+            cells.clients,
+            cells.groups,
+            k,
+            tolerance,
+            min_share,
+            max_share,
+            quotas,
+            facilities,
+            facility_groups,
+            min_size,
+            metric,
+            cells.weights,
+            max_size,
+            fixed,
+        )
 
     @property
     def quotas(self) -> dict[Hashable, tuple[int, int]]:
@@ -120,6 +178,22 @@ class Instance:
         """The facilities whose group may have a centre."""
         return np.flatnonzero(self.most[self.facility_codes] > 0)
 
+    @property
+    def total(self) -> Any:
+        """The weight of all clients; an int if it is in whole people."""
+        return self.group_sizes.sum().item()
+
+    @property
+    def colors(self) -> constraints.Colors:
+        """The quotas as solvers take them, with fixed and too small facilities set apart."""
+        plain = constraints.Colors(self.facility_codes, self.fewest, self.most)
+        closed = np.flatnonzero(self.capacities < self.min_size)
+        return (
+            constraints.recolor(plain, self.fixed, closed)
+            if len(self.fixed) or len(closed)
+            else plain
+        )
+
     def distances(
         self, facilities: Index = slice(None), clients: Index = slice(None)
     ) -> np.ndarray:
@@ -127,11 +201,17 @@ class Instance:
         if self.metric == "precomputed":
             rows = np.arange(self.n_clients)[clients]
             columns = np.arange(self.n_facilities)[facilities]
-            return np.ascontiguousarray(self.clients[np.ix_(rows, columns)].T, dtype=float)
-        a, b = self.facilities[facilities], self.clients[clients]
-        if callable(self.metric):  # it need not be symmetric, and the client comes first
-            return np.ascontiguousarray(metrics.pairwise(b, a, self.metric, {}).T)
-        return metrics.pairwise(a, b, self.metric, self.metric_options)
+            table = self.clients[np.ix_(rows, columns)].T
+        elif callable(self.metric):  # it need not be symmetric, and the client comes first
+            table = metrics.pairwise(
+                self.clients[clients], self.facilities[facilities], self.metric, {}
+            ).T
+        else:
+            a, b = self.facilities[facilities], self.clients[clients]
+            table = metrics.pairwise(a, b, self.metric, self.metric_options)
+        if self.ceiling < np.inf:
+            table = np.minimum(table, self.ceiling)
+        return np.ascontiguousarray(table, dtype=float)
 
     def check_centers(self, centers: Any) -> np.ndarray:
         """`centers` as an array of k distinct facility indices, or an error that says why not."""
@@ -147,39 +227,123 @@ class Instance:
             raise ValueError(f"centres must be distinct, not {chosen.tolist()}")
         return chosen.astype(np.int64)
 
-    def _read_points(self, clients: Any, facilities: Any, facility_groups: Any) -> None:
+    def has_room(self, centers: np.ndarray) -> bool:
+        """Whether the capacities of these centres add up to everyone."""
+        return bool(self.capacities[centers].sum() >= self.total * (1 - 1e-13))
+
+    def check_room(self, centers: np.ndarray, which: str = "these") -> None:
+        """Refuse centres that leave out a fixed facility, or whose capacities fall short."""
+        if len(missing := np.setdiff1d(self.fixed, centers)):
+            raise InfeasibleError(f"the centres leave out the fixed facilities {missing.tolist()}")
+        room = self.capacities[centers]
+        if room.min() < self.min_size:
+            raise InfeasibleError(
+                f"facility {centers[room.argmin()]} has max_size {room.min():.15g}, below min_size "
+                f"{self.min_size}"
+            )
+        if not self.has_room(centers):
+            raise InfeasibleError(
+                f"under max_size, {which} {self.k} centres hold {room.sum():.15g}, but the clients "
+                f"number {self.total:.15g}; raise max_size or k"
+            )
+
+    def _read_points(self, clients: Any, facilities: Any) -> Any:
+        """Returns the labels that the facilities came with, if any, as does `_read_costs`."""
         self.clients, self.columns = read_points("clients", clients, self.metric)
-        if facilities is None:
-            self.facilities = self.clients
-            check_order("facility_groups", facility_groups, index_of(clients), "clients")
-        else:
+        self.facilities = self.clients
+        if facilities is not None:
             self.facilities, self.columns = read_points(
                 "facilities", facilities, self.metric, like=self.columns
             )
-            check_order("facility_groups", facility_groups, index_of(facilities), "facilities")
         self.n_facilities = len(self.facilities)
+        return index_of(clients if facilities is None else facilities)
 
-    def _read_costs(self, costs: Any, facilities: Any, facility_groups: Any) -> None:
+    def _read_costs(self, costs: Any, facilities: Any, facility_groups: Any) -> Any:
         if facilities is not None:
             raise ValueError("with metric='precomputed' the columns are the facilities; omit them")
-        self.clients, self.columns = read_costs("clients", costs)
+        self.clients, self.columns = read_costs("distances", costs)
         self.facilities = self.clients[:0]
         self.n_facilities = self.clients.shape[1]
-        if hasattr(costs, "columns"):
-            check_order("facility_groups", facility_groups, costs.columns, "the costs' columns")
-            if facility_groups is None:  # in a square matrix, column i then has row i's group
-                check_order(
-                    "the costs' columns", costs.columns.to_series(), costs.index, "their rows"
-                )
+        if hasattr(costs, "columns") and facility_groups is None:  # column i has row i's group
+            check_order("the costs' columns", costs.columns.to_series(), costs.index, "their rows")
         _warn_of_similarities(self.clients)
+        return getattr(costs, "columns", None)
 
-    def _check_size(self) -> None:
-        n, k = self.n_clients, self.k
-        if k * self.min_size > n:
-            raise InfeasibleError(
-                f"{k} clusters of min_size {self.min_size} need {k * self.min_size} clients, but "
-                f"there are {n}; lower min_size to at most {n // k}"
+    def _read_people(self, groups: Any, weights: Any) -> None:
+        n = self.n_clients
+        self.group_labels, self.client_codes = encode_labels("groups", groups, n, "clients")
+        self.weights = np.ones(n)
+        if weights is not None:
+            self.weights = inputs.amount_each("weights", weights, n, "clients")
+        if not self.weights.any():
+            raise ValueError("the weights are all zero, so there is nobody to cluster")
+        sizes = np.bincount(self.client_codes, self.weights)
+        self.whole = bool((self.weights % 1 == 0).all() and sizes.sum() <= MAX_PEOPLE)
+        self.group_sizes: np.ndarray = sizes.astype(np.int64) if self.whole else sizes
+
+    def _read_quotas(self, quotas: Any, groups: Any, apart: bool) -> None:
+        count = self.n_facilities
+        unsure = self.metric == "precomputed" and groups is not None
+        same = count == self.n_clients and not apart and not unsure  # are they the clients?
+        if same and groups is None:
+            labels, colors = self.group_labels, self.client_codes
+        else:
+            groups = ["all"] * count if groups is None else groups
+            labels, colors = encode_labels("facility_groups", groups, count, "facilities")
+        if quotas is None:
+            weights = self.weights if same else np.ones(count)
+            quotas = constraints.default_quotas(labels, colors, weights, self.k, self.fixed)
+        self.facility_labels, self.facility_codes = labels, colors
+        self.fewest, self.most = constraints.quota_bounds(
+            labels, colors, self.k, quotas, self.fixed
+        )
+
+    def _read_sizes(self, min_size: Any, max_size: Any) -> None:
+        """`capacities` is what each facility can take: in whole people, and at most everyone."""
+        divisible = not self.whole and isinstance(min_size, float) and min_size >= 0
+        self.min_size: Any = min_size if divisible else whole("min_size", min_size)
+        self.max_size: Any = max_size
+        if np.ndim(max_size) > 0:
+            self.max_size = inputs.amount_each(
+                "max_size", max_size, self.n_facilities, "facilities", allow_inf=True
             )
+        elif max_size is not None and not (isinstance(max_size, Real) and float(max_size) >= 0):
+            raise ValueError(f"max_size must be a number of at least 0, not {max_size!r}")
+        limits = np.minimum(np.inf if max_size is None else self.max_size, float(self.total))
+        limits = np.floor(limits * (1 + 1e-15)) if self.whole else limits
+        self.capacities = np.broadcast_to(limits, self.n_facilities)
+
+    def _check_room(self) -> None:
+        """Refuse sizes that no k centres within the quotas can meet."""
+        k, total, least = self.k, self.total, self.min_size
+        if k * least > total:
+            raise InfeasibleError(
+                f"{k} clusters of min_size {least} need {k * least} clients, but there are "
+                f"{total}; lower min_size to at most {total // k if self.whole else total / k}"
+            )
+        if self.max_size is None:
+            return
+        colors = self.colors
+        if (colors.fewest > colors.most).any() or colors.most.sum() < k:
+            roomy = np.count_nonzero(self.capacities >= least)
+            raise InfeasibleError(
+                f"min_size is {least}, but max_size is as low as {self.capacities.min():.15g}; "
+                f"the {roomy} facilities with room for it do not make {k} centres within the quotas"
+            )
+        self.check_room(constraints.least_within(-self.capacities, *colors, k), "the roomiest")
+
+    def _check_reach(self) -> None:
+        if self.metric == "precomputed":
+            colors = self.colors
+            least = self.clients.min(axis=1, initial=np.inf, where=colors.most[colors.codes] > 0)
+            if (stranded := (least == np.inf) & (self.weights > 0)).any():
+                raise InfeasibleError(
+                    f"no answer avoids the forbidden pairs: {stranded.sum():,} rows, first row "
+                    f"{stranded.argmax()}, cost inf at every facility that may open"
+                )
+
+    def _check_limits(self) -> None:
+        n, k = self.n_clients, self.k
         if k > MAX_K:
             raise ValueError(f"k is {k:,}, above the limit of {MAX_K:,}")
         if n * k > MAX_CELLS:
@@ -189,8 +353,9 @@ class Instance:
             )
 
     def __repr__(self) -> str:
+        weight = "" if self.total == self.n_clients else f" of weight {self.total:,.10g}"
         return (
-            f"Instance({self.n_clients:,} clients in {len(self.group_labels)} groups, "
+            f"Instance({self.n_clients:,} clients{weight} in {len(self.group_labels)} groups, "
             f"{self.n_facilities:,} facilities, k={self.k})"
         )
 

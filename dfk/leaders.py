@@ -61,9 +61,9 @@ def leaders(
     nearest, lower = bound.nearest_bound(instance, rough, 2, n_jobs, progress)
     roughness = 1 + gap(nearest, lower) if bound.fits(instance) else UNPROVED_ROUGHNESS
     draws = sample_size(instance.k, roughness, epsilon, gamma)  # step 2
-    everyone = instance.n_clients <= draws
+    everyone = np.count_nonzero(instance.weights) <= draws
     if everyone:
-        clients, sites = np.arange(instance.n_clients), rough[:0]
+        clients, sites = np.flatnonzero(instance.weights), rough[:0]
     else:
         clients, sites = draw_leaders(instance, rough, math.ceil(draws), seed), rough
     facilities = nearest_facilities(instance, clients, sites)  # step 3
@@ -139,7 +139,7 @@ def cheapest_guess(
     base, worth, best, winner = 0.0, np.zeros(shortlist.n_facilities), np.inf, np.empty(0)
     if prune and counted > QUICK_GUESSES:
         winner = search(shortlist, seed, n_jobs, progress, effort=0.25)
-        best = fair_assignment(shortlist, shortlist.distances(winner)).cost
+        best = fair_assignment(shortlist, winner).cost
         base, worth = bound.worths(shortlist, bound.climb(shortlist, winner, 20, n_jobs, progress))
 
     label, examined = f"guesses, of {count_text(counted)} in all", 0
@@ -150,7 +150,7 @@ def cheapest_guess(
             if examined == max_guesses:
                 margin = gap(best, base + total) if prune else None
                 return winner, Guesses(counted, 0, examined), margin
-            cost = fair_assignment(shortlist, shortlist.distances(centers)).cost
+            cost = fair_assignment(shortlist, centers).cost
             if cost < best:
                 best, winner = cost, centers
             examined += 1

@@ -7,21 +7,23 @@ import numpy as np
 
 from dfk import bound
 from dfk.assignment import strict as exactly
-from dfk.assignment.counts import explain_shortage, most_clusters
 from dfk.assignment.lp import fair_assignment
 from dfk.assignment.rounding import rounded
 from dfk.errors import warn, whole
+from dfk.exact import exact
 from dfk.instance import Instance
 from dfk.leaders import leaders
 from dfk.paper.algorithm import algorithm_1
+from dfk.penalties import check_reachable, under_ceilings
 from dfk.search.algorithm import search
+from dfk.search.strict import strict_search
 from dfk.solution import Solution
 
 OPTIONS = {
     "search": ("start", "effort"),
     "paper": tuple(algorithm_1.__kwdefaults__ or ()),
     "leaders": tuple(leaders.__kwdefaults__ or ()),
-    "exact": ("time_limit",),
+    "exact": tuple(exact.__kwdefaults__ or ()),
 }
 
 
@@ -63,17 +65,22 @@ def solve(
     if strict:
         exactly.check_possible(instance)
 
-    if method == "paper":
-        solution = algorithm_1(instance, seed, n_jobs, progress, **options)
-    elif method == "leaders":
-        solution = leaders(instance, seed, n_jobs, progress, **options)
-    elif method == "exact":
-        solution = _exact(instance, strict, seed, n_jobs, progress, **options)
-    else:
-        solution = rounded(instance, search(instance, seed, n_jobs, progress, **options), method)
-    if certify:
-        solution = _certified(solution, bound_rounds, seed, n_jobs, progress)
-    return _finish(solution, strict)
+    def attempt(view: Instance) -> Solution:
+        if method == "paper":
+            solution = algorithm_1(view, seed, n_jobs, progress, **options)
+        elif method == "leaders":
+            solution = leaders(view, seed, n_jobs, progress, **options)
+        elif method == "exact":
+            solution = exact(view, strict, seed, n_jobs, progress, **options)
+        else:
+            solution = rounded(view, search(view, seed, n_jobs, progress, **options), method)
+        if certify:
+            solution = _certified(solution, bound_rounds, seed, n_jobs, progress)
+        if strict and solution.violation > 0:
+            solution = strict_search(solution, seed) if method == "search" else _strict(solution)
+        return solution
+
+    return _checked(under_ceilings(instance, attempt), strict)
 
 
 def assign(instance: Instance, centers: Any, strict: bool = False) -> Solution:
@@ -85,40 +92,16 @@ def assign(instance: Instance, centers: Any, strict: bool = False) -> Solution:
     16.0
     """
     _check_instance(instance)
-    solution = rounded(instance, instance.check_centers(centers), "assign")
+    centers = instance.check_centers(centers)
+
+    def attempt(view: Instance) -> Solution:
+        solution = rounded(view, centers, "assign")
+        return _strict(solution) if strict and solution.violation > 0 else solution
+
+    solution = under_ceilings(instance, attempt)
     if solution.quota_violation:
         warn(f"these centres miss the quotas {instance.quotas} by {solution.quota_violation}")
-    return _finish(solution, strict)
-
-
-def _exact(
-    instance: Instance, strict: bool, seed: int, n_jobs: int | None, progress: bool, **options: Any
-) -> Solution:
-    from dfk.exact import solve_exact  # cvxpy takes a second to import
-
-    found = solve_exact(instance, strict, **options)
-    note = "The time limit came first, so this result is not proved optimal."
-    if found.centers is None:
-        note = "The time limit came before any solution; these centres are from the search."
-    centers = search(instance, seed, n_jobs, progress) if found.centers is None else found.centers
-    solution, optimal = rounded(instance, centers, "exact"), found.optimal
-    if found.counts is not None and exactly.is_fair(instance, found.counts):
-        sizes = found.counts.sum(axis=1)
-        labels = exactly.fill_clusters(instance, instance.distances(centers), sizes)
-        solution = replace(solution, labels=labels)
-        if len(solution.idle) and most_clusters(instance) < instance.k:
-            warn(f"exact fairness leaves clusters empty: {explain_shortage(instance)}")
-    elif found.counts is not None:
-        optimal, note = False, "The solver's counts were fair only within its tolerance."
-    value = solution.cost if strict and solution.violation == 0 else solution.fractional_cost
-    claim = "optimal among whole assignments" if strict else "fractional_cost is optimal"
-    return replace(
-        solution,
-        lower_bound=min(found.bound, value),
-        optimal=optimal,
-        guarantee=claim if optimal else None,
-        notes=() if optimal else (note,),
-    )
+    return _checked(solution, strict)
 
 
 def _certified(
@@ -128,8 +111,9 @@ def _certified(
     instance, offers = solution.instance, []
 
     def consider(centers: np.ndarray) -> float:
-        offers.append((fair_assignment(instance, instance.distances(centers)).cost, centers))
-        return min(solution.fractional_cost, *(cost for cost, _ in offers))
+        if instance.has_room(centers):
+            offers.append((fair_assignment(instance, centers).cost, centers))
+        return min([solution.fractional_cost, *(cost for cost, _ in offers)])
 
     improve = consider if solution.method == "search" else None
     certificate = bound.climb(instance, solution.centers, rounds, n_jobs, progress, improve)
@@ -142,26 +126,28 @@ def _certified(
     return replace(solution, lower_bound=best, certificate=certificate)
 
 
-def _finish(solution: Solution, strict: bool) -> Solution:
-    """Make the solution strict if asked, and warn of what a user would not expect."""
-    instance, idle = solution.instance, len(solution.idle)
-    if strict and solution.violation > 0:
-        labels = exactly.strict_labels(
-            instance, instance.distances(solution.centers), solution.labels
-        )
-        lost = ("The guarantee does not cover a strict assignment.",) if solution.guarantee else ()
-        solution = replace(solution, labels=labels, guarantee=None, notes=solution.notes + lost)
-        if solution.violation > 0:
-            raise ArithmeticError("the strict assignment failed its exact check")
+def _strict(solution: Solution) -> Solution:
+    lost = ("The guarantee does not cover a strict assignment.",) if solution.guarantee else ()
+    return replace(exactly.strict_assignment(solution), guarantee=None, notes=solution.notes + lost)
+
+
+def _checked(solution: Solution, strict: bool) -> Solution:
+    """Refuse an answer that the audit faults, and warn of what a user would not expect."""
+    instance, idle = solution.instance, solution.idle
+    check_reachable(solution, strict)
+    if solution.size_violation or (strict and solution.violation):
+        raise ArithmeticError("the assignment failed its exact check, from floating-point errors")
     points = instance.clients.T if instance.metric == "precomputed" else instance.facilities
     if len(np.unique(points[solution.centers], axis=0)) < instance.k:
         places = len(np.unique(points, axis=0))
         if places < instance.k:
             warn(f"only {places} distinct locations for k = {instance.k}, so centres coincide")
-    if idle and len(solution.idle):  # `strict_labels` warns of the clusters that it empties
+    if explained := [note for note in solution.notes if note.startswith(exactly.EMPTIED)]:
+        warn(explained[0])
+    elif len(idle):
         warn(
-            f"{len(solution.idle)} of {instance.k} centres are idle (positions "
-            f"{solution.idle.tolist()}), and meet their quota in name only; min_size=1 forbids this"
+            f"{len(idle)} of {instance.k} centres are idle (positions {idle.tolist()}), and meet "
+            f"their quota in name only; min_size=1 forbids this"
         )
     return solution
 

@@ -33,14 +33,18 @@ def canonical(metric: Metric) -> Metric:
 
 
 def fit_options(
-    metric: Metric, clients: np.ndarray, facilities: np.ndarray, categorical: list[int]
+    metric: Metric,
+    clients: np.ndarray,
+    weights: np.ndarray,
+    facilities: np.ndarray,
+    categorical: list[int],
 ) -> dict[str, Any]:
     """Fix the parameters that would otherwise be estimated afresh from every block."""
     if metric == "seuclidean":
-        variance = clients.var(axis=0, ddof=1 if len(clients) > 1 else 0)
+        variance = (_deviations(clients, weights) ** 2).sum(axis=0)
         return {"V": np.where(variance > 0, variance, 1.0)}
     if metric == "mahalanobis":
-        return {"VI": _inverse_covariance(clients)}
+        return {"VI": _inverse_covariance(_deviations(clients, weights))}
     if metric == "gower":
         numeric = np.setdiff1d(np.arange(clients.shape[1]), categorical)
         span = np.ptp(np.vstack([clients, facilities]), axis=0)[numeric]
@@ -113,13 +117,22 @@ def _gower(
     return total
 
 
-def _inverse_covariance(points: np.ndarray) -> np.ndarray:
+def _deviations(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """A table D whose DᵀD is the sample covariance, with a row counted as often as it weighs."""
+    shifted = points - points[weights.argmax()]  # so that a constant column is exactly 0
+    total = weights.sum()
+    freedom = total - 1 if total > 1 and (weights % 1 == 0).all() else total
+    centered = shifted - np.average(shifted, axis=0, weights=weights)
+    return centered * np.sqrt(weights / freedom)[:, None]
+
+
+def _inverse_covariance(deviations: np.ndarray) -> np.ndarray:
     """By way of the correlations, so that the columns' units do not decide the rank."""
-    if np.ptp(points, axis=0).all():
-        correlation = np.atleast_2d(np.corrcoef(points.T))
+    spread = np.linalg.norm(deviations, axis=0)
+    if spread.all():
+        correlation = (deviations / spread).T @ (deviations / spread)
         if np.linalg.matrix_rank(correlation) == len(correlation):
-            deviation = points.std(axis=0, ddof=1)
-            return np.linalg.inv(correlation) / np.outer(deviation, deviation)
+            return np.linalg.inv(correlation) / np.outer(spread, spread)
     raise ValueError("metric 'mahalanobis' needs columns that vary and are linearly independent")
 
 

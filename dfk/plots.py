@@ -23,27 +23,31 @@ def cluster_map(solution: Solution, ax: Axes | None = None, *, color_by: str = "
     """Clients and numbered centres, with more than two features projected on two principal axes.
 
     `color_by` is "cluster", or "group" with a line from each client to its centre. "auto" takes
-    "group" for a few hundred clients. Of many clients, a sample is drawn.
+    "group" for a few hundred clients. Of many clients, a sample is drawn. A dot's area follows its
+    weight, and a divided client has a dot for each portion. Maps have true proportions.
     """
     instance, ax = solution.instance, ax or _new_axes()
     if color_by not in ("auto", "cluster", "group"):
         raise ValueError(f"color_by must be 'auto', 'cluster' or 'group', not {color_by!r}")
     by_group = color_by == "group" or (color_by == "auto" and instance.n_clients <= MAX_SPOKES)
-    shown = np.random.default_rng(0).permutation(instance.n_clients)[:MAX_POINTS]
-    points, centers, names = _project(solution, shown)
+    clients, clusters = solution.portions.nonzero()
+    drawn = np.random.default_rng(0).permutation(len(clients))[:MAX_POINTS]
+    drawn = drawn[np.argsort(-solution.portions.data[drawn], kind="stable")]  # small ones on top
+    shown, labels, weights = clients[drawn], clusters[drawn], solution.portions.data[drawn]
+    points, centers, names = _project(solution, shown, labels)
     if by_group:
         every = list(dict.fromkeys(instance.group_labels + instance.facility_labels))
         palette = _palette(len(every))
         colors = palette[instance.client_codes[shown]]
         of_facility = np.array([every.index(label) for label in instance.facility_labels])
         faces = palette[of_facility[instance.facility_codes[solution.centers]]]
-        spokes = np.stack([points, centers[solution.labels[shown]]], axis=1)
+        spokes = np.stack([points, centers[labels]], axis=1)
         ax.add_collection(LineCollection(list(spokes), colors="0.75", linewidths=0.5, zorder=1))
         _legend(ax, every, palette)
     else:
         faces = _palette(instance.k, CLUSTER_COLORS)
-        colors = faces[solution.labels[shown]]
-    size = 16 if len(shown) <= MAX_SPOKES else 5
+        colors = faces[labels]
+    size = (16 if len(shown) <= MAX_SPOKES else 5) * np.minimum(weights / weights.mean(), 30)
     ax.scatter(points[:, 0], points[:, 1], size, colors, linewidths=0)
     ax.scatter(centers[:, 0], centers[:, 1], 150, faces, marker="s", edgecolors="black", zorder=3)
     for i, (x, y) in enumerate(centers):
@@ -51,6 +55,8 @@ def cluster_map(solution: Solution, ax: Axes | None = None, *, color_by: str = "
             x, y, str(i), ha="center", va="center_baseline", color="white", size=8, weight="bold"
         )
     ax.set(xlabel=_plain(names[0]), ylabel=_plain(names[1]))
+    if instance.metric == "haversine":  # a degree of longitude shrinks towards the poles
+        ax.set_aspect(1 / max(np.cos(np.radians(points[:, 1].mean())), 0.1), "datalim")
     return ax
 
 
@@ -62,7 +68,13 @@ def make_up(solution: Solution, ax: Axes | None = None) -> Axes:
         ax.axvspan(instance.beta[h], instance.alpha[h], color=color, alpha=0.2, linewidth=1)
         ax.scatter(solution.shares[:, h], clusters, color=color, s=30, zorder=3, clip_on=False)
     if instance.k <= 30:
-        ax.set_yticks(clusters, [f"{i} ({size:,})" for i, size in enumerate(solution.sizes)])
+        ax.set_yticks(
+            clusters,
+            [
+                f"{i} ({size:,.{12 if instance.whole else 4}g})"
+                for i, size in enumerate(solution.sizes)
+            ],
+        )
     else:
         ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="share of the cluster (bands: bounds)", ylabel="cluster (size)")
@@ -72,11 +84,16 @@ def make_up(solution: Solution, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _project(solution: Solution, shown: np.ndarray) -> tuple[np.ndarray, np.ndarray, list[str]]:
+def _project(
+    solution: Solution, shown: np.ndarray, labels: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """Plane coordinates for the clients shown and the centres, and the axes' names."""
     instance = solution.instance
     if instance.metric == "precomputed":  # a client is placed by its costs to the centres
         profile = instance.distances(solution.centers).T
+        used = profile[shown, labels]
+        far = 100 * (used.max(initial=0, where=used < np.inf) or 1)  # such as a forbidden pair
+        profile = np.minimum(profile, profile.max(initial=0, where=profile < far))
         points, centers = profile[shown], profile[profile.argmin(axis=0)]
         names = [f"cost to centre {i}" for i in range(instance.k)]
     elif instance.columns.categories:  # likewise, since categories lie along no axis
@@ -92,7 +109,7 @@ def _project(solution: Solution, shown: np.ndarray) -> tuple[np.ndarray, np.ndar
     if points.shape[1] == 2:
         return points, centers, names
     if points.shape[1] == 1:
-        rows = np.c_[points, solution.labels[shown]], np.c_[centers, np.arange(instance.k)]
+        rows = np.c_[points, labels], np.c_[centers, np.arange(instance.k)]
         return *rows, [names[0], "cluster"]
     middle = points.mean(axis=0)
     axes = np.linalg.eigh((points - middle).T @ (points - middle))[1][:, :-3:-1]

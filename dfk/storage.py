@@ -13,15 +13,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from dfk import __version__
 from dfk.certificate import Certificate
+from dfk.claims import review
 from dfk.errors import warn
 from dfk.inputs import matrix
 from dfk.instance import Instance
 from dfk.solution import Guesses, Solution
 
-FORMAT, VERSION = "dfk-solution", 1
+FORMAT, VERSION = "dfk-solution", 2
+AUDITED = ("cost", "violation", "rounding_violation", "quota_violation", "gap", "counts", "idle")
 
 
 def save(solution: Solution, path: str | os.PathLike[str]) -> None:
@@ -36,6 +39,7 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
         "written_by": f"dfk {__version__}",
         **summary(solution),
         "labels": solution.labels,
+        "divided": None if solution.divided is None else sparse.find(solution.divided),
         "prices": solution.prices,
         "certificate": solution.certificate and solution.certificate._asdict(),
         "instance": {
@@ -52,6 +56,9 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
             "facility_groups": instance.facility_codes,
             "clients": instance.clients,
             "facilities": instance.facilities if apart else None,
+            "weights": None if (instance.weights == 1).all() else instance.weights,
+            "max_size": instance.max_size,
+            "fixed": instance.fixed,
             "categories": list(instance.columns.categories.items()),
         },
     }
@@ -60,26 +67,28 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> Solution:
-    """Read a saved solution. Cost and violations are audited afresh, never read from the file."""
+    """Read a saved solution, and recompute all that it states and that can be recomputed.
+
+    A false statement is mended or dropped, with a warning. `unchecked` names what is left.
+    """
     try:
         record = json.loads(Path(path).read_bytes())
     except ValueError as error:
         raise ValueError(f"{path} is not JSON: {error}") from None
     if not isinstance(record, dict) or record.get("format") != FORMAT:
         raise ValueError(f"{path} is not a saved dfk solution")
-    if record.get("version") != VERSION:
+    if record.get("version") not in range(1, VERSION + 1):
         raise ValueError(
-            f"{path} has format version {record.get('version')!r}, and this dfk reads "
+            f"{path} has format version {record.get('version')!r}, and this dfk reads 1 to "
             f"{VERSION}; upgrade dfk"
         )
     try:
-        solution = _solution(record)
-        stated = {name: float(record[name]) for name in ("cost", "violation")}
+        solution, faults = review(_solution(_migrated(record)))
+        faults += _misstated(record, solution)
     except (KeyError, IndexError, TypeError, ValueError, ZeroDivisionError) as error:
         raise ValueError(f"{path} is damaged: {type(error).__name__}: {error}") from None
-    for name, value in stated.items():
-        if not math.isclose(getattr(solution, name), value, rel_tol=1e-9):
-            warn(f"{path} states {name} {value}, but the audit finds {getattr(solution, name)}")
+    for fault in faults:
+        warn(f"{path} states {fault}")
     return solution
 
 
@@ -88,7 +97,7 @@ def summary(solution: Solution) -> dict[str, Any]:
     names = (
         "method", "cost", "fractional_cost", "violation", "rounding_violation", "quota_violation",
         "lower_bound", "gap", "optimal", "guarantee", "notes", "margin", "centers", "counts",
-        "idle",
+        "idle", "size_violation", "unchecked",
     )  # fmt: skip
     figures = {name: getattr(solution, name) for name in names}
     for name, value in figures.items():
@@ -151,14 +160,32 @@ def _plain(value: Any) -> Any:
     return value if value is None or isinstance(value, str | int) else str(value)
 
 
-def _solution(record: dict[str, Any]) -> Solution:
+def _migrated(record: dict[str, Any]) -> dict[str, Any]:
+    """The record in today's version."""
+    if record["version"] == 1:
+        added: dict[str, Any] = {"weights": None, "max_size": None, "fixed": [], "categories": []}
+        record = {"margin": None, "divided": None, **record, "instance": added | record["instance"]}
+    return record
+
+
+def _misstated(record: dict[str, Any], solution: Solution) -> list[str]:
+    """The audited figures that the file, for the sake of other readers, gives otherwise."""
+    faults, audited = [], summary(solution)
+    for name in AUDITED:
+        stated, found = (np.array(each[name], dtype=float) for each in (record, audited))
+        noise = 1e-5 if name in ("gap", "rounding_violation") else 0  # these come from an LP
+        if stated.shape != found.shape or not np.allclose(stated, found, 1e-9, noise, True):
+            faults.append(f"{name} {record[name]}, but the audit finds {_plain(audited[name])}")
+    return faults
+
+
+def _instance(data: dict[str, Any]) -> Instance:
     def column(labels: tuple[Any, ...], codes: list[int]) -> pd.Series:
         categories = pd.Index(list(labels), dtype=object, tupleize_cols=False)
         return pd.Series(pd.Categorical.from_codes(codes, categories, ordered=True))
 
-    data, proof, guesses = record["instance"], record["certificate"], record["guesses"]
     groups, colors = (_hashable(data[name]) for name in ("group_labels", "facility_labels"))
-    categories = {at: list(_hashable(labels)) for at, labels in data.get("categories", [])}
+    categories = {at: list(_hashable(labels)) for at, labels in data["categories"]}
     instance = Instance(
         _points(data["clients"], data["metric"], list(categories)),
         column(groups, data["groups"]),
@@ -170,26 +197,46 @@ def _solution(record: dict[str, Any]) -> Solution:
         facility_groups=column(colors, data["facility_groups"]),
         min_size=data["min_size"],
         metric=data["metric"],
+        weights=data["weights"],
+        max_size=float(cap) if isinstance(cap := data["max_size"], str) else cap,
+        fixed=data["fixed"],
     )
     instance.feature_names = data["feature_names"]
     instance.columns = instance.columns._replace(categories=categories)
     if instance.metric == "jaccard":  # put back the values that `_points` made 0 and 1
         instance.clients[:] = data["clients"]
         instance.facilities[:] = data["facilities"] or data["clients"]
-    arrays = proof and [np.array(proof[name], dtype=float) for name in ("multipliers", "prices")]
+    return instance
+
+
+def _solution(record: dict[str, Any]) -> Solution:
+    def number(value: Any) -> float | None:
+        return None if value is None else float(value)  # infinity is stored as text
+
+    instance, proof, divided = _instance(record["instance"]), record["certificate"], None
+    if record["divided"] is not None:
+        clients, clusters, amounts = record["divided"]
+        shape = instance.n_clients, instance.k
+        divided = sparse.csr_array((amounts, (clients, clusters)), shape, dtype=float)
+    if proof is not None:
+        arrays = [np.array(proof[name], dtype=float) for name in ("multipliers", "prices")]
+        proof = Certificate(arrays[0], arrays[1], float(proof["bound"]))
+    fractional_cost = number(record["fractional_cost"])
     return Solution(
         instance,
         record["centers"],
         record["labels"],
-        fractional_cost=math.nan
-        if record["fractional_cost"] is None
-        else record["fractional_cost"],
+        method=str(record["method"]),
+        fractional_cost=math.nan if fractional_cost is None else fractional_cost,
         prices=record["prices"] and np.array(record["prices"], dtype=float),
-        certificate=proof and Certificate(arrays[0], arrays[1], proof["bound"]),
-        guesses=guesses and Guesses(**guesses),
-        notes=tuple(record["notes"]),
-        margin=record.get("margin"),
-        **{name: record[name] for name in ("method", "lower_bound", "guarantee", "optimal")},
+        lower_bound=number(record["lower_bound"]),
+        certificate=proof,
+        guarantee=record["guarantee"],
+        optimal=bool(record["optimal"]),
+        guesses=record["guesses"] and Guesses(**record["guesses"]),
+        notes=tuple(map(str, record["notes"])),
+        margin=number(record["margin"]),
+        divided=divided,
     )
 
 

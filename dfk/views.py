@@ -8,6 +8,22 @@ import numpy as np
 from dfk.instance import Instance
 
 
+def for_solvers(instance: Instance, ceiling: float = np.inf) -> Instance:
+    """The same problem, with costs cut to `ceiling` and fixed facilities expressed as quotas."""
+    view = copy(instance)
+    view.ceiling = min(ceiling, instance.ceiling)
+    view.facility_codes, view.fewest, view.most = instance.colors
+    view.facility_labels = (*instance.facility_labels, "fixed", "too small")[: len(view.most)]
+    return view
+
+
+def counting_forbidden(instance: Instance) -> Instance:
+    """A forbidden pair costs 1, and any other nothing."""
+    view = copy(instance)
+    view.clients = np.isinf(instance.clients).astype(float)
+    return view
+
+
 def without_shares(instance: Instance) -> Instance:
     """All clients in one group, free to go to the nearest centre. The quotas stay."""
     view = copy(instance)
@@ -16,17 +32,18 @@ def without_shares(instance: Instance) -> Instance:
     view.group_sizes = instance.group_sizes.sum(keepdims=True)
     view.exact_beta, view.exact_alpha = (Fraction(0),), (Fraction(1),)
     view.beta, view.alpha = np.zeros(1), np.ones(1)
-    view.min_size = 0
+    view.min_size, view.max_size = 0, None
+    view.capacities = np.broadcast_to(float(view.total), view.n_facilities)
     return view
 
 
 def without_quotas(instance: Instance) -> Instance:
-    """All facilities in one group."""
+    """All facilities in one group. Fixed ones stay fixed."""
     view = copy(instance)
     view.facility_labels = ("all",)
     view.facility_codes = np.zeros_like(instance.facility_codes)
     view.fewest = view.most = np.array([instance.k])
-    return view
+    return for_solvers(view)
 
 
 def on_clients(instance: Instance, clients: np.ndarray, weights: np.ndarray) -> Instance:
@@ -36,7 +53,10 @@ def on_clients(instance: Instance, clients: np.ndarray, weights: np.ndarray) -> 
     view.client_codes = instance.client_codes[clients]
     view.n_clients = len(clients)
     view.weights = weights
+    view.whole = False
     view.group_sizes = np.bincount(view.client_codes, weights, len(instance.group_labels))
+    if instance.max_size is None:
+        view.capacities = np.broadcast_to(view.total, view.n_facilities)
     return view
 
 
@@ -49,6 +69,8 @@ def on_facilities(instance: Instance, facilities: np.ndarray) -> Instance:
         view.facilities = instance.facilities[facilities]
     view.facility_codes = instance.facility_codes[facilities]
     view.n_facilities = len(facilities)
+    view.capacities = instance.capacities[facilities]
+    view.fixed = np.flatnonzero(np.isin(facilities, instance.fixed))
     available = np.bincount(view.facility_codes, minlength=len(instance.most))
     view.most = np.minimum(instance.most, available)
     return view

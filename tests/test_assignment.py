@@ -14,12 +14,12 @@ def test_lp_is_optimal_and_rounding_keeps_floors_and_ceilings(seed):
     instance = random_instance(seed, most=60, wide=seed % 4 < 2)
     centers = next(center_sets(instance))
     distances = instance.distances(centers)
-    fractional = lp.fair_assignment(instance, distances)
+    fractional = lp.fair_assignment(instance, centers)
     assert fractional.cost == approx(reference_lp(instance, centers)[0], rel=1e-7)
     assert fractional.bound == approx(fractional.cost, rel=1e-6)
 
-    labels = round_assignment(fractional.shares, distances, instance.client_codes)
-    solution = dfk.Solution(instance, centers, labels)
+    portions = round_assignment(instance, fractional.shares, distances)
+    solution = dfk.Solution(instance, centers, portions.toarray().argmax(axis=1))
     counts = fractional.shares.T @ np.eye(len(instance.beta))[instance.client_codes]
     for whole, part in ((solution.counts, counts), (solution.sizes, counts.sum(axis=1))):
         assert (np.floor(part + 1e-7) <= whole).all() and (whole <= np.ceil(part - 1e-7)).all()
@@ -113,7 +113,7 @@ def test_a_small_group_empties_as_few_clusters_as_it_must():
 
 def test_a_spent_budget_is_not_called_impossible(monkeypatch):
     greedy = strict.greedy_counts
-    monkeypatch.setattr(strict, "greedy_counts", lambda i, wanted, _: greedy(i, wanted, 1))
+    monkeypatch.setattr(strict, "greedy_counts", lambda i, wanted, _, c: greedy(i, wanted, 1, c))
     monkeypatch.setattr(strict, "BUDGET", {"time_limit": 0.0, "presolve": False})
     instance = dfk.Instance(*dfk.datasets.segregated(200, groups=3), 5, 0.1, min_size=5)
     with pytest.raises(dfk.BudgetError, match="within the budget"):

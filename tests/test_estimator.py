@@ -4,6 +4,7 @@ import pytest
 import sklearn
 from matplotlib.figure import Figure
 from pytest import approx
+from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 from sklearn.utils.estimator_checks import parametrize_with_checks
@@ -15,9 +16,71 @@ X, SENSITIVE = POINTS[:600], GROUPS[:600]
 QUICK = {"options": {"effort": 0.05}}
 
 
-@parametrize_with_checks([dfk.FairKMedian(**QUICK)])
+UNEQUAL = dict.fromkeys(
+    [f"check_sample_weight_equivalence_on_{kind}_data" for kind in ("dense", "sparse")],
+    "clusters are numbered by their centres' rows, which the check shuffles",
+)
+
+
+@parametrize_with_checks([dfk.FairKMedian(**QUICK)], expected_failed_checks=lambda _: UNEQUAL)
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
+
+
+def test_a_weight_costs_what_repeated_rows_do():
+    weights = np.random.default_rng(0).integers(1, 4, 40)
+    model = dfk.FairKMedian(3, max_size=weights.sum() // 3 + 2)
+    weighted = model.fit(X[:40], sample_weight=weights, sensitive_features=SENSITIVE[:40]).solution_
+    rows = np.repeat(np.arange(40), weights)
+    plain = model.fit(X[rows], sensitive_features=SENSITIVE[rows]).solution_
+    assert weighted.fractional_cost == approx(plain.fractional_cost)
+    assert weighted.sizes.max() <= model.max_size
+
+
+def test_transform_and_score():
+    model = dfk.FairKMedian(3, tolerance=0.1, **QUICK).fit(X, sensitive_features=SENSITIVE)
+    distances = model.transform(X)
+    assert distances == approx(np.linalg.norm(X[:, None] - model.cluster_centers_, axis=2))
+    score = model.score(X, sensitive_features=SENSITIVE)
+    assert -score == approx(model.inertia_, rel=0.01) and -score > 1.1 * distances.min(axis=1).sum()
+    assert model.score(X, sample_weight=[2] * 600, sensitive_features=SENSITIVE) == approx(
+        2 * score
+    )
+
+
+def test_a_grid_search_scores_the_fair_labels():
+    train, test = np.arange(400), np.arange(400, 600)
+    grid = GridSearchCV(dfk.FairKMedian(3, **QUICK), {"tolerance": [0.05, 0.9]}, cv=[(train, test)])
+    with pytest.warns(dfk.ClusteringWarning, match="NOT fair.*enable_metadata_routing"):
+        grid.fit(X, sensitive_features=SENSITIVE)
+    with sklearn.config_context(enable_metadata_routing=True):
+        tight, loose = grid.fit(X, sensitive_features=SENSITIVE).cv_results_["mean_test_score"]
+    model = dfk.FairKMedian(3, tolerance=0.05, **QUICK)
+    model.fit(X[train], sensitive_features=SENSITIVE[train])
+    assert (
+        tight == approx(model.score(X[test], sensitive_features=SENSITIVE[test])) and tight < loose
+    )
+
+
+def test_forbidden_pairs_in_fit_and_predict():
+    costs = np.where(np.kron(np.eye(2), np.ones((2, 2))), 1 - np.eye(4), np.inf)
+    model = dfk.FairKMedian(2, metric="precomputed").fit(costs, sensitive_features=list("abab"))
+    assert model.predict(costs, sensitive_features=list("abab")).tolist() == [0, 0, 1, 1]
+    with pytest.raises(dfk.InfeasibleError, match="row 0 of X costs inf"):
+        model.predict(np.full((1, 4), np.inf), sensitive_features=["a"])
+    points = dfk.plots.cluster_map(model.solution_, ax=Figure().subplots()).collections[1]
+    assert np.isfinite(points.get_offsets().data).all()
+
+
+def test_a_map_has_true_proportions_and_areas_that_follow_weights():
+    instance = dfk.Instance.from_counts(
+        [[60, 10], [60, 11]], [[1, 3], [0, 6]], 1, metric="haversine"
+    )
+    ax = dfk.plots.cluster_map(
+        dfk.assign(instance, [0]), ax=Figure().subplots(), color_by="cluster"
+    )
+    areas = ax.collections[0].get_sizes()
+    assert ax.get_aspect() == approx(2) and areas / areas.min() == approx([6, 3, 1])
 
 
 def test_attributes_and_frames():

@@ -350,6 +350,7 @@ def test_saved_points_keep_the_distances_that_they_had(metric, tmp_path):
     dfk.save(dfk.assign(dfk.Instance(points, SEXES, 2), [0, 3]), path)
     record = json.loads(path.read_text())
     record["instance"] |= {"metric": metric, "feature_names": ["longitude", "latitude"]}
+    record["version"] = 1
     del record["instance"]["categories"]
     path.write_text(json.dumps(record))
     loaded = dfk.load(path).instance

@@ -1,5 +1,6 @@
 """Seeded small instances, and their optima by brute force. No solver of the package is used."""
 
+from contextlib import suppress
 from fractions import Fraction
 from itertools import combinations, product
 
@@ -30,24 +31,87 @@ def random_instance(seed, most=9, wide=False):
     return dfk.Instance(draw(n), groups, k, rng.choice([0, 0.2, 0.5]), quotas=quotas, **options)
 
 
+def wider_instance(seed, most=6, whole=True, forbidden=None):
+    """Weights, and by turns a cap, capacities, fixed sites, quota ranges and min_size.
+
+    With `forbidden`, that cost replaces a third of a matrix. Draws are repeated until the
+    instance passes the checks by arithmetic.
+    """
+    rng = np.random.default_rng([seed, 11])
+    while True:
+        n, count, k = rng.integers(3, most + 1), rng.integers(3, 7), rng.integers(1, 4)
+        weights = rng.integers(0, 4, n) if whole else rng.choice([0, 0.3, 1.7, 25.1], n)
+        mean = weights.sum() / k
+        options = {
+            "weights": weights,
+            "facility_groups": np.arange(count) % 2,
+            "max_size": [None, np.ceil(1.1 * mean), np.ceil(rng.uniform(0, 2, count) * mean)][
+                seed % 3
+            ],
+            "fixed": rng.choice(count, rng.integers(k + 1), replace=False) if seed % 2 else None,
+            "quotas": {0: (0, k), 1: (0, 2)} if seed % 4 < 2 else None,
+            "min_size": int(mean / 2) if seed % 5 == 0 else 0,
+        }
+        if forbidden is None:
+            clients, options["facilities"] = rng.normal(size=(n, 2)), rng.normal(size=(count, 2))
+        else:
+            clients = np.where(rng.random((n, count)) < 0.35, forbidden, rng.random((n, count)))
+            options["metric"] = "precomputed"
+        with suppress(ValueError):
+            groups = rng.integers(rng.integers(1, 4), size=n)
+            return dfk.Instance(clients, groups, k, rng.choice([0, 0.3, 0.6]), **options)
+
+
+def repeated(instance):
+    """The instance with a row for each person, and no weights."""
+    rows = np.repeat(np.arange(instance.n_clients), instance.weights.astype(int))
+    present = [instance.group_labels[code] for code in np.unique(instance.client_codes[rows])]
+    return dfk.Instance(
+        instance.clients[rows],
+        np.array(instance.group_labels)[instance.client_codes[rows]],
+        instance.k,
+        min_share={label: instance.min_share[label] for label in present},
+        max_share={label: instance.max_share[label] for label in present},
+        quotas=instance.quotas,
+        facilities=None if instance.metric == "precomputed" else instance.facilities,
+        facility_groups=instance.facility_codes,
+        min_size=instance.min_size,
+        metric=instance.metric,
+        max_size=instance.max_size,
+        fixed=instance.fixed,
+    )
+
+
+def caps(instance, centers):
+    limit = np.inf if instance.max_size is None else instance.max_size
+    return np.minimum(np.broadcast_to(limit, instance.n_facilities)[centers], 1e12)
+
+
 def center_sets(instance):
     for centers in combinations(range(instance.n_facilities), instance.k):
         have = np.bincount(instance.facility_codes[list(centers)], minlength=len(instance.most))
-        if (instance.fewest <= have).all() and (have <= instance.most).all():
+        within = (instance.fewest <= have).all() and (have <= instance.most).all()
+        if within and set(instance.fixed) <= set(centers):
             yield np.array(centers)
 
 
 def lp_cost(instance, centers):
+    """Infinite if there is no assignment. Costs of 1e9 and more count as forbidden."""
     member = np.eye(len(instance.beta))[instance.client_codes].T
     rows = np.vstack([member - instance.alpha[:, None], instance.beta[:, None] - member])
-    rows = np.vstack([rows, -np.ones(instance.n_clients)])
-    return linprog(
-        instance.distances(centers).ravel(),
+    rows = np.vstack([rows, -np.ones(instance.n_clients), np.ones(instance.n_clients)])
+    limits = np.zeros((instance.k, len(rows)))
+    limits[:, -2], limits[:, -1] = -instance.min_size, caps(instance, centers)
+    costs = instance.distances(centers).ravel()
+    result = linprog(
+        np.where(costs < 1e9, costs, 0),
         A_ub=np.kron(np.eye(instance.k), rows),
-        b_ub=np.tile(np.r_[np.zeros(len(rows) - 1), -instance.min_size], instance.k),
+        b_ub=limits.ravel(),
         A_eq=np.tile(np.eye(instance.n_clients), instance.k),
-        b_eq=np.ones(instance.n_clients),
-    ).fun
+        b_eq=instance.weights,
+        bounds=[(0, None if cost < 1e9 else 0) for cost in costs],
+    )
+    return result.fun if result.success else np.inf
 
 
 def fractional_optimum(instance):
@@ -73,6 +137,10 @@ def fair_labelings(instance):
 
 
 def whole_optimum(instance, labelings):
-    clients = np.arange(instance.n_clients)
-    tables = (instance.distances(centers) for centers in center_sets(instance))
-    return min(table[labelings, clients].sum(axis=1).min() for table in tables)
+    clients, best = np.arange(instance.n_clients), np.inf
+    sizes = (labelings.reshape(-1, instance.n_clients, 1) == np.arange(instance.k)).sum(axis=1)
+    for centers in center_sets(instance):
+        fitting = labelings[(sizes <= caps(instance, centers)).all(axis=1)]
+        if len(fitting):
+            best = min(best, instance.distances(centers)[fitting, clients].sum(axis=1).min())
+    return best

@@ -1,25 +1,20 @@
 """Which whole numbers of each group can make exactly fair clusters. Distances play no part."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from dfk.instance import Instance
-from dfk.metric import blocks
 
-
-def count_groups(instance: Instance, labels: np.ndarray, rows: int) -> np.ndarray:
-    """How many clients of each group have each of the labels below `rows`."""
-    counts = np.zeros((rows, len(instance.group_labels)), dtype=np.int64)
-    np.add.at(counts, (labels, instance.client_codes), 1)
-    return counts
+MAX_SCAN = 1 << 21  # sizes tried for one cluster
 
 
 def count_range(instance: Instance, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """⌈β·size⌉ and ⌊α·size⌋, exactly, with a row for each size and a column for each group."""
     tables = []
     for shares, sign in ((instance.exact_beta, -1), (instance.exact_alpha, 1)):
-        fits = max(share.denominator for share in shares) * instance.n_clients < 2**62
+        fits = max(share.denominator for share in shares) * instance.total < 2**62
         kind = np.int64 if fits else object
         tops = np.array([share.numerator for share in shares], dtype=kind)
         bottoms = np.array([share.denominator for share in shares], dtype=kind)
@@ -35,8 +30,10 @@ def smallest_cluster(instance: Instance) -> tuple[int, np.ndarray]:
     The size is the least for which the clients left over are fair too, as they must be.
     """
     least, everyone = max(1, instance.min_size), instance.group_sizes
-    counts = _carve(instance, everyone, 0, least, np.zeros_like(everyone), np.zeros(len(everyone)))
-    size = instance.n_clients if counts is None else int(counts.sum())
+    nobody = np.zeros_like(everyone)
+    counts = _carve(instance, everyone, (least, instance.total), nobody, nobody)
+    scanned = min(instance.total, least + (MAX_SCAN - 1) * _size_step(instance))
+    size = scanned if counts is None else int(counts.sum())
     return size, count_range(instance, np.array([size]))[0][0]
 
 
@@ -44,7 +41,7 @@ def most_clusters(instance: Instance) -> int:
     """An upper bound, by arithmetic, on how many exactly fair clusters can be in use."""
     size, needs = smallest_cluster(instance)
     by_group = instance.group_sizes[needs > 0] // needs[needs > 0]
-    return int(min(instance.k, instance.n_clients // size, *by_group))
+    return int(min(instance.k, instance.total // size, *by_group))
 
 
 def explain_shortage(instance: Instance) -> str:
@@ -53,7 +50,9 @@ def explain_shortage(instance: Instance) -> str:
     k, sizes = instance.k, instance.group_sizes
     too_few = (instance.beta > 0) & (sizes < k)
     h = int(
-        np.where(too_few, sizes, np.inf).argmin() if too_few.any() else (needs / sizes).argmax()
+        np.where(too_few, sizes, np.inf).argmin()
+        if too_few.any()
+        else (needs / np.maximum(sizes, 1)).argmax()
     )
     group = (
         f"group {instance.group_labels[h]!r} has only {sizes[h]} member{'s' * int(sizes[h] > 1)}"
@@ -65,39 +64,43 @@ def explain_shortage(instance: Instance) -> str:
         )
     return (
         f"the share bounds are too tight for whole clients: an exactly fair cluster needs at "
-        f"least {size} of the {instance.n_clients} clients, and {group}; merge groups, lower its "
+        f"least {size} of the {instance.total} clients, and {group}; merge groups, lower its "
         f"least share (min_share), raise the tolerance or lower k"
     )
 
 
-def greedy_counts(instance: Instance, wanted: np.ndarray, clusters: int) -> np.ndarray:
+def greedy_counts(
+    instance: Instance, wanted: np.ndarray, clusters: int, capacities: np.ndarray
+) -> np.ndarray:
     """Exactly fair counts near the fractional counts `wanted`, in at most the largest `clusters`.
 
-    Clusters are carved off, smallest first, so that the rest stays fair as a whole and keeps
-    enough for the clusters to come. The largest takes what is left, so this never fails.
+    Clusters are carved off, smallest first, so that the rest stays fair as a whole, keeps enough
+    for the clusters to come, and fits into them. The largest takes what is left, so this fails
+    only if that is over its capacity. The counts are then all 0.
     """
     size, needs = smallest_cluster(instance)
     order = np.argsort(wanted.sum(axis=1), kind="stable")[-clusters:]
     counts, rest = np.zeros(wanted.shape, dtype=np.int64), instance.group_sizes.copy()
     for to_come, i in zip(range(clusters - 1, 0, -1), order, strict=False):
-        carved = _carve(instance, rest, to_come * size, size, to_come * needs, wanted[i])
+        least = max(size, rest.sum() - capacities[order[-to_come:]].sum())
+        most = min(capacities[i], rest.sum() - to_come * size)
+        carved = _carve(instance, rest, (int(least), int(most)), to_come * needs, wanted[i])
         if carved is not None:
             counts[i], rest = carved, rest - carved
     counts[order[-1]] = rest
-    return counts
+    return counts * (rest.sum() <= capacities[order[-1]])
 
 
 def _carve(
     instance: Instance,
     rest: np.ndarray,
-    keep_size: int,
-    least: int,
+    span: tuple[int, int],
     keep: np.ndarray,
     wanted: np.ndarray,
 ) -> np.ndarray | None:
-    """A fair cluster near `wanted` that leaves of `rest` a fair remainder, with `keep` in it."""
+    """A fair cluster near `wanted`, of a size in `span`, that leaves a fair rest holding `keep`."""
     total = int(rest.sum())
-    for sizes in _outward(round(wanted.sum()), least, total - keep_size):
+    for sizes in _outward(round(wanted.sum()), *span, _size_step(instance)):
         (low, high), (left_low, left_high) = (
             count_range(instance, s) for s in (sizes, total - sizes)
         )
@@ -116,8 +119,17 @@ def _carve(
     return None
 
 
-def _outward(middle: int, low: int, high: int) -> Iterator[np.ndarray]:
-    """The numbers from `low` to `high` in blocks, nearest to `middle` first."""
-    sizes = np.arange(low, high + 1)
-    sizes = sizes[np.argsort(np.abs(sizes - middle), kind="stable")]
-    return (sizes[part] for part in blocks(len(sizes), 1, 2048))
+def _size_step(instance: Instance) -> int:
+    """Where a share must be met exactly, every size is a multiple of its denominator."""
+    bounds = zip(instance.exact_beta, instance.exact_alpha, strict=True)
+    return math.lcm(*(beta.denominator for beta, alpha in bounds if beta == alpha))
+
+
+def _outward(middle: int, low: int, high: int, step: int) -> Iterator[np.ndarray]:
+    """Multiples of `step` from `low` to `high` in blocks, nearest to `middle` first."""
+    low, high = -(-low // step), high // step
+    middle = min(max(round(middle / step), low), high)
+    for start in range(0, min(max(middle - low, high - middle) + 1, MAX_SCAN), 1024):
+        offsets = np.arange(start, start + 1024)
+        sizes = np.column_stack([middle - offsets, middle + offsets]).ravel()
+        yield step * sizes[(low <= sizes) & (sizes <= high)]

@@ -15,6 +15,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from dfk.assignment.simplex import OPTIMAL, dual_simplex
+from dfk.ceilings import matrix_ceilings
 from dfk.instance import Instance
 from dfk.metric import blocks
 
@@ -38,27 +39,61 @@ class Fractional(NamedTuple):
     bound: float
 
 
-def share_rules(beta: np.ndarray, alpha: np.ndarray, k: int, min_size: float = 0) -> Rules:
-    """Constraints (2) and (3) of the paper, less those that cannot bind, and the least size."""
+def share_rows(beta: np.ndarray, alpha: np.ndarray) -> np.ndarray:
+    """Constraints (2) and (3) of the paper as `rows @ counts <= 0`, less those that cannot bind."""
     identity = np.eye(len(beta))
     upper = (identity - alpha[:, None])[alpha < 1]
     lower = (beta[:, None] - identity)[(beta > 0) & (beta < 1)]
-    rows = np.vstack([upper, lower, -np.ones((int(min_size > 0), len(beta)))])
-    limits = np.zeros((k, len(rows)))
-    limits[:, len(upper) + len(lower) :] = -min_size
-    return Rules(rows, limits)
+    return np.vstack([upper, lower])
 
 
-def fair_assignment(instance: Instance, distances: np.ndarray) -> Fractional:
-    """The instance's assignment LP, for the centres whose k × n `distances` are given."""
-    rules = share_rules(instance.beta, instance.alpha, instance.k, instance.min_size)
-    return solve_lp(distances, instance.client_codes, instance.weights, rules)
+def facility_rules(instance: Instance, rows: np.ndarray | None = None) -> Rules:
+    """The share `rows` (by default the instance's) and the sizes, with limits for each facility."""
+    rows = share_rows(instance.beta, instance.alpha) if rows is None else rows
+    size, limits = np.ones(rows.shape[1]), np.zeros(len(rows))
+    if instance.min_size:
+        rows, limits = np.vstack([rows, -size]), np.r_[limits, -instance.min_size]
+    each = np.broadcast_to(limits, (instance.n_facilities, len(rows)))
+    if instance.max_size is None:
+        return Rules(rows, each)
+    return Rules(np.vstack([rows, size]), np.column_stack([each, instance.capacities]))
 
 
-def solve_lp(
+def fair_assignment(
+    instance: Instance, centers: np.ndarray, distances: np.ndarray | None = None
+) -> Fractional:
+    """The instance's assignment LP for these centres, at their k × n `distances` if given."""
+    rows, limits = facility_rules(instance)
+    distances = instance.distances(centers) if distances is None else distances
+    return solve_lp(instance, distances, Rules(rows, limits[centers]))
+
+
+def solve_lp(instance: Instance, distances: np.ndarray, rules: Rules) -> Fractional:
+    """Solve the LP under any rules. Its cost is infinite if it needs a forbidden pair."""
+    best = None
+    for ceiling in matrix_ceilings(distances):
+        cut = distances if ceiling == np.inf else np.minimum(distances, ceiling)
+        found = _solve(cut, instance.client_codes, instance.weights, rules)
+        clients, centers = found.shares.nonzero()
+        cost = float((found.shares.data * distances[centers, clients]).sum())
+        if best is None or cost < best.cost * (1 - 1e-9):  # else a lower ceiling saw more detail
+            best = found._replace(cost=cost)
+        if cost <= found.cost * (1 + 1e-9):
+            break
+    assert best is not None
+    return best._replace(bound=found.bound)
+
+
+def _solve(
     distances: np.ndarray, groups: np.ndarray, weights: np.ndarray, rules: Rules
 ) -> Fractional:
-    """Solve the LP under any rules. Raises unless the duality gap is at most `MAX_GAP`."""
+    """Raises unless the duality gap is at most `MAX_GAP`."""
+    if not weights.all():
+        present = np.flatnonzero(weights)
+        found = _solve(distances[:, present], groups[present], weights[present], rules)
+        rows, centers = found.shares.nonzero()
+        entries = found.shares.data, (present[rows], centers)
+        return found._replace(shares=sparse.csr_array(entries, (len(weights), len(distances))))
     for solver in (_by_simplex, _by_highs):
         if solver is _by_simplex and rules.limits.size > DENSE_LIMIT:
             continue
@@ -148,7 +183,7 @@ def _by_simplex(
         )
         counts = np.array([np.bincount(groups, row, m) for row in flow])
         excess = (counts @ rules.rows.T - rules.limits).max(initial=0)
-        if status == OPTIMAL and excess <= 1e-8 + 1e-11 * weights.sum():
+        if status == OPTIMAL and excess <= min(1e-8, 1e-9 * weights.sum()) + 1e-11 * weights.sum():
             return flow
     return None
 
@@ -159,7 +194,9 @@ def _by_highs(
     """As `_by_simplex`. The variables are the flows, then the counts, which keeps it sparse."""
     (k, n), m = means.shape, rules.rows.shape[1]
     extra = means - means.min(axis=0)
-    scale = np.median(extra[extra > 0]) / 1e3 if extra.any() else 1.0
+    # HiGHS's tolerances are absolute, so bring the costs and the weights into its range.
+    scale = max(np.median(extra[extra > 0]) / 1e3, extra.max() / 1e9) if extra.any() else 1.0
+    unit = weights.mean()
     member = sparse.csr_array((np.ones(n), (groups, np.arange(n))), shape=(m, n))
     served = sparse.kron(np.ones((1, k)), sparse.eye(n))
     counted = [sparse.kron(sparse.eye(k), member), -sparse.eye(k * m)]
@@ -167,19 +204,20 @@ def _by_highs(
     result = linprog(
         np.r_[extra.ravel() / scale, np.zeros(k * m)],
         A_ub=sparse.hstack(bounded),
-        b_ub=rules.limits.ravel(),
+        b_ub=rules.limits.ravel() / unit,
         A_eq=sparse.block_array([[served, None], counted]),
-        b_eq=np.r_[weights, np.zeros(k * m)],
+        b_eq=np.r_[weights / unit, np.zeros(k * m)],
         method="highs-ipm",
     )
     if not result.success:
         return None
     duals[:] = np.maximum(-scale * result.ineqlin.marginals, 0).reshape(duals.shape)
-    return result.x[: k * n].reshape(k, n)
+    return unit * result.x[: k * n].reshape(k, n)
 
 
 def _deal(flow: np.ndarray, bundles: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
     """Deal each bundle's members out along its flows, so that few clients are split."""
+    noise = 1e-9 * weights.min() + 1e-13 * weights.sum()
     flow = np.where(flow > 1e-12 * flow.sum(axis=0), flow, 0)
     divided = np.count_nonzero(flow, axis=0) > 1
     intact = np.flatnonzero(~divided[bundles])
@@ -188,20 +226,23 @@ def _deal(flow: np.ndarray, bundles: np.ndarray, weights: np.ndarray) -> sparse.
     order = order[np.argsort(bundles[order], kind="stable")]
     for members in np.split(order, np.flatnonzero(np.diff(bundles[order])) + 1):
         if len(members):
-            amounts, places, centers = _overlaps(weights[members], flow[:, bundles[members[0]]])
+            flows = flow[:, bundles[members[0]]]
+            amounts, places, centers = _overlaps(weights[members], flows, noise)
             entries.append((amounts, members[places], centers))
     amounts, clients, centers = map(np.concatenate, zip(*entries, strict=True))
     return sparse.csr_array((amounts, (clients, centers)), shape=(len(bundles), len(flow)))
 
 
-def _overlaps(weights: np.ndarray, flows: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _overlaps(
+    weights: np.ndarray, flows: np.ndarray, noise: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Lay the clients end to end, and the flows likewise: each overlap, its client and its flow."""
     centers = np.flatnonzero(flows)
     ends = np.cumsum(weights)
     borders = np.cumsum(flows[centers])[:-1].clip(max=ends[-1])
-    nearest = np.abs(ends - borders[:, None]).argmin(axis=1)
-    on_an_end = np.abs(ends[nearest] - borders) < 1e-8 * weights[nearest]
-    borders = np.where(on_an_end, ends[nearest], borders)
+    marks = np.r_[0, ends]
+    nearest = marks[np.abs(marks - borders[:, None]).argmin(axis=1)]
+    borders = np.where(np.abs(nearest - borders) < noise, nearest, borders)
 
     cuts = np.sort(np.r_[0, ends, borders])
     is_end = np.argsort(np.r_[ends, borders], kind="stable") < len(ends)

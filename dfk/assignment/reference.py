@@ -6,10 +6,15 @@ import numpy as np
 from dfk.instance import Instance
 
 
+def group_weights(instance: Instance) -> np.ndarray:
+    """Clients × groups: each client's weight, in the column of its group."""
+    return np.eye(len(instance.group_labels))[instance.client_codes] * instance.weights[:, None]
+
+
 def fairness_constraints(instance: Instance, x: cp.Variable) -> list[cp.Constraint]:
-    """Constraints (1)–(3), where x[i, j] is how much of client j centre i serves."""
-    member = np.eye(len(instance.group_labels))[instance.client_codes]
-    counts, sizes = x @ member, cp.sum(x, axis=1, keepdims=True)
+    """Constraints (1)–(3), where x[i, j] is the part of client j that centre i serves."""
+    counts = x @ group_weights(instance)
+    sizes = cp.sum(counts, axis=1, keepdims=True)
     return [
         cp.sum(x, axis=0) == 1,  # (1)
         counts <= sizes @ instance.alpha[None, :],  # (2)
@@ -21,7 +26,10 @@ def reference_lp(instance: Instance, centers: np.ndarray) -> tuple[float, np.nda
     """The optimum and the k × n optimal x of the whole LP."""
     distances = instance.distances(centers)
     x = cp.Variable(distances.shape, nonneg=True)  # (4)
-    constraints = [*fairness_constraints(instance, x), cp.sum(x, axis=1) >= instance.min_size]
-    problem = cp.Problem(cp.Minimize(cp.sum(cp.multiply(distances, x))), constraints)
+    sizes = x @ instance.weights
+    constraints = fairness_constraints(instance, x)
+    constraints += [sizes >= instance.min_size, sizes <= instance.capacities[centers]]
+    cost = cp.sum(cp.multiply(distances * instance.weights, x))
+    problem = cp.Problem(cp.Minimize(cost), constraints)
     problem.solve(solver=cp.HIGHS)
     return float(problem.value), x.value

@@ -11,38 +11,48 @@ from dfk.solution import Solution
 
 def rounded(instance: Instance, centers: np.ndarray, method: str) -> Solution:
     """Solve the assignment LP for these centres, and round it."""
+    instance.check_room(centers)
     distances = instance.distances(centers)
-    fractional = fair_assignment(instance, distances)
-    labels = round_assignment(fractional.shares, distances, instance.client_codes)
-    return Solution(instance, centers, labels, method, fractional.cost, fractional.prices)
+    fractional = fair_assignment(instance, centers, distances)
+    labels, weightless = np.zeros(instance.n_clients, dtype=np.int64), instance.weights == 0
+    offers = distances[:, weightless] + fractional.prices[:, instance.client_codes[weightless]]
+    labels[weightless] = offers.argmin(axis=0)
+    solution = Solution(instance, centers, labels, method, fractional.cost, fractional.prices)
+    return solution.with_portions(round_assignment(instance, fractional.shares, distances))
 
 
 def round_assignment(
-    shares: sparse.csr_array, distances: np.ndarray, groups: np.ndarray
-) -> np.ndarray:
-    """Labels whose every count and size is the floor or ceiling of that in `shares`.
+    instance: Instance, shares: sparse.csr_array, distances: np.ndarray
+) -> sparse.csr_array:
+    """Whole portions whose every count and size is the floor or ceiling of that in `shares`.
 
-    Each split client sends one unit through a (centre, group) node and then a centre node,
-    and each node carries the floor or ceiling of its fractional load. `shares` is itself such
-    a flow and the capacities are whole, so the cheapest flow is whole and costs no more.
+    The whole people of each share stay. Each person left over goes through a (centre, group) node
+    and then a centre node, and each node carries the floor or ceiling of its fractional load.
+    `shares` is itself such a flow and the capacities are whole, so the cheapest flow is whole and
+    costs no more. Weights that are not whole need no rounding.
     """
-    clients, centers = shares.nonzero()
-    labels = np.empty(shares.shape[0], dtype=np.int64)
-    labels[clients] = centers
-    split = np.bincount(clients)[clients] > 1
+    if not instance.whole:
+        return shares
+    portions = shares.copy()
+    portions.data = np.floor(shares.data)
+    split = shares.data > portions.data
     if not split.any():
-        return labels
-    clients, centers, amounts = clients[split], centers[split], shares.data[split]
+        return portions
+    clients, centers = (index[split] for index in shares.nonzero())
+    leftovers = (shares.data - portions.data)[split]
+    cells = centers * len(instance.group_labels) + instance.client_codes[clients]
+    noise = 1e-6 + 1e-13 * instance.total
 
     nodes = []
-    for node in (clients, centers * (groups.max() + 1) + groups[clients], centers):
+    for node in (clients, cells, centers):
         _, row = np.unique(node, return_inverse=True)
         passes = sparse.csr_array((np.ones(len(row)), (row, np.arange(len(row)))))
-        load = passes @ amounts
-        nodes.append(LinearConstraint(passes, np.floor(load + 1e-6), np.ceil(load - 1e-6)))
+        load = passes @ leftovers
+        nodes.append(LinearConstraint(passes, np.floor(load + noise), np.ceil(load - noise)))
     costs = distances[centers, clients]
+    costs = np.minimum(costs, 2 * len(costs) * costs.max(initial=1e-300, where=costs < np.inf))
     costs = costs * (1e6 / (costs.max() or 1))  # the solver's tolerances are absolute
-    flow = milp(costs, constraints=nodes, integrality=1, options={"mip_rel_gap": 0})
-    taken = flow.x > 0.5
-    labels[clients[taken]] = centers[taken]
-    return labels
+    flow = milp(costs, integrality=1, bounds=(0, 1), constraints=nodes, options={"mip_rel_gap": 0})
+    portions.data[split] += flow.x.round()
+    portions.eliminate_zeros()
+    return portions

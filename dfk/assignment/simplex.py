@@ -79,7 +79,7 @@ def dual_simplex(
     edges = np.zeros((size, size))
 
     set_prices(duals, rows, prices)
-    value, tolerance = 0.0, 1e-10
+    value, total = 0.0, 0.0
     for h in range(m):
         for j in range(starts[h], starts[h + 1]):
             best[j], group[j] = np.inf, h
@@ -92,7 +92,8 @@ def dual_simplex(
     for j in range(n):
         counts[home[j], group[j]] += weights[j]
         value += weights[j] * best[j]
-        tolerance += 1e-12 * weights[j]
+        total += weights[j]
+    tolerance = 1e-10 * min(1.0, total) + 1e-12 * total
     for s in range(size):
         edges[s, s], tied_client[s], tied_to[s] = 1.0, -1, s  # no client: the slot holds a dual
         value -= duals[s] * limits[s]

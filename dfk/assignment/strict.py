@@ -5,143 +5,176 @@ best assignment is a flow. So only the sizes are hard. A greedy choice gives a f
 a small integer program over the k × groups counts improves it.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
 
 from dfk.assignment.counts import (
-    count_groups,
     count_range,
     explain_shortage,
     greedy_counts,
     most_clusters,
     smallest_cluster,
 )
-from dfk.assignment.lp import Rules, share_rules, solve_lp
+from dfk.assignment.lp import Rules, share_rows, solve_lp
 from dfk.assignment.rounding import round_assignment
-from dfk.errors import BudgetError, InfeasibleError, warn
-from dfk.instance import Instance
+from dfk.errors import BudgetError, InfeasibleError
+from dfk.instance import Index, Instance
+from dfk.solution import Solution
 
 # The node limit is the budget. The time limit is a safety net, and the one thing that can make
 # a result depend on the machine.
 BUDGET = {"node_limit": 300, "time_limit": 15.0}
 ROUNDS = 2
+CLOSE_ENOUGH = 1e-4  # above the LP's optimum, which no sizes can beat
+EMPTIED = "exact fairness leaves"  # how a note on empty clusters begins
 INFEASIBLE = 2  # SciPy's status
 
 
 def check_possible(instance: Instance) -> None:
     """Raise if arithmetic alone shows that `min_size` rules out exact fairness."""
-    if instance.min_size and most_clusters(instance) < instance.k:
+    if instance.whole and instance.min_size and most_clusters(instance) < instance.k:
         raise impossible(instance)
 
 
-def strict_labels(instance: Instance, distances: np.ndarray, labels: np.ndarray) -> np.ndarray:
-    """Exactly fair labels near the rounded `labels`, emptying as few clusters as can be found."""
+def strict_assignment(solution: Solution) -> Solution:
+    """An exactly fair assignment near a rounded one, emptying as few clusters as can be found."""
+    instance, capacities = solution.instance, solution.instance.capacities[solution.centers]
     check_possible(instance)
-    start = count_groups(instance, labels, instance.k)
-    wanted = instance.k if instance.min_size else _in_use(start)
-    counts, proved = _fullest_counts(instance, start, wanted)
-    if (used := _in_use(counts)) < wanted:
-        if instance.min_size and proved:
+    wanted = instance.k if instance.min_size else _in_use(solution.counts)
+    counts, proved = _fullest_counts(instance, solution.counts, wanted, capacities)
+    used = _in_use(counts)
+    if used == 0 or (instance.min_size and used < wanted):
+        if proved and (solution.method == "assign" or np.ptp(instance.capacities) == 0):
             raise impossible(instance)
-        if instance.min_size:
-            raise BudgetError(
-                f"no exactly fair assignment with min_size {instance.min_size} was found within "
-                f"the budget, though one may exist; {explain_shortage(instance)}"
-            )
-        verdict = "fewer is proved impossible" if proved else "none better was found in the budget"
-        warn(
-            f"exact fairness leaves {instance.k - used} of {instance.k} clusters empty "
-            f"({verdict}): {explain_shortage(instance)}"
+        raise BudgetError(
+            f"no exactly fair assignment with {_sizes_asked(instance)} was found within the "
+            f"budget, though one may exist; {explain_shortage(instance)}"
         )
+    if used < wanted:
+        verdict = "fewer is proved impossible" if proved else "none better was found in the budget"
+        note = f"{EMPTIED} {instance.k - used} of {instance.k} clusters empty ({verdict}): "
+        solution = replace(solution, notes=(*solution.notes, note + explain_shortage(instance)))
+    return improve_sizes(fill_clusters(solution, counts.sum(axis=1)), solution)
 
-    best = fill_clusters(instance, distances, counts.sum(axis=1))
+
+def improve_sizes(best: Solution, near: Solution) -> Solution:
+    """The strict `best`, or a cheaper one with as many clusters in use, sought around `near`."""
+    used, counts = _in_use(best.counts), best.counts
     for _ in range(ROUNDS):
-        proposed = _cheapest_counts(instance, distances, labels, used)
+        if best.cost <= best.fractional_cost * (1 + CLOSE_ENOUGH):
+            break
+        proposed = _cheapest_counts(near, used)
         if proposed is None or (proposed == counts).all():
             break
-        counts, labels = proposed, fill_clusters(instance, distances, proposed.sum(axis=1))
-        best = min(best, labels, key=lambda each: distances[each, np.arange(len(each))].sum())
+        counts = proposed
+        near = fill_clusters(best, counts.sum(axis=1))
+        best = min(best, near, key=lambda each: each.cost)
     return best
 
 
-def fill_clusters(instance: Instance, distances: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-    """The cheapest exactly fair labels with these cluster sizes, which must allow some.
+def fill_clusters(solution: Solution, sizes: np.ndarray) -> Solution:
+    """The cheapest exactly fair assignment with these cluster sizes, which must allow some.
 
     All limits are whole, so rounding to floors and ceilings cannot cross one.
     """
-    low, high = count_range(instance, sizes)
-    rows = np.vstack([np.eye(low.shape[1]), -np.eye(low.shape[1]), np.ones(low.shape[1])])
-    rules = Rules(rows, np.column_stack([high, -low, sizes]).astype(float))
-    shares = solve_lp(distances, instance.client_codes, instance.weights, rules).shares
-    return round_assignment(shares, distances, instance.client_codes)
+    instance, distances = solution.instance, solution.instance.distances(solution.centers)
+    shares = solve_lp(instance, distances, size_rules(instance, sizes)).shares
+    return solution.with_portions(round_assignment(instance, shares, distances))
 
 
-def _fullest_counts(instance: Instance, start: np.ndarray, wanted: int) -> tuple[np.ndarray, bool]:
+def size_rules(instance: Instance, sizes: np.ndarray, groups: Index = slice(None)) -> Rules:
+    """Whole bounds on the counts of these `groups`, for clusters of at most these sizes."""
+    low, high = (limit[:, groups] for limit in count_range(instance, sizes))
+    identity = np.eye(low.shape[1])
+    rows = np.vstack([identity, -identity, np.ones(len(identity))])
+    return Rules(rows, np.column_stack([high, -low, sizes]).astype(float))
+
+
+def _fullest_counts(
+    instance: Instance, start: np.ndarray, wanted: int, capacities: np.ndarray
+) -> tuple[np.ndarray, bool]:
     """Fair counts with up to `wanted` clusters in use, and whether more is proved impossible."""
-    cap, best = min(wanted, most_clusters(instance)), greedy_counts(instance, start, 1)
+    possible = most_clusters(instance)
+    cap, best = min(wanted, possible), greedy_counts(instance, start, 1, capacities)
     for clusters in range(cap, 1, -1):
-        for target in (start, start / instance.n_clients):  # near the LP's sizes, or small
-            best = max(best, greedy_counts(instance, target, clusters), key=_in_use)
+        for target in (start, start / instance.total):  # near the LP's sizes, or small
+            best = max(best, greedy_counts(instance, target, clusters, capacities), key=_in_use)
         if _in_use(best) >= clusters - 1:
             break
     if _in_use(best) == cap:
         return best, True
     k, m = start.shape
-    result = _count_program(instance, np.r_[np.zeros(k * m), -np.ones(k)], _in_use(best) + 1, cap)
-    better = _fair_counts(instance, result)
+    objective = np.r_[np.zeros(k * m), -np.ones(k)]
+    result = _count_program(instance, capacities, objective, _in_use(best) + 1, cap)
+    better = _fair_counts(instance, result, capacities)
     if better is None:
         return best, result.status == INFEASIBLE
-    # The program sees no difference between clusters, so match them to the LP's by size.
-    ranks = np.argsort(start.sum(axis=1), kind="stable").argsort()
-    return better[np.argsort(better.sum(axis=1), kind="stable")][ranks], bool(result.success)
+    # The program sees no difference between clusters of one capacity, so match the LP's by size.
+    ranks = np.lexsort([start.sum(axis=1), capacities]).argsort()
+    return better[np.lexsort([better.sum(axis=1), capacities])][ranks], bool(result.success)
 
 
-def _cheapest_counts(
-    instance: Instance, distances: np.ndarray, labels: np.ndarray, used: int
-) -> np.ndarray | None:
-    """Fair counts that are cheap to reach from `labels`, with `used` clusters or more in use.
-
-    Moving clients of one group from one cluster to another costs more with each client, as those
-    nearest to indifference go first. The program sees that curve in pieces of doubling length.
-    """
-    k, m = instance.k, len(instance.group_labels)
-    cells, now = (
-        labels * m + instance.client_codes,
-        count_groups(instance, labels, instance.k).ravel(),
-    )
-    pieces = []
-    for cell, members in enumerate(np.split(np.argsort(cells), np.cumsum(now)[:-1])):
-        if len(members):
-            extra = np.sort(distances[:, members] - distances[cell // m, members], axis=1)
-            firsts = np.r_[0, 2 ** np.arange((len(members) - 1).bit_length())]
-            lengths = np.diff(firsts, append=len(members))
-            means = np.add.reduceat(extra, firsts, axis=1) / lengths
-            for rank, to in enumerate(t for t in np.argsort(extra[:, 0]) if t != cell // m):
-                curve = zip(means[to], lengths, strict=True)
-                if rank >= 12:  # a far cluster gets one piece, which keeps every count in reach
-                    curve = zip([extra[to].mean()], [len(members)], strict=True)
-                pieces += [(cell, to * m + cell % m, *piece) for piece in curve]
+def _cheapest_counts(near: Solution, used: int) -> np.ndarray | None:
+    """Fair counts that are cheap to reach from `near`, with `used` clusters or more in use."""
+    instance, now = near.instance, near.counts.ravel()
+    k, cells = instance.k, near.counts.size
+    pieces = _moves(near)
     if not pieces:
         return None
     source, target, costs, lengths = map(np.array, zip(*pieces, strict=True))
     leaves, enters = (
-        sparse.csr_array((np.ones(len(end)), (end, np.arange(len(end)))), shape=(k * m, len(end)))
+        sparse.csr_array((np.ones(len(end)), (end, np.arange(len(end)))), shape=(cells, len(end)))
         for end in (source, target)
     )
-    total = distances[labels, np.arange(len(labels))].sum()
-    unit = (total or np.abs(costs).max() or 1) / 1e4
     moves = [
-        LinearConstraint(sparse.hstack([sparse.eye(k * m, k * m + k), leaves - enters]), now, now),
-        LinearConstraint(sparse.hstack([sparse.csr_array((k * m, k * m + k)), leaves]), 0, now),
+        LinearConstraint(sparse.hstack([sparse.eye(cells, cells + k), leaves - enters]), now, now),
+        LinearConstraint(sparse.hstack([sparse.csr_array((cells, cells + k)), leaves]), 0, now),
     ]
-    # The counts sum to n, so this adds the present cost and the gap is relative to the whole.
-    objective = np.r_[np.full(k * m, total / len(labels)), np.zeros(k), costs] / unit
-    return _fair_counts(instance, _count_program(instance, objective, used, k, moves, lengths))
+    # The counts sum to the total, so this adds the present cost and the gap is relative to all.
+    unit = (near.cost or np.abs(costs).max() or 1) / max(1e4, instance.total / 100)
+    objective = np.r_[np.full(cells, near.cost / instance.total), np.zeros(k), costs] / unit
+    capacities = instance.capacities[near.centers]
+    result = _count_program(instance, capacities, objective, used, k, moves, lengths)
+    return _fair_counts(instance, result, capacities)
+
+
+def _moves(near: Solution) -> list[tuple[int, int, float, float]]:
+    """(From cell, to cell, cost a person, people) for each piece of each move between clusters.
+
+    Moving people of one group from one cluster to another costs more with each person, as those
+    nearest to indifference go first. The pieces of that curve double in length.
+    """
+    instance, distances = near.instance, near.instance.distances(near.centers)
+    clients, clusters = near.portions.nonzero()
+    m, pieces = len(instance.group_labels), []
+    cells = clusters * m + instance.client_codes[clients]
+    for cell in np.unique(cells):
+        members, people = clients[cells == cell], near.portions.data[cells == cell]
+        extra = distances[:, members] - distances[cell // m, members]
+        count = int(people.sum())
+        doubling = np.r_[0, 2 ** np.arange((count - 1).bit_length()), count]
+        targets = [to for to in np.argsort(extra.min(axis=1), kind="stable") if to != cell // m]
+        for rank, to in enumerate(targets):
+            order = np.argsort(extra[to], kind="stable")
+            moved = np.r_[0, np.cumsum(people[order])]
+            paid = np.r_[0, np.cumsum((people * extra[to])[order])]
+            marks = (
+                doubling if rank < 12 else doubling[[0, -1]]
+            )  # one piece keeps a far one in reach
+            lengths = np.diff(marks)
+            means = np.diff(np.interp(marks, moved, paid)) / lengths
+            pieces += [
+                (cell, to * m + cell % m, *piece) for piece in zip(means, lengths, strict=True)
+            ]
+    return pieces
 
 
 def _count_program(
     instance: Instance,
+    capacities: np.ndarray,
     objective: np.ndarray,
     fewest: int,
     most: int,
@@ -153,7 +186,7 @@ def _count_program(
     limits = np.r_[
         np.tile(instance.group_sizes, k), np.ones(k), [] if more is None else more_limits
     ]
-    each, shares = sparse.eye(k), share_rules(instance.beta, instance.alpha, k).rows
+    each, shares = sparse.eye(k), share_rows(instance.beta, instance.alpha)
 
     def rule(on_counts: object, on_flags: object, low: object, high: object) -> LinearConstraint:
         rows = sparse.block_array([[on_counts, on_flags]], format="csr")
@@ -168,6 +201,8 @@ def _count_program(
         rule(sparse.eye(k * m), -sparse.kron(each, needs[:, None]), 0, np.inf),
         rule(sparse.csr_array((1, k * m)), sparse.csr_array(np.ones((1, k))), fewest, most),
     ]
+    if instance.max_size is not None:
+        constraints.append(rule(sizes, None, 0, capacities))
     return milp(
         objective,
         constraints=constraints + (more or []),
@@ -177,19 +212,24 @@ def _count_program(
     )
 
 
-def _fair_counts(instance: Instance, result: OptimizeResult) -> np.ndarray | None:
+def _fair_counts(
+    instance: Instance, result: OptimizeResult, capacities: np.ndarray
+) -> np.ndarray | None:
     """The program's counts, if it has some and they are fair in exact arithmetic too."""
     if result.x is None:
         return None
     shape = instance.k, len(instance.group_labels)
     counts = result.x[: shape[0] * shape[1]].round().astype(np.int64).reshape(shape)
-    return counts if is_fair(instance, counts) else None
+    return counts if is_fair(instance, counts, capacities) else None
 
 
-def is_fair(instance: Instance, counts: np.ndarray) -> bool:
-    """Whether every cluster's counts lie within the share bounds, exactly."""
-    low, high = count_range(instance, counts.sum(axis=1))
-    return bool((low <= counts).all() and (counts <= high).all())
+def is_fair(instance: Instance, counts: np.ndarray, capacities: np.ndarray) -> bool:
+    """Whether these counts hold everyone, within the capacities and the share bounds, exactly."""
+    sizes = counts.sum(axis=1)
+    low, high = count_range(instance, sizes)
+    everyone = (counts.sum(axis=0) == instance.group_sizes).all()
+    fits = ((instance.min_size <= sizes) & (sizes <= capacities)).all()
+    return bool(everyone and fits and (low <= counts).all() and (counts <= high).all())
 
 
 def _in_use(counts: np.ndarray) -> int:
@@ -197,8 +237,16 @@ def _in_use(counts: np.ndarray) -> int:
 
 
 def impossible(instance: Instance) -> InfeasibleError:
-    """The error for an instance whose `min_size` rules out exact fairness."""
+    """The error for an instance whose sizes rule out exact fairness."""
+    remedy = "set min_size to 0" if instance.max_size is None else "loosen the sizes"
     return InfeasibleError(
-        f"exact fairness with min_size {instance.min_size} is proved impossible: "
-        f"{explain_shortage(instance)}, or set min_size to 0"
+        f"exact fairness with {_sizes_asked(instance)} is proved impossible: "
+        f"{explain_shortage(instance)}, or {remedy}"
     )
+
+
+def _sizes_asked(instance: Instance) -> str:
+    asked = [f"min_size {instance.min_size}"] if instance.min_size else []
+    if instance.max_size is not None:
+        asked.append(f"max_size of at most {instance.capacities.max():.15g}")
+    return " and ".join(asked)

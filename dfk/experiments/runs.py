@@ -204,7 +204,7 @@ def _figures(solution: Solution) -> dict[str, Any]:
 def _stages(solution: Solution) -> dict[str, float]:
     """The additive violation before rounding, and what a strict assignment comes to."""
     instance = solution.instance
-    shares = fair_assignment(instance, instance.distances(solution.centers)).shares
+    shares = fair_assignment(instance, solution.centers).shares
     counts = shares.T @ np.eye(len(instance.beta))[instance.client_codes]
     sizes = counts.sum(axis=1, keepdims=True)
     excess = np.maximum(counts - instance.alpha * sizes, instance.beta * sizes - counts).max()

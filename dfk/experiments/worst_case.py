@@ -87,7 +87,7 @@ def _climb(seed: int, k: int, steps: int, delta: float) -> tuple[Instance, list[
         optimum = found
         for centers in map(list, combinations(range(n), k)):
             if table[centers].min(axis=0).sum() < optimum:
-                optimum = min(optimum, fair_assignment(instance, table[centers]).cost)
+                optimum = min(optimum, fair_assignment(instance, np.array(centers)).cost)
         return round(found / optimum, 9), instance
 
     with warnings.catch_warnings(action="ignore", category=ClusteringWarning):

@@ -80,15 +80,15 @@ def _assign_as_printed(solution: Solution, coreset: Coreset) -> Solution:
     """Lines 16–17 as printed: each client is weight of its colour that stands at ρ(c)."""
     instance = solution.instance
     distances = instance.distances(solution.centers, coreset.points[rho(instance, coreset)])
-    shares = fair_assignment(instance, distances).shares
-    return replace(solution, labels=round_assignment(shares, distances, instance.client_codes))
+    shares = fair_assignment(instance, solution.centers, distances).shares
+    return solution.with_portions(round_assignment(instance, shares, distances))
 
 
 def _unmet_conditions(instance: Instance, coreset: Coreset, winner: Winner) -> list[str]:
     """Why the proof of Lemma 7 does not cover this run, ring colours aside."""
     conditions = {
         "the coreset is a sample, for which no η is proved": (
-            len(coreset.points) == instance.n_clients
+            len(coreset.points) == np.count_nonzero(instance.weights)
         ),
         "max_guesses left some guesses unexamined": winner.guesses.complete,
     }

@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from dfk import metric
-from dfk.assignment.counts import count_groups
 from dfk.errors import positive
 from dfk.instance import Instance
 
@@ -32,16 +31,18 @@ def sample_coreset(
 
     A client's sensitivity, the largest part of any solution's cost that it can be, is bounded up
     to a constant by its part of a rough solution's cost plus its part of its rough cluster.
-    Systematic sampling takes each client with a chance in proportion to that, and a weight of
-    1/chance makes the estimate unbiased.
+    Systematic sampling takes each client with a chance in proportion to that, and dividing its
+    weight by the chance makes the estimate unbiased.
     """
     clients = np.arange(instance.n_clients) if clients is None else clients
+    clients = clients[instance.weights[clients] > 0]
+    weights = instance.weights[clients]
     if size >= len(clients):
-        return Coreset(clients, np.ones(len(clients)))
+        return Coreset(clients, weights)
     cost, cluster = _rough_solution(instance, clients, rng)
-    members = np.bincount(cluster)[cluster]
-    mean_cost = np.bincount(cluster, cost)[cluster] / members
-    sensitivity = (cost + mean_cost) / (cost.sum() or 1) + 1 / members
+    members = np.bincount(cluster, weights)[cluster]
+    mean_cost = np.bincount(cluster, weights * cost)[cluster] / members
+    sensitivity = weights * ((cost + mean_cost) / ((weights * cost).sum() or 1) + 1 / members)
 
     chance, sure = sensitivity * size / sensitivity.sum(), np.zeros(len(clients), dtype=bool)
     while chance.max() > 1:  # take those for certain, and share the rest out again
@@ -50,7 +51,7 @@ def sample_coreset(
     order = np.lexsort([rng.random(len(clients)), cluster])
     marks = np.searchsorted(np.cumsum(chance[order])[:-1], rng.random() + np.arange(size))
     drawn = np.unique(order[marks])
-    return Coreset(clients[drawn], 1 / chance[drawn])
+    return Coreset(clients[drawn], weights[drawn] / chance[drawn])
 
 
 def rho(instance: Instance, coreset: Coreset) -> np.ndarray:
@@ -73,7 +74,9 @@ def rho(instance: Instance, coreset: Coreset) -> np.ndarray:
 
 def color_counts(instance: Instance, nearest: np.ndarray) -> np.ndarray:
     """The paper's n_h^c: how many clients of each colour ρ sends to each coreset point."""
-    return count_groups(instance, nearest, nearest.max() + 1)
+    counts = np.zeros((nearest.max() + 1, len(instance.group_labels)))
+    np.add.at(counts, (nearest, instance.client_codes), instance.weights)
+    return counts.astype(instance.group_sizes.dtype)
 
 
 def _rough_solution(
@@ -82,7 +85,8 @@ def _rough_solution(
     """Each client's cost and cluster under 2k facilities opened by distance sampling."""
     cost, cluster = np.full(len(clients), np.inf), np.zeros(len(clients), dtype=np.int64)
     for i in range(2 * instance.k):
-        odds = cost / cost.sum() if 0 < cost.sum() < np.inf else None
+        stakes = cost * instance.weights[clients]
+        odds = stakes / stakes.sum() if 0 < stakes.sum() < np.inf else None
         facility = instance.distances(clients=rng.choice(clients, 1, p=odds)).argmin(axis=0)
         offer = instance.distances(facility, clients)[0]
         cluster[offer < cost] = i

@@ -109,13 +109,13 @@ def _distinct(found: list[Found]) -> list[Found]:
 
 
 def _cost(instance: Instance, centers: np.ndarray, fair: bool) -> float:
-    distances = instance.distances(centers)
     if fair:
-        return fair_assignment(instance, distances).cost
-    return (distances.min(axis=0) * instance.weights).sum()
+        return fair_assignment(instance, centers).cost
+    return (instance.distances(centers).min(axis=0) * instance.weights).sum()
 
 
 def _within_quotas(instance: Instance, centers: np.ndarray) -> np.ndarray:
+    instance.check_room(centers)
     have = np.bincount(instance.facility_codes[centers], minlength=len(instance.most))
     for (label, (fewest, most)), count in zip(instance.quotas.items(), have, strict=True):
         if not fewest <= count <= most:

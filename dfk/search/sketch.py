@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from dfk.assignment.lp import Rules, break_ties, group_starts, share_rules
+from dfk.assignment.lp import Rules, break_ties, facility_rules, group_starts, share_rows
+from dfk.constraints import least_within
 from dfk.instance import Instance
 from dfk.metric import blocks
+from dfk.views import without_shares
 
 MAX_DUALS = 600  # past this the rarest groups are merged; only the search sees the merger
 MAX_CELLS = 20_000_000  # facilities × bundles
@@ -15,7 +17,10 @@ LANDMARKS = 24
 
 
 class Sample(NamedTuple):
-    """Clients sorted by (merged) group, weighted so that each group keeps its size."""
+    """Clients sorted by (merged) group, weighted so that each group keeps its size.
+
+    The rules have limits for each of the instance's facilities.
+    """
 
     clients: np.ndarray
     weights: np.ndarray
@@ -26,7 +31,9 @@ class Sample(NamedTuple):
 class Sketch(NamedTuple):
     """Candidate facilities, and their mean `distances` to bundles of clients of one group."""
 
+    k: int
     facilities: np.ndarray
+    spare: np.ndarray  # centres can hold everyone if these sum to 0 or more
     colors: np.ndarray
     fewest: np.ndarray
     most: np.ndarray
@@ -39,22 +46,37 @@ class Sketch(NamedTuple):
 
 def draw_sample(instance: Instance, size: int, rng: np.random.Generator, fair: bool) -> Sample:
     """About `size` clients, or all. Unless `fair`, they form one group and nothing binds."""
-    m = len(instance.group_labels)
+    m = int(np.count_nonzero(instance.group_sizes))
     kept = min(m, max(1, MAX_DUALS // (2 * instance.k))) if fair else 1
     merged = np.minimum(np.argsort(-instance.group_sizes, kind="stable").argsort(), kept - 1)
+    peopled = instance.group_sizes > 0
     beta = np.bincount(merged, instance.beta) if kept > 1 else np.zeros(1)
-    alpha = np.bincount(merged, instance.alpha) if kept > 1 else np.ones(1)
-    rules = share_rules(beta, alpha, instance.k, instance.min_size * fair)
+    alpha = np.bincount(merged, instance.alpha * peopled) if kept > 1 else np.ones(1)
+    rules = facility_rules(instance if fair else without_shares(instance), share_rows(beta, alpha))
 
     groups, parts = merged[instance.client_codes], []
+    rows = int(np.count_nonzero(instance.weights))
     for group in range(kept):
-        members = np.flatnonzero(groups == group)
-        wanted = max(200, size * len(members) // instance.n_clients)
-        parts.append(members if wanted >= len(members) else rng.choice(members, wanted, False))
-    clients = np.concatenate(parts)
-    weights = instance.weights[clients]
+        members = np.flatnonzero((groups == group) & (instance.weights > 0))
+        wanted = max(200, size * len(members) // rows)
+        parts.append(_draw(members, instance.weights[members], wanted, rng))
+    clients, weights = map(np.concatenate, zip(*parts, strict=True))
     scales = np.bincount(groups, instance.weights) / np.bincount(groups[clients], weights)
     return Sample(clients, weights * scales[groups[clients]], groups[clients], rules)
+
+
+def _draw(
+    members: np.ndarray, weights: np.ndarray, wanted: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """`wanted` of the members, the heavy ones first (priority sampling), and relative weights."""
+    if wanted >= len(members):
+        return members, weights
+    if weights.min() == weights.max():
+        return rng.choice(members, wanted, replace=False), weights[:wanted]
+    priorities = weights / (1 - rng.random(len(members)))
+    ranked = np.argsort(-priorities, kind="stable")
+    drawn = ranked[:wanted]
+    return members[drawn], np.maximum(weights[drawn], priorities[ranked[wanted]])
 
 
 def make_sketch(instance: Instance, sample: Sample, facilities: np.ndarray, bundles: int) -> Sketch:
@@ -71,9 +93,19 @@ def make_sketch(instance: Instance, sample: Sample, facilities: np.ndarray, bund
     starts = group_starts(sample.groups[order[firsts]], sample.rules.rows.shape[1])
     if len(sample.rules.rows):
         distances = break_ties(distances, weights)
-    quotas = instance.facility_codes[facilities], instance.fewest, instance.most
-    by_bundle = np.ascontiguousarray(distances.T, dtype=np.float32)
-    return Sketch(facilities, *quotas, distances, by_bundle, weights, starts, sample.rules)
+    return Sketch(
+        k=instance.k,
+        facilities=facilities,
+        spare=instance.capacities[facilities] - instance.total / instance.k * (1 - 1e-13),
+        colors=instance.facility_codes[facilities],
+        fewest=instance.fewest,
+        most=instance.most,
+        distances=distances,
+        by_bundle=np.ascontiguousarray(distances.T, dtype=np.float32),
+        weights=weights,
+        starts=starts,
+        rules=Rules(sample.rules.rows, sample.rules.limits[facilities]),
+    )
 
 
 def _bundle(
@@ -124,7 +156,9 @@ def draw_candidates(instance: Instance, size: int, rng: np.random.Generator) -> 
         remote = instance.distances(members, crowd).min(axis=1) ** 2
         odds = 1 + remote / (remote.mean() or 1)
         parts.append(rng.choice(members, min(wanted, len(members)), False, odds / odds.sum()))
-    return np.sort(np.concatenate(parts))
+    if np.ptp(instance.capacities):  # the roomiest centres are sure to hold everyone
+        parts.append(least_within(-instance.capacities, *instance.colors, instance.k))
+    return np.unique(np.concatenate(parts))
 
 
 def shortlist(

@@ -17,6 +17,7 @@ def descend(
     starts: np.ndarray,
     rows: np.ndarray,
     limits: np.ndarray,
+    spare: np.ndarray,
     colors: np.ndarray,
     fewest: np.ndarray,
     most: np.ndarray,
@@ -45,6 +46,7 @@ def descend(
     relief, relieved = np.zeros(n), np.zeros(n, np.int64)
     loss, change, rent = np.zeros(k), np.zeros(k), np.zeros(k)
     have, is_open = np.zeros(len(most), np.int64), np.zeros(len(colors), np.int64)
+    own_limits, room = np.zeros(k * r), 0.0
     for f in centers:
         have[colors[f]] += 1
         is_open[f] = 1
@@ -66,10 +68,12 @@ def descend(
                         home[j] = i if offer < first[j] else home[j]
                         second[j] = min(second[j], max(first[j], offer))
                         first[j] = min(first[j], offer)
+            room = 0.0
             for i in range(k):
                 loss[i], rent[i] = 0.0, 0.0
-                for q in range(i * r, (i + 1) * r):
-                    rent[i] += duals[q] * limits[q]
+                room += spare[centers[i]]
+                for q in range(r):
+                    rent[i] += duals[i * r + q] * limits[centers[i], q]
             for j in range(n):
                 loss[home[j]] += weights[j] * (second[j] - first[j])
             work, stale = work + n * k, False
@@ -78,9 +82,12 @@ def descend(
         turn, since = (turn + 1) % len(order), since + 1
         if is_open[f]:
             continue
-        host, gain = home[closest[f]], 0.0
+        host, gain, own_rent = home[closest[f]], 0.0, 0.0
+        for q in range(r):
+            own_rent += duals[host * r + q] * limits[f, q]
         for i in range(k):
-            change[i] = loss[i] + rent[i] - rent[host]
+            fits = room - spare[centers[i]] + spare[f] >= 0
+            change[i] = loss[i] + rent[i] - own_rent if fits else np.inf
         for h in range(m):
             price = prices[host, h]
             for j in range(starts[h], starts[h + 1]):
@@ -110,8 +117,10 @@ def descend(
             closed, centers[out] = centers[out], f
             cost = value + least - gain
             if r > 0:  # without constraints, the bound is the cost
+                for s in range(k * r):
+                    own_limits[s] = limits[centers[s // r], s % r]
                 status, cost, spent = dual_simplex(
-                    distances, centers, weights, starts, rows, limits, trial,
+                    distances, centers, weights, starts, rows, own_limits, trial,
                     value * (1 - margin), flow,
                 )  # fmt: skip
                 work += spent + 2000

@@ -7,6 +7,7 @@ from scipy.optimize import linear_sum_assignment
 
 from dfk.assignment.lp import Rules
 from dfk.assignment.simplex import OPTIMAL, dual_simplex
+from dfk.constraints import least_within
 from dfk.search.sketch import Sketch
 from dfk.search.swaps import cluster_costs, descend
 
@@ -44,7 +45,7 @@ def explore(
         start = explore(blind, start, seed, budget, patience).centers
     walk = Walk(sketch, np.random.default_rng(seed), budget)
     centers = walk.scatter() if start is None else np.searchsorted(sketch.facilities, start)
-    best = walk.settle(centers, np.zeros(sketch.rules.limits.shape))
+    best = walk.settle(centers, np.zeros((sketch.k, len(rows))))
     failures = 0
     while walk.work < budget and failures < patience and best.cost > 0:
         trial = walk.settle(walk.kick(best.centers), best.duals)
@@ -78,8 +79,8 @@ class Walk:
 
     def __init__(self, sketch: Sketch, rng: np.random.Generator, budget: float) -> None:
         self.sketch, self.rng, self.budget, self.work = sketch, rng, budget, 0.0
-        self.k, self.count = len(sketch.rules.limits), len(sketch.facilities)
-        self.lp = sketch.weights, sketch.starts, sketch.rules.rows, sketch.rules.limits.ravel()
+        self.k, self.count = sketch.k, len(sketch.facilities)
+        self.lp = sketch.weights, sketch.starts, sketch.rules.rows
         self.extremes = sketch.distances.argmin(axis=1), sketch.distances.max(axis=0)
         available = np.bincount(sketch.colors, minlength=len(sketch.most))
         self.quotas = sketch.colors, sketch.fewest, np.minimum(sketch.most, available)
@@ -112,7 +113,7 @@ class Walk:
         state = self.evaluate(centers, duals)
         colors, fewest, most = self.quotas
         have = np.bincount(colors[centers], minlength=len(most))
-        if (have < fewest).any() or (have > most).any():
+        if (have < fewest).any() or (have > most).any() or not self.roomy(centers):
             state = self.recenter(state)
         while True:
             while not self.plain and self.work < self.budget:
@@ -131,17 +132,48 @@ class Walk:
     def evaluate(self, centers: np.ndarray, duals: np.ndarray) -> State:
         """Solve the sketch's assignment LP, starting from `duals`."""
         duals, flow = duals.copy(), np.empty((self.k, len(self.sketch.weights)))
+        limits = self.sketch.rules.limits[centers]
+        if limits.size and not self.roomy(centers):  # its clusters will do, to choose roomier ones
+            limits[:, -1] = self.sketch.weights.sum()
         status, cost, work = dual_simplex(
-            self.sketch.distances, centers, *self.lp, duals.reshape(-1), np.inf, flow
+            self.sketch.distances,
+            centers,
+            *self.lp,
+            limits.ravel(),
+            duals.reshape(-1),
+            np.inf,
+            flow,
         )
         self.work += work + CALL_WORK
         return State(cost if status == OPTIMAL else np.inf, centers, duals, flow)
 
     def recenter(self, state: State) -> State:
         """Keep the clusters and choose all centres afresh, which can pass colours between them."""
-        centers = match_centers(cluster_costs(self.sketch.by_bundle, state.flow), *self.quotas)
+        costs = cluster_costs(self.sketch.by_bundle, state.flow)
+        if np.ptp(self.sketch.spare):
+            centers = self.make_room(costs, state.flow.sum(axis=1))
+        else:
+            centers = match_centers(costs, *self.quotas)
         self.work += self.sketch.distances.size + CALL_WORK
         return state if (centers == state.centers).all() else self.evaluate(centers, state.duals)
+
+    def roomy(self, centers: np.ndarray) -> bool:
+        """Whether these centres can hold everyone."""
+        return bool(self.sketch.spare[centers].sum() >= 0)
+
+    def make_room(self, costs: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """Centres that can hold everyone: charge ever more for each person who would not fit."""
+        spare = self.sketch.spare
+        overflow = np.maximum(sizes[:, None] - sizes.mean() - spare, 0)
+        shortfall = overflow + 0.1 * (spare.max() - spare)
+        charge = costs.min(axis=1).sum() / sizes.sum()
+        for attempt in range(8):
+            centers = match_centers(costs + charge * overflow, *self.quotas)
+            if self.roomy(centers):
+                return centers
+            charge *= 4
+            overflow = shortfall if attempt else overflow
+        return least_within(-spare, *self.quotas, self.k)
 
     def swap(self, state: State) -> State:
         """Make single swaps while any lowers the fair cost."""
@@ -150,7 +182,8 @@ class Walk:
         # Each swap tried costs an LP, so look for the large gains first.
         for margin in [0.03 / self.k, 0.003 / self.k, 1e-9] if duals.size else [1e-9]:
             cost, work = descend(
-                self.sketch.distances, *self.lp, *self.quotas, *self.extremes, order,
+                self.sketch.distances, *self.lp, self.sketch.rules.limits, self.sketch.spare,
+                *self.quotas, *self.extremes, order,
                 centers, duals.reshape(-1), cost, margin, float(self.budget - self.work),
             )  # fmt: skip
             self.work += work + CALL_WORK
