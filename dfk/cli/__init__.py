@@ -5,12 +5,12 @@ import sys
 from collections.abc import Sequence
 
 from dfk import BudgetError
-from dfk.cli.arguments import parser
+from dfk.cli.arguments import parse
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command. Exit codes: 0 done, 1 failed, 2 bad arguments, 130 interrupted."""
-    arguments = parser().parse_args(argv)
+    arguments = parse(argv)
     try:
         from dfk.cli.command import cluster
 

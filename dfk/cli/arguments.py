@@ -2,6 +2,7 @@
 
 import argparse
 import json
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
@@ -15,7 +16,20 @@ DELIMITERS = {",": ",", ";": ";", "|": "|", "tab": "\t", "space": " "}
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"dfk: error: {message} (see {self.prog} --help)\n")
+        self.exit(2, f"dfk: error: {message} (see dfk cluster --help)\n")
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    """The arguments, or an exit with code 2."""
+    top = parser()
+    arguments = top.parse_args(argv)
+    if not arguments.features and not arguments.costs:
+        top.error("dfk cluster needs --features or --costs")
+    if arguments.counts and (arguments.group or arguments.weight):
+        top.error("--counts gives the groups and their weights; leave out --group and --weight")
+    if arguments.costs and not arguments.id:
+        top.error("--costs needs --id, the column of FILE that its pairs refer to")
+    return arguments
 
 
 def parser() -> argparse.ArgumentParser:
@@ -30,7 +44,7 @@ def parser() -> argparse.ArgumentParser:
         "each group's share of every cluster within bounds.",
         epilog="example: dfk cluster people.csv --features age,income --group sex -k 5 --out out",
     )
-    for add_flags in (_essentials, _problem, _facilities, _solver, _reading):
+    for add_flags in (_essentials, _problem, _facilities, _costs, _solver, _reading):
         add_flags(cluster)
     return top
 
@@ -43,11 +57,13 @@ def _essentials(cluster: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="delimited text, Excel, Parquet or Stata, plain or packed; - is standard input",
     )
-    add("--features", type=_names, required=True, metavar="A,B", help="the columns to cluster on")
+    add("--features", type=_names, metavar="A,B", help="the columns to cluster on; or --costs")
     add("--group", type=_names, metavar="G", help="group column; several combine")
+    add("--weight", type=_names, metavar="COLUMN", help="how many people each row stands for")
+    add("--counts", type=_names, metavar="A,B", help="columns that each count one group's people")
     add("-k", type=int, required=True, help="number of clusters")
     add("--id", type=_names, metavar="COLUMN", help="the column that names the rows and sites")
-    add("--out", type=Path, metavar="DIR", help="write clusters.csv, solution.json, clusters.png")
+    add("--out", type=Path, metavar="DIR", help="write clusters.csv and the other results there")
     add("--json", action="store_true", help="print the summary as JSON")
 
 
@@ -67,7 +83,14 @@ def _problem(cluster: argparse.ArgumentParser) -> None:
         metavar="G=N,...",
         help="centres a group, as F=2,M=3 or F=1:3,M=2:4; default: in proportion",
     )
-    add("--min-size", type=int, default=0, metavar="N", help="fewest rows in a cluster")
+    add("--min-size", type=int, default=0, metavar="N", help="fewest people in a cluster")
+    add(
+        "--max-size",
+        type=_size,
+        metavar="N|COLUMN",
+        help="most people in a cluster, or a column of the sites in which empty is no limit",
+    )
+    add("--fixed", type=_names, metavar="COLUMN", help="yes for the sites that must be centres")
     add(
         "--metric",
         default="euclidean",
@@ -82,11 +105,28 @@ def _problem(cluster: argparse.ArgumentParser) -> None:
 
 
 def _facilities(cluster: argparse.ArgumentParser) -> None:
-    add = cluster.add_argument_group("separate sites for the centres").add_argument
+    add = cluster.add_argument_group("the sites for the centres; by default the rows").add_argument
     add("--facilities", type=Path, metavar="FILE", help="candidate centres, with the same features")
-    add("--facility-group", type=_names, metavar="G", help="default: as --group, if they have it")
+    add("--facility-group", type=_names, metavar="G", help="for the quotas; default: as --group")
     add("--facility-id", type=_names, metavar="COLUMN", help="default: as --id, if they have it")
     add("--facility-sheet", metavar="SHEET", help="as --sheet, for their file")
+
+
+def _costs(cluster: argparse.ArgumentParser) -> None:
+    add = cluster.add_argument_group("travel costs in place of features").add_argument
+    add(
+        "--costs",
+        type=Path,
+        metavar="FILE",
+        help="origin, destination and cost, matched by --id; an absent pair is forbidden",
+    )
+    add(
+        "--cost-columns",
+        type=_names,
+        metavar="ROW,SITE,COST",
+        help="its three columns; default: told by their contents",
+    )
+    add("--cost-sheet", metavar="SHEET", help="as --sheet, for that file")
 
 
 def _solver(cluster: argparse.ArgumentParser) -> None:
@@ -122,6 +162,13 @@ def _names(text: str) -> str:
     if not pieces or (len(set(pieces)) < len(pieces) and not may_hold_commas):
         raise argparse.ArgumentTypeError(f"expected distinct column names, not {text!r}")
     return text
+
+
+def _size(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return _names(text)
 
 
 def _delimiter(text: str) -> str:

@@ -8,40 +8,54 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 from dfk.cli import outputs, report
-from dfk.cli.load import read_clients, read_sites
-from dfk.cli.problem import build_instance, choose_scale
-from dfk.errors import ClusteringWarning
+from dfk.cli.files import STANDARD_INPUT
+from dfk.cli.load import read_inputs
+from dfk.cli.problem import build_instance, choose_scale, in_file_rows
+from dfk.errors import ClusteringWarning, warn
 from dfk.instance import Instance
 from dfk.methods import solve
 from dfk.solution import Solution
 
+NEEDS = {
+    "facility_id": "facilities",
+    "facility_sheet": "facilities",
+    "cost_columns": "costs",
+    "cost_sheet": "costs",
+}
+
 
 def cluster(arguments: Namespace) -> None:
     """Carry out the parsed command."""
-    _check_flags(arguments)
+    paths = list(filter(None, [arguments.file, arguments.facilities, arguments.costs]))
+    _check_flags(arguments, paths)
     scale = choose_scale(arguments)
-    inputs = [path for path in (arguments.file, arguments.facilities) if path]
-    targets = outputs.find_targets(arguments.out, inputs) if arguments.out else []
+    weighted = bool(arguments.weight or arguments.counts)
+    targets = outputs.find_targets(arguments.out, paths, weighted) if arguments.out else []
 
-    rows = read_clients(arguments)
-    sites = read_sites(arguments, rows) if arguments.facilities else rows
     with warnings.catch_warnings(record=True) as caught, _quiet_stdout():
         warnings.simplefilter("always", ClusteringWarning)
-        instance = build_instance(arguments, scale, rows, sites)
-        if targets:
-            outputs.make_folder(arguments.out)
-        solution = _solve(instance, arguments)
-    cautions = [str(each.message) for each in caught if each.category is ClusteringWarning]
-    notes = list(dict.fromkeys(rows.table.notes + sites.table.notes))
-    if targets:
-        notes += outputs.write(targets, solution, rows, sites)
+        if arguments.costs and arguments.features:
+            warn("--costs gives the distances, so --features plays no part")
+            arguments.features = None
+        inputs = read_inputs(arguments)
+        try:
+            instance = build_instance(arguments, scale, inputs)
+            if targets:
+                outputs.make_folder(arguments.out)
+            solution = _solve(instance, arguments)
+        except ValueError as error:
+            raise ValueError(in_file_rows(str(error), inputs)) from None
+    ours = [str(each.message) for each in caught if each.category is ClusteringWarning]
+    cautions = [in_file_rows(message, inputs) for message in ours]
+    notes = inputs.notes + (outputs.write(targets, solution, inputs) if targets else [])
 
     if arguments.json:
-        print(report.as_json(solution, rows, sites, notes + cautions), end="")
+        print(report.as_json(solution, inputs, notes + cautions), end="")
     else:
-        lines = report.summary(solution, sites) + notes + [f"wrote {each}" for each in targets]
+        lines = report.summary(solution, inputs) + notes + [f"wrote {each}" for each in targets]
         print(*map(_printable, lines), sep="\n")
     for caution in cautions:
         print(f"dfk: warning: {caution}", file=sys.stderr)
@@ -53,14 +67,19 @@ def _printable(line: str) -> str:
     return re.sub("[\0-\x1f\x7f-\x9f]", "?", line).encode(encoding, "replace").decode(encoding)
 
 
-def _check_flags(arguments: Namespace) -> None:
-    if arguments.metric == "precomputed":
-        raise ValueError("the command takes features; pass a cost matrix to dfk.Instance in Python")
+def _check_flags(arguments: Namespace, paths: list[Path]) -> None:
+    if paths.count(STANDARD_INPUT) > 1:
+        raise ValueError("only one of FILE, --facilities and --costs can be standard input")
+    if arguments.metric == "precomputed" and not arguments.costs:
+        raise ValueError("--metric precomputed needs --costs")
+    measured = arguments.metric not in ("euclidean", "precomputed")
+    if arguments.costs and (measured or arguments.scale not in (None, "none")):
+        raise ValueError("--costs are taken as they are; leave out --metric and --scale")
     if arguments.categorical and arguments.metric != "gower":
         raise ValueError("--categorical needs --metric gower")
-    for flag in ("group", "id", "sheet"):
-        if getattr(arguments, f"facility_{flag}") and not arguments.facilities:
-            raise ValueError(f"--facility-{flag} needs --facilities")
+    for flag, needed in NEEDS.items():
+        if getattr(arguments, flag) and not getattr(arguments, needed):
+            raise ValueError(f"--{flag.replace('_', '-')} needs --{needed}")
 
 
 def _solve(instance: Instance, arguments: Namespace) -> Solution:

@@ -38,7 +38,7 @@ def choose(
     if len(parts) > 1:
         raise TableError(
             f"{parts[0]!r} and {parts[1]!r} in {name} both have those columns; "
-            f"choose one with --sheet, or --facility-sheet for the facilities"
+            f"choose one with --sheet, --facility-sheet or --cost-sheet"
         )
     if numbered:  # of equals the first wins, so commas can be decimal marks between semicolons
         return max(found, key=lambda each: _regularity(each[0]), default=None)
@@ -54,6 +54,8 @@ def missing_column(name: str, views: list[View], wanted: list[str], numbered: bo
         return TableError(
             f"with --no-header the columns of {name} are 1 to {width}, so it has no {listed!r}"
         )
+    if not wanted:
+        return TableError(f"{name} must have three columns: origin, destination and cost")
     pieces = [unquote(piece) for piece in listed.split(",") if piece.strip()]
 
     def absent(row: list[str]) -> list[str]:
@@ -80,6 +82,8 @@ def _named_header(name: str, view: View, wanted: list[str]) -> Header | None:
         unsplit = len(row) == 1 and "," in row[0] and view.delimiter != ","
         if unsplit or not all(find_columns(listed, row) for listed in wanted):
             continue
+        if not wanted and (len(row) < _usual_width(view) or sum(map(bool, row)) < 3):
+            continue  # only a table of costs is read without names, and it has three columns
         above = [other for other in view.head[:at] if any(map(tidy, other))]
         notes = [f"skipped what stands above the header in row {at + 1} of {name}"] if above else []
         if re.fullmatch(r"[\d, ]+", ",".join(wanted)):  # data can hold such names by chance

@@ -18,7 +18,7 @@ def key(label: str) -> str:
     return re.sub(r"^(-?\d+)[.,]00?$", r"\1", fold(label))
 
 
-def read_labels(table: Table, name: str, notes: list[str]) -> pd.Series:
+def read_labels(table: Table, name: str) -> pd.Series:
     """The column's labels, each in its commonest spelling, and NaN where one is missing."""
     codes, distinct = pd.factorize(table.text(name))
     labels = [tidy(cell) for cell in distinct]
@@ -35,10 +35,10 @@ def read_labels(table: Table, name: str, notes: list[str]) -> pd.Series:
     if merged:
         shown = [f"{', '.join(map(repr, rest))} into {kept!r}" for kept, *rest in merged]
         more = f"; and {len(merged) - MAX_SHOWN} more" if len(merged) > MAX_SHOWN else ""
-        notes.append(f"merged spellings {where}: {'; '.join(shown[:MAX_SHOWN])}{more}")
+        table.notes.append(f"merged spellings {where}: {'; '.join(shown[:MAX_SHOWN])}{more}")
     commonest = {shared: next(iter(each)) for shared, each in spellings.items()}
     if twins := _lookalikes(list(commonest.values())):
-        notes.append(f"kept {twins[0]!r} and {twins[1]!r} apart {where}, though they look alike")
+        table.notes.append(f"kept {twins[0]!r} and {twins[1]!r} apart {where}, though alike")
     names = np.array([commonest.get(key(label), np.nan) for label in labels], dtype=object)
     return pd.Series(names[codes], table.cells.index, dtype=object)
 

@@ -1,24 +1,47 @@
-"""Read the files that the arguments name: the rows to cluster, and the sites for centres."""
+"""Read the files that the arguments name: the rows to cluster, the sites, and the costs."""
 
 from argparse import Namespace
+from pathlib import Path
+from typing import NamedTuple
 
-from dfk.cli.files import STANDARD_INPUT, Reading, read_table
+import numpy as np
+
+from dfk.cli import costs
+from dfk.cli.files import Reading, read_table
 from dfk.cli.rows import Columns, Rows, find_categories, read_rows, without_label_rows
-from dfk.cli.table import fold
+from dfk.cli.table import Table, fold
+
+
+class Inputs(NamedTuple):
+    """What the files hold. The `sites` may be the `rows` themselves."""
+
+    rows: Rows
+    sites: Rows
+    costs: np.ndarray | None
+    notes: list[str]
+
+
+def read_inputs(arguments: Namespace) -> Inputs:
+    """All the files, with the notes on how they were read."""
+    rows = read_clients(arguments)
+    sites = _read_sites(arguments, rows) if arguments.facilities else rows
+    inputs = Inputs(rows, sites, None, list(dict.fromkeys(rows.table.notes + sites.table.notes)))
+    return _with_costs(arguments, inputs) if arguments.costs else inputs
 
 
 def read_clients(arguments: Namespace) -> Rows:
     """The rows of FILE."""
-    if arguments.file == arguments.facilities == STANDARD_INPUT:
-        raise ValueError("only one of FILE and --facilities can be standard input")
-    wanted = _given(arguments.features, arguments.group, arguments.id)
-    table = read_table(arguments.file, wanted, [], _reading(arguments, arguments.sheet))
-    columns = Columns(
-        features=table.find(arguments.features),
-        group=table.find(arguments.group),
-        id=_one("--id", table.find(arguments.id)),
-        categories=table.find(arguments.categorical),
-    )
+    lists = {
+        "features": arguments.features,
+        "group": arguments.group,
+        "id": arguments.id,
+        "weights": arguments.weight or arguments.counts,
+        **({} if arguments.facilities else _site_lists(arguments)),
+    }
+    table = _read(arguments, arguments.file, arguments.sheet, list(lists.values()))
+    columns = _find(table, lists | {"categories": arguments.categorical})
+    if arguments.weight and len(columns.weights) > 1:
+        raise ValueError("--weight takes one column; a column for each group goes in --counts")
     among = set(map(fold, columns.categories)) <= set(map(fold, columns.features))
     if arguments.categorical and not (columns.categories and among):
         raise ValueError(f"--categorical must name some --features, not {arguments.categorical!r}")
@@ -29,19 +52,16 @@ def read_clients(arguments: Namespace) -> Rows:
     return read_rows(table, columns, arguments.decimal, arguments.drop_missing)
 
 
-def read_sites(arguments: Namespace, clients: Rows) -> Rows:
+def _read_sites(arguments: Namespace, clients: Rows) -> Rows:
     """The rows of --facilities, which need not have FILE's group and ID columns."""
-    wanted = _given(arguments.features, arguments.facility_group, arguments.facility_id)
+    lists = {"features": arguments.features, "id": arguments.facility_id, **_site_lists(arguments)}
+    lists["id"] = lists["id"] or (arguments.id if arguments.costs else None)
     group = arguments.facility_group or arguments.group
-    reading = _reading(arguments, arguments.facility_sheet)
-    table = read_table(arguments.facilities, wanted, _given(group), reading)
-    columns = Columns(
-        features=table.find(arguments.features),
-        group=table.find(group),
-        id=_one("--facility-id", table.find(arguments.facility_id or arguments.id)),
-        categories=list(clients.features.select_dtypes(exclude="number")),
-    )
-    if group and not columns.group:
+    wanted = list(lists.values())
+    table = _read(arguments, arguments.facilities, arguments.facility_sheet, wanted, group)
+    columns = _find(table, lists | {"site_group": group, "id": lists["id"] or arguments.id})
+    columns = columns._replace(categories=list(clients.features.select_dtypes(exclude="number")))
+    if group and not columns.site_group:
         table.notes.append(f"{table.name} has no group column, so there are no quotas")
     if arguments.id and not columns.id:
         table.notes.append(
@@ -53,15 +73,51 @@ def read_sites(arguments: Namespace, clients: Rows) -> Rows:
     return read_rows(table, columns, arguments.decimal, arguments.drop_missing)
 
 
-def _reading(arguments: Namespace, sheet: str | None) -> Reading:
-    return Reading(arguments.no_header, arguments.encoding, arguments.delimiter, sheet)
+def _with_costs(arguments: Namespace, inputs: Inputs) -> Inputs:
+    rows, sites = inputs.rows, inputs.sites
+    table = _read(arguments, arguments.costs, arguments.cost_sheet, [arguments.cost_columns])
+    if named := table.find(arguments.cost_columns):
+        if len(named) != 3:
+            raise ValueError("--cost-columns takes three columns: the row, the site and the cost")
+        roles = costs.Roles(*named)
+    else:
+        roles = costs.find_roles(table, rows, sites if arguments.facilities else None)
+    pairs = costs.read_pairs(table, roles, arguments.decimal, arguments.drop_missing)
+    if not arguments.facilities:
+        sites = costs.find_sites(table, pairs, rows)
+        if sites is not rows and any(_site_lists(arguments).values()):
+            raise ValueError(
+                f"the sites in {table.name} are not the rows of {rows.table.name}, so the columns "
+                f"for --facility-group, --max-size and --fixed must come from --facilities"
+            )
+    matrix = costs.as_matrix(table, pairs, rows, sites)
+    return Inputs(rows, sites, matrix, inputs.notes + table.notes)
 
 
-def _given(*lists: str | None) -> list[str]:
-    return list(filter(None, lists))
+def _site_lists(arguments: Namespace) -> dict[str, str | None]:
+    """The columns that belong to whichever file has the sites."""
+    return {
+        "site_group": arguments.facility_group,
+        "capacity": arguments.max_size if isinstance(arguments.max_size, str) else None,
+        "fixed": arguments.fixed,
+    }
 
 
-def _one(flag: str, names: list[str]) -> list[str]:
-    if len(names) > 1:
-        raise ValueError(f"{flag} takes one column, not {len(names)}")
-    return names
+def _read(
+    arguments: Namespace,
+    path: Path,
+    sheet: str | None,
+    wanted: list[str | None],
+    preferred: str | None = None,
+) -> Table:
+    reading = Reading(arguments.no_header, arguments.encoding, arguments.delimiter, sheet)
+    return read_table(path, list(filter(None, wanted)), [preferred] if preferred else [], reading)
+
+
+def _find(table: Table, lists: dict[str, str | None]) -> Columns:
+    columns = Columns(**{part: table.find(listed) for part, listed in lists.items()})
+    single = {"an ID": columns.id, "--max-size": columns.capacity, "--fixed": columns.fixed}
+    for what, names in single.items():
+        if len(names) > 1:
+            raise ValueError(f"{what} takes one column, not {names}")
+    return columns

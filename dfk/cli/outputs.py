@@ -1,4 +1,4 @@
-"""Write clusters.csv, solution.json and clusters.png: all three, or none."""
+"""Write the results into a folder: all the files, or none."""
 
 import csv
 import os
@@ -15,25 +15,31 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from scipy import sparse
 
 from dfk import plots, storage
 from dfk.cli.files import STANDARD_INPUT
-from dfk.cli.rows import Rows
+from dfk.cli.load import Inputs
+from dfk.cli.report import portions_by_row
 from dfk.cli.table import as_text, fold
 from dfk.metric import blocks
 from dfk.solution import Solution
 
 OUTPUTS = ("clusters.csv", "solution.json", "clusters.png")
+PORTIONS = "portions.csv"
+PORTIONS_HEADER = re.compile(rb"row,(id,)?group,cluster,center,weight,distance\s*")
 SIGNED_NUMBER = re.compile(r" *[+-]?[\d.,' \u00a0\u202f]*([eE][+-]?\d+)?%? *")
 STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
-def find_targets(folder: Path, inputs: list[Path]) -> list[Path]:
+def find_targets(folder: Path, inputs: list[Path], weighted: bool) -> list[Path]:
     """The files to write, or an error if one would replace a folder or an input."""
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"--out {folder} is a file; name a folder")
     targets = [folder / name for name in OUTPUTS]
-    for target in filter(Path.exists, targets):
+    if weighted:
+        targets.append(folder / PORTIONS)
+    for target in filter(Path.exists, targets + _stale(targets)):
         if target.is_dir():
             raise ValueError(f"{target} is a folder; choose another --out")
         for path in inputs:
@@ -51,24 +57,31 @@ def make_folder(folder: Path) -> None:
         raise ValueError(f"--out {folder} cannot be written: {error.strerror}") from None
 
 
-def write(targets: list[Path], solution: Solution, rows: Rows, sites: Rows) -> list[str]:
-    """Write the three files, and return notes on them."""
+def write(targets: list[Path], solution: Solution, inputs: Inputs) -> list[str]:
+    """Write the files, and return notes on them."""
     figure = Figure(figsize=(12, 5), layout="constrained")
     left, right = figure.subplots(1, 2)
     plots.cluster_map(solution, ax=left)
     plots.make_up(solution, ax=right)
-    with _stopping_cleanly() as finish, storage.staged(*targets) as (table, record, picture):
-        disarmed = write_csv(_labelled(solution, rows, sites), table)
-        storage.save(solution, record)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph|constrained_layout")
-            figure.savefig(picture, dpi=130)
-        finish()
-    note = (
-        f"put an apostrophe before {disarmed:,} cells of {OUTPUTS[0]} "
+    stale = _stale(targets)
+    with _stopping_cleanly() as finish:
+        with storage.staged(*targets) as (table, record, picture, *portions):
+            disarmed = {table.name: write_csv(_labelled(solution, inputs), table)}
+            for draft in portions:
+                disarmed[draft.name] = write_csv(_portions(solution, inputs), draft)
+            storage.save(solution, record)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Glyph|constrained_layout")
+                figure.savefig(picture, dpi=130)
+            finish()
+        for path in stale:
+            path.unlink()
+    return [f"removed {path}, which was from an earlier run" for path in stale] + [
+        f"put an apostrophe before {count:,} cells of {name} "
         f"that a spreadsheet would run as formulas"
-    )
-    return [note] if disarmed else []
+        for name, count in disarmed.items()
+        if count
+    ]
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> int:
@@ -93,24 +106,64 @@ def write_csv(frame: pd.DataFrame, path: Path) -> int:
     return disarmed
 
 
-def _labelled(solution: Solution, rows: Rows, sites: Rows) -> pd.DataFrame:
-    """The user's table, with each row's cluster, its centre, and the distance to that."""
-    names = sites.features.index.to_series() if sites.ids is None else sites.ids
-    distances = np.empty(len(solution.labels))
-    for cluster in range(solution.instance.k):
-        members = np.flatnonzero(solution.labels == cluster)
-        distances[members] = solution.instance.distances(solution.centers[[cluster]], members)[0]
-    added = {
-        "cluster": pd.array(solution.labels, dtype="Int64"),
-        "center": as_text(names.iloc[solution.centers]).array[solution.labels],
-        "distance": distances,
-    }
+def _stale(targets: list[Path]) -> list[Path]:
+    """An earlier run's portions, if none replace them. A user's own file of that name stays."""
+    path = targets[0].with_name(PORTIONS)
+    if path in targets or not path.is_file():
+        return []
+    with path.open("rb") as file:
+        return [path] if PORTIONS_HEADER.fullmatch(file.readline(100)) else []
+
+
+def _labelled(solution: Solution, inputs: Inputs) -> pd.DataFrame:
+    """The user's table, with the cluster of each row's largest portion."""
+    rows = inputs.rows
+    clients = np.arange(0, solution.instance.n_clients, rows.clients_each)
+    clusters = solution.labels[clients]
+    if rows.clients_each > 1:
+        largest = portions_by_row(solution, rows).argmax(axis=1).ravel()
+        clusters = np.where(rows.population > 0, largest, clusters)
+    trips = _trips(solution, inputs, clients, clusters).set_axis(rows.features.index)
+    trips = trips[trips.distance < np.inf]  # a row without people may reach no centre
     labelled = rows.table.cells.copy(deep=False)
-    for name, values in added.items():
+    for name, values in trips.items():
         while name in map(fold, labelled.columns):
             name = f"dfk_{name}"
-        labelled[name] = pd.Series(values, rows.features.index)
+        labelled[name] = values
     return labelled
+
+
+def _portions(solution: Solution, inputs: Inputs) -> pd.DataFrame:
+    """A line for the people of one row and group who go to one centre."""
+    instance, rows = solution.instance, inputs.rows
+    clients, clusters, weights = sparse.find(solution.portions)
+    places = clients // rows.clients_each
+    frame = _trips(solution, inputs, clients, clusters)
+    frame.insert(2, "weight", weights.astype(np.int64) if instance.whole else weights)
+    frame.insert(0, "group", np.array(instance.group_labels)[instance.client_codes[clients]])
+    if rows.ids is not None:
+        frame.insert(0, "id", rows.ids.array[places])
+    frame.insert(0, "row", rows.features.index[places])
+    return frame.iloc[np.lexsort((clusters, clients))]
+
+
+def _trips(
+    solution: Solution, inputs: Inputs, clients: np.ndarray, clusters: np.ndarray
+) -> pd.DataFrame:
+    """Each of these clients' cluster, its centre, and the distance to that."""
+    sites = inputs.sites
+    names = sites.features.index.to_series() if sites.ids is None else sites.ids
+    distances = np.empty(len(clients))
+    for cluster in range(solution.instance.k):
+        members, center = clusters == cluster, solution.centers[[cluster]]
+        distances[members] = solution.instance.distances(center, clients[members])[0]
+    return pd.DataFrame(
+        {
+            "cluster": pd.array(clusters, dtype="Int64"),
+            "center": as_text(names.iloc[solution.centers]).array[clusters],
+            "distance": distances,
+        }
+    )
 
 
 @contextmanager

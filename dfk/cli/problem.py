@@ -6,11 +6,14 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from dfk.cli.labels import key
+from dfk.cli.load import Inputs
 from dfk.cli.rows import Rows
 from dfk.cli.table import split_list, unquote
+from dfk.constraints import default_quotas
 from dfk.errors import warn
 from dfk.instance import Instance
 
@@ -37,45 +40,99 @@ def choose_scale(arguments: Namespace) -> str:
             f"--scale {scale} would take the meaning from --metric {arguments.metric}; "
             f"leave out --scale"
         )
-    return "none" if arguments.metric == "gower" else scale
+    return "none" if arguments.metric == "gower" or arguments.costs else scale
 
 
-def build_instance(arguments: Namespace, scale: str, rows: Rows, sites: Rows) -> Instance:
-    """The problem that the flags state. The `sites` may be the `rows` themselves."""
-    apart = sites is not rows
-    groups = rows.groups
-    if groups is None:
+def build_instance(arguments: Namespace, scale: str, inputs: Inputs) -> Instance:
+    """The problem that the flags state."""
+    rows = inputs.rows
+    if not rows.population.any():
+        raise ValueError(f"the weights in {rows.table.name} are all zero, so nobody is there")
+    labels = list(rows.weights) if arguments.counts else _labels(rows.groups)
+    clients = _scaled(rows.features, rows, scale) if inputs.costs is None else inputs.costs
+    rules = {
+        "k": arguments.k,
+        "tolerance": arguments.tolerance,
+        "min_share": _by_group("--min-share", arguments.min_share, labels, Fraction),
+        "max_share": _by_group("--max-share", arguments.max_share, labels, Fraction),
+        "min_size": arguments.min_size,
+        "metric": arguments.metric if inputs.costs is None else "precomputed",
+        **_site_rules(arguments, scale, inputs),
+    }
+    if arguments.counts:
+        instance = Instance.from_counts(clients, rows.weights, **rules)
+    elif rows.groups is None:
         warn("no --group was given, so this clustering is NOT fair to any group")
-        groups = pd.Series("all", rows.features.index, dtype="category")
-    try:
-        instance = Instance(
-            _scaled(rows.features, rows.features, scale),
-            groups,
-            arguments.k,
-            arguments.tolerance,
-            _by_group("--min-share", arguments.min_share, rows, Fraction),
-            _by_group("--max-share", arguments.max_share, rows, Fraction),
-            _by_group("--quotas", arguments.quotas, sites, _quota),
-            facilities=_scaled(_respelt(sites, rows), rows.features, scale) if apart else None,
-            facility_groups=sites.groups if apart else None,
-            min_size=arguments.min_size,
-            metric=arguments.metric,
-        )
-    except ValueError as error:
-        error.args = (_with_file_rows(str(error), rows, sites),)
-        raise
+        instance = Instance(clients, _one_group(rows), weights=rows.population, **rules)
+    else:
+        instance = Instance(clients, rows.groups, weights=rows.population, **rules)
     if scale != "none":
         instance.feature_names = [f"{name} ({scale})" for name in instance.feature_names]
     return instance
 
 
-def _scaled(features: pd.DataFrame, clients: pd.DataFrame, scale: str) -> pd.DataFrame:
-    """The features on the clients' scale."""
+def in_file_rows(message: str, inputs: Inputs) -> str:
+    """The library counts rows from 0, and a user as the file does."""
+    rows, sites = inputs.rows, inputs.sites
+
+    def point(found: re.Match[str]) -> str:
+        source = sites if found[1] == "facilities" else rows
+        return f"{source.table.name} {found[2]}row {source.features.index[int(found[3])]}"
+
+    def client(found: re.Match[str]) -> str:
+        return f"{rows.table.name} {rows.name(int(found[1]) // rows.clients_each)}"
+
+    def site(found: re.Match[str]) -> str:
+        return f"the site in {sites.table.name} {sites.name(int(found[1]))}"
+
+    message = re.sub(r"\brow (\d+)(?=, cost inf| at \d)", client, message)
+    message = re.sub(r"^facility (\d+)", site, message)
+    points = r"\b(clients|places|facilities|distances) ((?:must be .*?but )?)row (\d+)"
+    return re.sub(points, point, message)
+
+
+def _site_rules(arguments: Namespace, scale: str, inputs: Inputs) -> dict[str, Any]:
+    """The arguments of `Instance` that concern the facilities."""
+    rows, sites = inputs.rows, inputs.sites
+    groups = sites.groups if sites.site_groups is None else sites.site_groups
+    quotas = _by_group("--quotas", arguments.quotas, _labels(groups), _quota)
+    groups = _one_group(sites) if groups is None else groups
+    fixed = np.flatnonzero([] if sites.fixed is None else sites.fixed)
+    if quotas is None:  # a matrix of costs would not tell `Instance` whose people a site has
+        codes = groups.cat.codes.to_numpy()
+        quotas = default_quotas(_labels(groups), codes, sites.population, arguments.k, fixed)
+    if isinstance(arguments.max_size, float) and sites.table.find(f"{arguments.max_size:g}"):
+        size = f"{arguments.max_size:g}"
+        warn(f"--max-size {size} is a number of people; for that column, write '\"{size}\"'")
+    located = sites is not rows and inputs.costs is None
+    return {
+        "facilities": _scaled(_respelt(sites, rows), rows, scale) if located else None,
+        "facility_groups": groups,
+        "quotas": quotas,
+        "max_size": arguments.max_size if sites.capacities is None else sites.capacities,
+        "fixed": fixed,
+    }
+
+
+def _one_group(rows: Rows) -> pd.Series:
+    return pd.Series("all", rows.features.index, dtype="category")
+
+
+def _labels(groups: pd.Series | None) -> list[str]:
+    return [] if groups is None else list(groups.cat.categories)
+
+
+def _scaled(features: pd.DataFrame, rows: Rows, scale: str) -> pd.DataFrame:
+    """The features on the scale of the people in `rows`."""
     if scale == "none":
         return features
+    clients = rows.features[rows.population > 0]
     varies = clients.max() > clients.min()
     if scale == "zscore":
-        return (features - clients.mean()) / clients.std(ddof=0).where(varies, 1.0)
+        weights = rows.population[rows.population > 0]
+        mean = clients.mul(weights, axis=0).sum() / weights.sum()
+        variance = ((clients - mean) ** 2).mul(weights, axis=0).sum() / weights.sum()
+        return (features - mean) / np.sqrt(variance).where(varies, 1.0)
     # A column of ones stays so: to a metric of sets it is something that all rows share.
     origin = clients.min().where(varies | (clients.min() != 1), 0.0)
     return (features - origin) / (clients.max() - clients.min()).where(varies, 1.0)
@@ -90,21 +147,11 @@ def _respelt(sites: Rows, rows: Rows) -> pd.DataFrame:
     return features
 
 
-def _with_file_rows(message: str, rows: Rows, sites: Rows) -> str:
-    """`Instance` counts rows from 0, and a user as the file does."""
-
-    def in_file(found: re.Match[str]) -> str:
-        source = rows if found[1] == "clients" else sites
-        return f"{source.table.name} {found[2]}row {source.features.index[int(found[3])]}"
-
-    return re.sub(r"\b(clients|facilities) ((?:must be .*?but )?)row (\d+)", in_file, message)
-
-
-def _by_group(flag: str, text: str | None, rows: Rows, read: Callable[[str], Any]) -> Any:
+def _by_group(flag: str, text: str | None, labels: list[str], read: Callable[[str], Any]) -> Any:
     """Parse "a=1,b=2". Labels may hold commas and equals signs, as "<=50,000" does."""
     if text is None:
         return None
-    known = {} if rows.groups is None else {key(name): name for name in rows.groups.cat.categories}
+    known = {key(name): name for name in labels}
 
     def label(pair: str) -> str:
         name = unquote(pair).rpartition("=")[0].strip()

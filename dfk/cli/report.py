@@ -1,50 +1,80 @@
 """What the command prints: a summary to read, or the same as JSON."""
 
+import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from dfk import storage
+from dfk.cli.load import Inputs
 from dfk.cli.rows import Rows
 from dfk.solution import Solution
 
 MAX_FEATURES = 6  # shown for a centre
 
 
-def as_json(solution: Solution, rows: Rows, sites: Rows, warnings: list[str]) -> str:
+def as_json(solution: Solution, inputs: Inputs, warnings: list[str]) -> str:
     """The figures of solution.json, and how they relate to the files."""
     instance = solution.instance
+    rows, sites = inputs.rows, inputs.sites
     centers = sites.features.iloc[solution.centers]
     report = {
         **storage.summary(solution),
-        "rows": instance.n_clients,
-        "dropped_rows": len(rows.table.cells) - instance.n_clients,
+        "rows": len(rows.features),
+        "dropped_rows": len(rows.table.cells) - len(rows.features),
+        "total_weight": instance.total,
+        "mean_cost": solution.cost / instance.total,
+        "divided_rows": _count_divided(solution, rows),
         "groups": instance.group_labels,
         "min_share": instance.beta,
         "max_share": instance.alpha,
         "center_rows": centers.index.to_numpy(),
         "center_ids": None if sites.ids is None else sites.ids.iloc[solution.centers].tolist(),
-        "center_features": centers.to_dict("records"),
+        "center_features": list(centers.to_dict("index").values()),
         "warnings": warnings,
     }
     return storage.to_json(report)
 
 
-def summary(solution: Solution, sites: Rows) -> list[str]:
+def summary(solution: Solution, inputs: Inputs) -> list[str]:
     """The cost, violation and gap, a line for each cluster, and what is proved."""
     instance = solution.instance
+    rows = inputs.rows
+    unit = "people" if rows.weighted else "rows"
     remedy = " (--strict removes it)" if solution.violation else ""
     gap = "not proved (--certify proves one)"
     if solution.gap is not None:
         gap = f"at most {solution.gap:.2%} (lower bound {solution.lower_bound:,.6g})"
     return [
-        f"{instance.n_clients:,} rows in {instance.k} clusters, by method {solution.method}",
+        f"{len(rows.features):,} rows in {instance.k} clusters, by method {solution.method}",
         f"cost       {solution.cost:,.6g}",
-        f"violation  {solution.violation:.3g} rows{remedy}",
+        *(_people(solution, rows) if rows.weighted else []),
+        f"violation  {solution.violation:.3g} {unit}{remedy}",
         f"gap        {gap}",
         "",
-        *_clusters(solution, sites),
+        *_clusters(solution, inputs.sites),
         "",
         *([solution.guarantee] if solution.guarantee else []),
         *solution.notes,
+    ]
+
+
+def portions_by_row(solution: Solution, rows: Rows) -> sparse.csr_array:
+    """Rows × k: how many of each row's people, of all groups, go to each centre."""
+    clients, clusters, weights = sparse.find(solution.portions)
+    shape = len(rows.features), solution.instance.k
+    return sparse.csr_array((weights, (clients // rows.clients_each, clusters)), shape=shape)
+
+
+def _count_divided(solution: Solution, rows: Rows) -> int:
+    return int((np.diff(portions_by_row(solution, rows).indptr) > 1).sum())
+
+
+def _people(solution: Solution, rows: Rows) -> list[str]:
+    total = solution.instance.total
+    return [
+        f"weight     {total:,.12g} people",
+        f"mean cost  {solution.cost / total:,.8g} a person",
+        f"divided    {_count_divided(solution, rows):,} rows go to more than one centre",
     ]
 
 
@@ -59,7 +89,7 @@ def _clusters(solution: Solution, sites: Rows) -> list[str]:
     centers = ["centre", ""]
     for cluster, center in enumerate(solution.centers):
         shares = ["-" if pd.isna(share) else f"{share:.1%}" for share in solution.shares[cluster]]
-        figures.append([str(cluster), f"{solution.sizes[cluster]:,}", *shares])
+        figures.append([str(cluster), f"{solution.sizes[cluster]:,.12g}", *shares])
         group = instance.facility_labels[instance.facility_codes[center]]
         centers.append(_center(sites, center, group))
     widths = [max(map(len, column)) for column in zip(*figures, strict=True)]
@@ -79,4 +109,4 @@ def _center(sites: Rows, at: int, group: object) -> str:
         values.append(f"{label} {value}" if isinstance(value, str) else f"{label} {value:.7g}")
     if len(values) > MAX_FEATURES:
         values[MAX_FEATURES:] = ["..."]
-    return f"{name} ({group}): {', '.join(values)}"
+    return f"{name} ({group}): {', '.join(values)}".removesuffix(": ")

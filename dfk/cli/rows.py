@@ -1,33 +1,68 @@
 """From a table's cells to the rows that can be clustered: features, groups and names."""
 
+import re
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from dfk.cli.labels import combine, holds_categories, read_labels
-from dfk.cli.table import Table, TableError, fold, matches, tidy
+from dfk.cli.labels import combine, holds_categories, key, read_labels
+from dfk.cli.table import Table, TableError, as_text, fold, matches, tidy
 from dfk.cli.totals import check_totals
-from dfk.cli.values import EXCEL_ERRORS, UNCALCULATED, is_number, is_word, read_numbers
+from dfk.cli.values import EXCEL_ERRORS, INFINITE, UNCALCULATED, is_number, is_word, read_numbers
 
 MAX_LABEL_ROWS = 2  # below the header; survey tools write that many
+YES = ("yes", "true", "1", "x")
+NO = ("no", "false", "0", "")
 
 
 class Columns(NamedTuple):
     """The columns' names, by the part that they play. `categories` are among the features."""
 
-    features: list[str]
-    group: list[str]
-    id: list[str]
-    categories: list[str]
+    features: list[str] = []
+    categories: list[str] = []
+    group: list[str] = []
+    id: list[str] = []
+    weights: list[str] = []
+    site_group: list[str] = []
+    capacity: list[str] = []
+    fixed: list[str] = []
 
 
 class Rows(NamedTuple):
-    """The usable rows of a table, indexed by their row in the file."""
+    """The usable rows of a table, indexed by their row in the file.
+
+    `weights` has the one column of --weight or those of --counts, and otherwise none.
+    """
 
     table: Table
     features: pd.DataFrame
-    groups: pd.Series | None
-    ids: pd.Series | None
+    groups: pd.Series | None = None
+    ids: pd.Series | None = None
+    weights: pd.DataFrame = pd.DataFrame()
+    site_groups: pd.Series | None = None
+    capacities: pd.Series | None = None
+    fixed: pd.Series | None = None
+
+    @property
+    def weighted(self) -> bool:
+        """Whether a row stands for a number of people."""
+        return not self.weights.empty
+
+    @property
+    def population(self) -> np.ndarray:
+        """The people in each row."""
+        return self.weights.to_numpy().sum(axis=1) if self.weighted else np.ones(len(self.features))
+
+    @property
+    def clients_each(self) -> int:
+        """How many of an instance's clients, one after the other, stand for one row."""
+        return max(self.weights.shape[1], 1)
+
+    def name(self, at: int) -> str:
+        """How a message names the row at this position."""
+        row = f"row {self.features.index[at]}"
+        return row if self.ids is None else f"{row} ({self.ids.iloc[at]!r})"
 
 
 def without_label_rows(table: Table, columns: Columns) -> Table:
@@ -40,18 +75,21 @@ def without_label_rows(table: Table, columns: Columns) -> Table:
             break
         texts = [table.text(name) for name in columns.features + columns.group]
         unique = all((text == text.iloc[0]).sum() == 1 or not text.iloc[0] for text in texts)
-        above_numbers = [
-            is_word(text.iloc[0]) and any(map(str.isalpha, text.iloc[0]))
-            for text in texts[: len(columns.features)]
-            if sum(map(is_number, text.iloc[1:9])) > sum(map(is_word, text.iloc[1:9]))
-        ]
-        if not unique or not any(above_numbers):
+        numeric = [table.text(name) for name in columns.features + columns.weights]
+        numeric = numeric or [as_text(column) for _, column in table.cells.items()]
+        if not unique or not any(map(_has_label_above_numbers, numeric)):
             break
         row = table.cells.index[0]
         table.notes.append(f"skipped row {row} of {table.name}, a second header: {filled[0]!r}, …")
         stored = None if table.stored is None else table.stored.iloc[1:]
         table = table._replace(cells=table.cells.iloc[1:], stored=stored)
     return table
+
+
+def _has_label_above_numbers(column: pd.Series) -> bool:
+    top, *below = column.iloc[:9]
+    label = is_word(top) and any(map(str.isalpha, top)) and not re.match(INFINITE, top, re.I)
+    return label and sum(map(is_number, below)) > sum(map(is_word, below))
 
 
 def find_categories(table: Table, columns: Columns) -> list[str]:
@@ -67,32 +105,57 @@ def find_categories(table: Table, columns: Columns) -> list[str]:
 
 def read_rows(table: Table, columns: Columns, decimal: str | None, drop_missing: bool) -> Rows:
     """Read the columns. What is merged, dropped or guessed is added to the table's notes."""
-    notes, index = table.notes, table.cells.index
-    _refuse_uncalculated(table, columns.features + columns.group + columns.id)
+    index = table.cells.index
+    _refuse_uncalculated(table, [name for names in columns for name in names])
     numeric = [name for name in columns.features if name not in columns.categories]
-    numbers = pd.DataFrame(read_numbers(table, numeric, decimal, notes), index, copy=False)
-    labels = {
-        name: read_labels(table, name, notes)
-        for name in dict.fromkeys(columns.categories + columns.group)
-    }
-    groups = pd.DataFrame({name: labels[name] for name in columns.group}, index)
-    check_totals(table, numbers, groups, columns.id, notes)
-    features = pd.DataFrame(
-        {name: numbers[name] if name in numeric else labels[name] for name in columns.features},
-        copy=False,
-    )
+    values = read_numbers(table, numeric, columns.weights + columns.capacity, decimal)
+    numbers = pd.DataFrame(values, index, copy=False)
+    named = dict.fromkeys(columns.categories + columns.group + columns.site_group)
+    labels = pd.DataFrame({name: read_labels(table, name) for name in named}, index)
     ids = pd.DataFrame({name: table.text(name).str.strip() for name in columns.id}, index)
+    _refuse_infinite(table, numbers[columns.weights])
+    groups = labels[columns.group or columns.site_group]
+    check_totals(table, numbers[numeric], numbers[columns.weights], groups, columns.id)
 
-    missing = pd.concat([features.isna(), groups.isna(), (ids == "").astype(bool)], axis=1)
-    if missing.any(axis=None):
-        complete = _complete_rows(table, missing, drop_missing)
-        features, groups, ids = features[complete], groups[complete], ids[complete]
+    for name in set(columns.capacity) - set(numeric + columns.weights):
+        if (empty := matches(table.text(name), r"^\s*$")).any():
+            numbers.loc[empty, name] = np.inf
+            table.notes.append(f"{empty.sum():,} sites have an empty {name!r}, and so no limit")
+    missing = pd.concat([numbers.isna(), labels.isna(), (ids == "").astype(bool)], axis=1)
+    kept = complete_rows(table, missing, drop_missing)
+    if not kept.all():
+        numbers, labels, ids = numbers[kept], labels[kept], ids[kept]
+    features = {name: (numbers if name in numeric else labels)[name] for name in columns.features}
     return Rows(
         table,
-        features,
-        combine(table, groups) if columns.group else None,
-        _distinct(table, ids.iloc[:, 0]) if columns.id else None,
+        features=pd.DataFrame(features, numbers.index, copy=False),
+        groups=combine(table, labels[columns.group]) if columns.group else None,
+        ids=_distinct(table, ids.iloc[:, 0]) if columns.id else None,
+        weights=numbers[columns.weights],
+        site_groups=combine(table, labels[columns.site_group]) if columns.site_group else None,
+        capacities=numbers[columns.capacity[0]] if columns.capacity else None,
+        fixed=_read_fixed(table, columns.fixed[0], kept) if columns.fixed else None,
     )
+
+
+def _read_fixed(table: Table, name: str, kept: pd.Series) -> pd.Series:
+    cells = table.text(name)
+    answers = cells.map({cell: key(cell) for cell in cells.unique()})
+    if (unclear := ~answers.isin(YES + NO)).any():
+        row = unclear.idxmax()
+        raise TableError(
+            f"{table.locate(row, name)}: {cells[row]!r} is not yes or no, true or false, "
+            f"1 or 0, x or empty"
+        )
+    if (lost := answers.isin(YES) & ~kept).any():
+        raise TableError(f"{table.name} row {lost.idxmax()} is fixed, but has missing values")
+    return answers[kept].isin(YES)
+
+
+def _refuse_infinite(table: Table, weights: pd.DataFrame) -> None:
+    for name, column in weights.items():
+        if np.isinf(column).any():
+            raise TableError(f"{table.locate(column.idxmax(), name)} is not a finite number")
 
 
 def _refuse_uncalculated(table: Table, names: list[str]) -> None:
@@ -106,9 +169,11 @@ def _refuse_uncalculated(table: Table, names: list[str]) -> None:
             )
 
 
-def _complete_rows(table: Table, missing: pd.DataFrame, drop_missing: bool) -> pd.Series:
+def complete_rows(table: Table, missing: pd.DataFrame, drop_missing: bool) -> pd.Series:
     """Which rows have every value. The others are refused, or counted in a note."""
     incomplete = missing.any(axis=1)
+    if not incomplete.any():
+        return ~incomplete
     row = incomplete.idxmax()
     name = missing.loc[row].idxmax()
     cell = tidy(table.text(name)[row])

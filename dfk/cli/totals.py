@@ -9,11 +9,15 @@ TOTAL = (
     r"^[\s*]*(?:(?:grand |sub-? ?)?total[es]?|sum|summe|gesamt|insgesamt|totaal"
     r"|итого|всего|合计|合計|总计)\s*(?:\(.*\))?[\s*:]*$"
 )
-AVERAGE = r"^\s*(mean|average)[\s:]*$"  # also an ordinary label, so its values must bear it out
+# These are also ordinary words, so a row's values must bear them out.
+AVERAGE = r"^\s*(mean|average)[\s:]*$"
+TOTAL_IN_PHRASE = rf"{TOTAL}|\b(sub)?totals?\b|^\s*(all|overall)\b"
+MAX_SUSPECTS = 100  # in each column
+MANY_WEIGHTS = 20  # different ones, whose exact sum no place has by chance
 
 
 def check_totals(
-    table: Table, numbers: pd.DataFrame, labels: pd.DataFrame, ids: list[str], notes: list[str]
+    table: Table, numbers: pd.DataFrame, weights: pd.DataFrame, labels: pd.DataFrame, ids: list[str]
 ) -> None:
     """Refuse a row on two signs that it is a total, and note a row with one.
 
@@ -21,35 +25,54 @@ def check_totals(
     """
     last = len(table.cells) - 1
     first_column = table.cells.iloc[:, 0]
-    named: set[int] = set()
-    for column in [first_column, *map(table.text, [*labels.columns, *ids])]:
-        named.update(np.flatnonzero(_says_total(column))[:100].tolist())
-    for at in {0, last}:
-        if _says_total(table.cells.iloc[at]).any():
-            named.add(at)
-    closing = np.flatnonzero(_says_total(first_column)).tolist() == [last]
+    naming = [first_column, *map(table.text, [*labels.columns, *ids])]
+    people = weights.sum(axis=1).to_numpy()
+    named = {at for column in naming for at in _saying(TOTAL, column)}
+    named |= {at for at in (0, last) if _saying(TOTAL, table.cells.iloc[at])}
+    suspects = named | {0, last}
+    if people.any():
+        suspects |= {at for column in naming for at in _saying(TOTAL_IN_PHRASE, column)}
+        suspects.add(people.argmax())
+    closing = _saying(TOTAL, first_column) == [last]
 
-    if matches(as_text(table.cells.iloc[last]), AVERAGE).any() and _ends_in_means(numbers):
+    if _saying(AVERAGE, table.cells.iloc[last]) and _ends_in_means(numbers):
         raise TableError(f"{table.name} row {table.cells.index[last]} looks like a mean; remove it")
 
     doubts = []
-    for at in sorted(named | {0, last}):
+    for at in sorted(suspects):
         sums = [_sums_up(numbers[name].to_numpy(), at) for name in numbers]
         adds_up = any(sums) if at in named else bool(sums) and all(sums)
-        if at not in named and not adds_up:
+        signs = (at in named) + adds_up + _signs_in_weights(table, weights, at)
+        if not signs:
             continue
         alone = labels.shape[1] > 0 and (labels == labels.iloc[at]).all(axis=1).sum() <= 1
         verdict = f"{table.name} row {table.cells.index[at]} looks like a total"
-        if (at in named) + adds_up + alone > 1 or (closing and at == last):
+        if signs + alone > 1 or (closing and at == last):
             raise TableError(f"{verdict}; remove it")
         doubts.append(f"{verdict}, but was kept; remove such rows if they are")
-    notes += doubts[:1]
+    table.notes.extend(doubts[:1])
 
 
-def _says_total(cells: pd.Series) -> np.ndarray:
+def _signs_in_weights(table: Table, weights: pd.DataFrame, at: int) -> int:
+    """One place may hold half of the people, but hardly exactly, or half of each group."""
+    people = weights.sum(axis=1).to_numpy()
+    if not people[at]:
+        return 0
+    if _saying(TOTAL_IN_PHRASE, table.cells.iloc[at]):
+        runs = np.r_[people[:at][::-1].cumsum()[1:], people[at + 1 :].cumsum()[1:]]
+        if np.isclose(runs, people[at], 1e-3, 0).any():  # a subtotal sums only its neighbours
+            return 2
+    if not _sums_up(people, at):
+        return 0
+    exact = people.sum() == 2 * people[at] and len(np.unique(people)) > MANY_WEIGHTS
+    each_group = np.allclose(weights.sum(), 2 * weights.iloc[at], 1e-3, 0)
+    return 2 if exact or (each_group and weights.iloc[at].nunique() > 1) else 1
+
+
+def _saying(pattern: str, cells: pd.Series) -> list[int]:
     if pd.api.types.is_numeric_dtype(cells):
-        return np.zeros(len(cells), dtype=bool)
-    return matches(as_text(cells), TOTAL)
+        return []
+    return np.flatnonzero(matches(as_text(cells), pattern))[:MAX_SUSPECTS].tolist()
 
 
 def _ends_in_means(numbers: pd.DataFrame) -> bool:

@@ -13,6 +13,7 @@ MISSING_LABELS = {"", "?", "nan", "null", "n/a", "#n/a", "<na>"}  # "NA" and "No
 MISSING_NUMBERS = MISSING_LABELS | {"na", "none", "-", "--", "–", "—", "."}
 EXCEL_ERRORS = {"#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#spill!", "#calc!"}
 UNCALCULATED = "#UNCALCULATED!"  # stands before a formula whose value a workbook does not hold
+INFINITE = r"^\s*\+?(inf|infinity|∞)\s*$"
 CURRENCIES = "$€£¥₹"
 NUMBER = {
     point: re.compile(
@@ -57,10 +58,15 @@ def is_word(cell: str) -> bool:
 
 
 def read_numbers(
-    table: Table, names: list[str], decimal: str | None, notes: list[str]
+    table: Table, features: list[str], amounts: list[str], decimal: str | None
 ) -> dict[str, np.ndarray]:
-    """The columns' values. One like 1,234 or 1.234 is settled by the others, or the delimiter."""
-    columns = {name: _readings(table, name, decimal) for name in names}
+    """The columns' values. One like 1,234 or 1.234 is settled by the others, or the delimiter.
+
+    `amounts` may be infinite, but not negative.
+    """
+    columns = {
+        name: _readings(table, name, decimal, name in features) for name in features + amounts
+    }
     settled = {point for readings in columns.values() if len(readings) == 1 for point in readings}
     chosen = {}
     for name, readings in columns.items():
@@ -73,18 +79,27 @@ def read_numbers(
         if len(settled) == 1:
             chosen[name] = readings[next(iter(settled))]
         elif usual and not settled:
-            notes.append(f"read {cell!r} in {name!r} as {chosen[name][at]:g}; --decimal overrides")
+            value = chosen[name][at]
+            table.notes.append(f"read {cell!r} in {name!r} as {value:g}; --decimal overrides")
         else:
             raise TableError(
                 f"{table.locate(table.cells.index[at], name)}: {cell!r} is ambiguous, either "
                 f"{readings['.'][at]:g} or {readings[','][at]:g}; pass --decimal . or --decimal ,"
             )
+    for name in amounts:
+        if (negative := chosen[name] < 0).any():
+            row = table.cells.index[negative.argmax()]
+            raise TableError(f"{table.locate(row, name)} is negative ({table.text(name)[row]!r})")
     return chosen
 
 
-def _readings(table: Table, name: str, decimal: str | None) -> Readings:
+def _readings(table: Table, name: str, decimal: str | None, is_feature: bool) -> Readings:
     stored = table.numbers(name)
     places = np.flatnonzero(~np.isfinite(stored))  # of the cells that must be read as text
+    if not is_feature:
+        infinite = matches(table.text(name, places), INFINITE)
+        stored[places[infinite]] = np.inf
+        places = places[~infinite]
     if not len(places):
         return dict.fromkeys(decimal or ".,", stored)
     cells = table.text(name) if len(places) == len(stored) else table.text(name, places)
@@ -102,7 +117,7 @@ def _readings(table: Table, name: str, decimal: str | None) -> Readings:
         else:
             readings[point] = values
     if not readings:
-        raise _unreadable(table, cells, max(failures))
+        raise _unreadable(table, cells, max(failures), is_feature)
     first = next(iter(readings.values()))
     if not np.isnan(first[places]).all():
         _check_units(table, name, first)
@@ -127,11 +142,13 @@ def _values(cells: pd.Series, point: str) -> np.ndarray:
     return values
 
 
-def _unreadable(table: Table, cells: pd.Series, at: int) -> TableError:
+def _unreadable(table: Table, cells: pd.Series, at: int, is_feature: bool) -> TableError:
     cell = tidy(cells.iloc[at])
     cause = "is not a finite number; if the column holds categories, pass --metric gower"
     if is_number(cell):
         cause = "has the wrong decimal mark for its column"
+    elif not is_feature:
+        cause = "is not a number"
     elif any(map(is_number, table.text(cells.name)[:1000])):
         cause = (
             "is not a finite number, as others there are; correct it, or if the column holds "
