@@ -107,7 +107,11 @@ def read(tmp_path):
         ("x,y,g,y\n1,2,a,2\n2,3,b,3\n8,9,a,9\n9,7,b,7\n", [], None),
         ('"The" survey\n\n' + PLAIN, [], "above the header in row 3"),
         (PLAIN.replace("8,", "\ufeffx,y,g\n8,"), [], "headers in t: 1, the first in row 4"),
-        (PLAIN.replace("8,", "\n,,\n8,"), [], "empty rows in t: 2, the first in row 4"),
+        (
+            PLAIN.replace("8,", "\n,,\n8,"),
+            [],
+            "empty rows or repeated headers in t: 2, the first in row 4",
+        ),
         (PLAIN.replace("g\n", "g\nFirst count,Second,Kind\n"), [], "row 2 of t, a second header"),
         (PLAIN.replace("g\n", "g\nyears,EUR,\n"), [], "row 2 of t, a second header"),
         (PLAIN + "\nSource: census 2020\n", [], "footnotes of t, from row 7 on: 'Source: c"),
@@ -232,11 +236,21 @@ def test_merged_labels_are_announced(read, labels, groups, note):
         ("gb18030", "男", "女"),
         ("gb18030", "男性", "女性"),
         ("mac_roman", "männlich", "Köln"),
+        ("mac_roman", "Québec", "Zoë"),
+        ("cp1252", "Québec", "Zoë"),
+        ("cp1252", "don’t know", "£5"),
     ],
 )
-def test_code_pages(read, encoding, a, b):
-    rows = read(f"x,y,g\n1,2,{a}\n2,3,{b}\n8,9,{a}\n9,7,{b}\n".encode(encoding))
-    assert rows.groups.tolist() == [a, b, a, b] and "--encoding" in rows.table.notes[0]
+@pytest.mark.parametrize("times", [1, 20])
+def test_code_pages(read, encoding, a, b, times):
+    rows = read(("x,y,g\n" + f"1,2,{a}\n2,3,{b}\n8,9,{a}\n9,7,{b}\n" * times).encode(encoding))
+    assert rows.groups.tolist() == [a, b, a, b] * times and "--encoding" in rows.table.notes[0]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+def test_unicode_needs_no_guess(read, encoding):
+    rows = read("x,y,g\n1,2,мужской\n2,3,женский\n".encode(encoding))
+    assert rows.groups.tolist() == ["мужской", "женский"] and not rows.table.notes
 
 
 @pytest.mark.parametrize("features", ["pay, net,y", '"pay, net",y', " PAY, NET , y"])
@@ -270,6 +284,9 @@ def test_standard_input(read, monkeypatch):
     [
         (1, "00000", "00001"),
         (12345678, "000-00-0000", "012-34-5678"),
+        (60750479.1, "000000000.00", "060750479.10"),
+        (7, '"No "000', "No 007"),
+        (5, '0"%"', "5"),
         (0.05, "0%", "5%"),
         (0.0525, "0%", "5.25%"),
         (1234.5, "#,##0.00", "1,234.50"),
@@ -277,6 +294,7 @@ def test_standard_input(read, monkeypatch):
         (True, "General", "TRUE"),
         (date(2020, 1, 2), "yyyy-mm-dd", "2020-01-02"),
         (date(2020, 1, 2), "dd/mm/yyyy", "02/01/2020"),
+        (date(2020, 1, 2), r"[$-409]d\ mmm\ yy;@", "2 Jan 20"),
         (datetime(2020, 1, 2, 3, 4), "m/d/yy h:mm", "2020-01-02 03:04"),
     ],
 )

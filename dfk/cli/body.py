@@ -1,7 +1,7 @@
 """Gather the rows below a header, so that each is kept, refused, or skipped with a note."""
 
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from math import nan
 
@@ -55,6 +55,12 @@ def gather(name: str, records: Iterable[list[str]], header: Header, delimiter: s
     ]
     for _, sparse in sorted(beyond.items()):
         columns.append(pd.Series(sparse, dtype=TEXT).reindex(index, fill_value="").array)
+    if skipped := index[-1] - header.row - count:
+        first = header.row + 1 + (np.diff(index, prepend=header.row) > 1).argmax()
+        notes.append(
+            f"skipped empty rows or repeated headers in {name}: {skipped:,}, "
+            f"the first in row {first}"
+        )
     frame = pd.DataFrame(dict(enumerate(columns)), index, copy=False)
     frame.columns = header.names + [""] * len(beyond)
     stored = pd.DataFrame(np.concatenate(values).reshape(-1, width)) if values else None
@@ -68,31 +74,22 @@ def _packed(cells: list[str]) -> pa.Array:
 
 def _data_rows(name: str, rows: Iterable[Row], names: list[str], notes: list[str]) -> Iterator[Row]:
     """The rows that are not empty, a copy of the header, or footnotes below the last of these."""
-    skipped: Counter[str] = Counter()
-    first: dict[str, int] = {}
-    remarks: list[Row] = []  # held until it is known whether data follows
     header = None if all(map(is_number, names)) else "\0".join(names)
-    empty = 0  # rows since the last that was not
+    remarks: list[Row] = []  # held until it is known whether data follows
+    apart = False
     for number, row in rows:
-        if not "".join(row).strip(BLANKS):
-            empty += 1
-            continue
-        apart = bool(empty or remarks)
         if "\0".join(row).lstrip("\ufeff") == header:
-            skipped["repeated headers"] += 1
-            first.setdefault("repeated headers", number)
+            continue
+        if not "".join(row).strip(BLANKS):
+            apart = True
         elif len(remarks) < DEPTH and _is_remark(row, len(names), apart):
             remarks.append((number, row))
+            apart = True
         else:
             yield from remarks
             yield number, row
             remarks.clear()
-        if empty and not remarks:
-            skipped["empty rows"] += empty
-            first.setdefault("empty rows", number - empty)
-        empty = 0
-    for kind, count in skipped.items():
-        notes.append(f"skipped {kind} in {name}: {count:,}, the first in row {first[kind]}")
+            apart = False
     if remarks:
         number, row = remarks[0]
         start = tidy(" ".join(row))[:40]

@@ -83,7 +83,7 @@ def read_table(path: Path, wanted: list[str], preferred: list[str], reading: Rea
         views = _views(name, file, search)
         parts = list(dict.fromkeys(view.part for view in views))
         if reading.sheet is not None and any(parts):
-            views = [view for view in views if reading.sheet in _names_of(view.part)]
+            views = [view for view in views if f"/{view.part}".endswith(f"/{reading.sheet}")]
             if not views:
                 raise TableError(f"{name} has no sheet {reading.sheet!r}; it has {parts}")
         found = choose(name, views, wanted + preferred, reading.no_header)
@@ -97,12 +97,6 @@ def read_table(path: Path, wanted: list[str], preferred: list[str], reading: Rea
     if len(parts) > 1 and reading.sheet is None:
         table.notes.insert(0, f"read {view.part!r} of {name}, which alone has the columns")
     return table
-
-
-def _names_of(part: str) -> list[str]:
-    """A part answers to its whole path, and to each of its ends."""
-    steps = part.split("/")
-    return ["/".join(steps[start:]) for start in range(len(steps))]
 
 
 def _views(name: str, file: IO[bytes], search: _Search, depth: int = 0) -> list[View]:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
-from dfk.cli.table import Table, TableError, find_columns, fold, tidy, unquote
+from dfk.cli.table import Table, TableError, find_columns, fold, tidy
 from dfk.cli.values import is_number
 
 DEPTH = 100  # rows in which the header is sought
@@ -56,22 +56,17 @@ def missing_column(name: str, views: list[View], wanted: list[str], numbered: bo
         )
     if not wanted:
         return TableError(f"{name} must have three columns: origin, destination and cost")
-    pieces = [unquote(piece) for piece in listed.split(",") if piece.strip()]
+    pieces = [piece.strip('" ') for piece in listed.split(",") if piece.strip()]
 
     def absent(row: list[str]) -> list[str]:
         present = {fold(piece) for cell in row for piece in cell.split(",")}
-        return [piece for piece in pieces if fold(piece.strip('"')) not in present]
+        return [piece for piece in pieces if fold(piece) not in present]
 
-    rows = [
-        (view.delimiter, list(filter(None, map(tidy, row)))) for view in views for row in view.head
-    ]
-    rows = [(mark, row) for mark, row in rows if mark != " " or len(absent(row)) < len(pieces)]
-    if not any(row for _, row in rows):
-        return TableError(f"{name} has nothing in its first {DEPTH} rows")
-    _, closest = min(rows, key=lambda each: (len(absent(each[1])), each[0] == " ", -len(each[1])))
-    shown = ", ".join(repr(cell[:30]) for cell in closest[:40])
+    rows = [(view.delimiter == " ", row) for view in views for row in view.head] or [(False, [])]
+    _, closest = min(rows, key=lambda each: (len(absent(each[1])), each[0], -len(each[1])))
+    shown = ", ".join(repr(tidy(cell)[:30]) for cell in closest[:40] if tidy(cell)) or "empty"
     hint = ""
-    if len(absent(closest)) == len(pieces):
+    if absent(closest) == pieces:
         hint = "; if it has none, pass --no-header and number the columns from 1"
     culprit = [*absent(closest), listed][0]
     return TableError(f"{name} has no column {culprit!r}; its header seems to be {shown}{hint}")

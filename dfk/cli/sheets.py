@@ -1,31 +1,38 @@
 """Excel workbooks, a row at a time, with each cell as Excel shows it."""
 
 import io
-import math
 import re
 from collections.abc import Callable, Iterator
-from datetime import date, time, timedelta
+from datetime import datetime, time
 from functools import cache, partial
 from itertools import islice
+from operator import add
 from typing import IO, Any
 
 import openpyxl
 import xlrd
 from openpyxl.cell.read_only import EMPTY_CELL
-from openpyxl.utils.datetime import from_excel, to_excel
-from xlfmt import format_value
+from openpyxl.utils.datetime import from_excel
 
 from dfk.cli.body import Stored, gather
 from dfk.cli.header import DEPTH, Header, View
 from dfk.cli.table import Table
-from dfk.cli.values import UNCALCULATED, number
+from dfk.cli.values import UNCALCULATED
 
-# Excel shows these two as the computer's settings say.
-LOCAL_DATES = {
-    "mm-dd-yy": "yyyy-mm-dd",
-    "m/d/yy": "yyyy-mm-dd",
-    "m/d/yy h:mm": "yyyy-mm-dd hh:mm",
+LOCAL_DATES = ("general", "mm-dd-yy", "m/d/yy", "m/d/yy h:mm")  # shown as a computer's settings say
+DATE_PARTS = {
+    "yyyy": "{0:%Y}",
+    "yy": "{0:%y}",
+    "mmmm": "{0:%B}",
+    "mmm": "{0:%b}",
+    "mm": "{0:%m}",
+    "m": "{0.month}",
+    "dddd": "{0:%A}",
+    "ddd": "{0:%a}",
+    "dd": "{0:%d}",
+    "d": "{0.day}",
 }
+LITERAL = r'"[^"]*"|\\.'
 
 
 def xlsx_views(name: str, file: IO[bytes]) -> list[View]:
@@ -92,26 +99,42 @@ def _may_be_formula(cell: Any) -> bool:
 
 
 def _shown(value: Any, style: str) -> str:
-    if isinstance(value, str):
-        return value
-    if isinstance(value, date | time | timedelta):
-        if style == "General":
-            return str(value)
-        return str(format_value(to_excel(value), LOCAL_DATES.get(style, style)))
+    if not isinstance(value, datetime | int | float):
+        return str(value)
+    style = re.sub(r"\[.*?\]|[_*].", "", style.partition(";")[0])  # colours, locales and padding
+    if isinstance(value, datetime):
+        return _shown_date(value, style.lower())
     cell = Stored(str(value).upper() if isinstance(value, bool) else _shown_number(value, style))
     cell.value = float(value)
     return cell
 
 
+def _shown_date(value: datetime, style: str) -> str:
+    """The day in its format, and the time of day if there is one."""
+
+    def part(found: re.Match[str]) -> str:
+        return (
+            DATE_PARTS[found[0]].format(value) if found[0] in DATE_PARTS else found[0].strip('"\\')
+        )
+
+    day = "yyyy-mm-dd" if style in LOCAL_DATES else style.partition("h")[0] or "yyyy-mm-dd"
+    text = re.sub("|".join([LITERAL, *DATE_PARTS]), part, day).strip()
+    if value.time() == time():
+        return text
+    return f"{text} {value.time().isoformat('auto' if value.second else 'minutes')}"
+
+
 def _shown_number(value: float, style: str) -> str:
-    """The number in its format, unless that would hide some of its digits."""
-    if style != "General":
-        text = str(format_value(value, style)).strip()
-        back = number(text, ".")
-        if back is not None and math.isclose(back, value, rel_tol=1e-15):
-            return text
-        if "00" in style and re.sub(r"\D", "", text).lstrip("0") == f"{value:.15g}":
-            return text  # a code, such as 012-34-5678
-        if text.endswith("%"):
-            return f"{100 * value:.15g}%"
-    return str(value).removesuffix(".0")
+    """The number with its per cent sign or its zeros, and never without some of its digits."""
+    if "%" in re.sub(LITERAL, "", style):
+        return f"{100 * value:.15g}%"
+    plain = str(value).removesuffix(".0")
+    if fixed := re.fullmatch(r"(?:#(,)##)?(0+(?:\.(0+))?)", style):
+        text = f"{value:0{len(fixed[2])}{fixed[1] or ''}.{len(fixed[3] or '')}f}"
+        return text if float(text.replace(",", "")) == value else plain
+    mask = re.sub(LITERAL, lambda found: found[0].strip('"\\'), style)
+    if re.fullmatch(r"[^#?.,@]*00[^#?.,@]*", mask) and plain.isdecimal():  # such as 000-00-0000
+        digits = plain.zfill(mask.count("0"))
+        if len(digits) == mask.count("0"):
+            return "".join(map(add, mask.split("0"), [*digits, ""]))
+    return plain
