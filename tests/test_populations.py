@@ -202,6 +202,16 @@ def test_rows_as_sites_keep_the_direction_of_travel(run, header):
     assert report["cost"] == truth and said(report, "3 rows have no pair with themselves")
 
 
+def test_costs_without_headers(run):
+    pairs = "1,A,1.5\n2,A,2.5\n1,B,7.5\n2,B,0.5\n"
+    assert run("1,3\n2,1\n", "--no-header --id 1 --weight 2 --costs c.csv", c=pairs)["cost"] == 5
+
+
+def test_a_word_in_the_first_pair_makes_no_second_header(run):
+    pairs = "from,to,cost\na,A,far\na,B,1\nb,A,2\nb,B,3\n"
+    assert "row 2, column 'cost': 'far'" in run("id,w\na,1\nb,1\n", BY_COSTS, c=pairs)
+
+
 def test_a_warning_names_the_files_row(run):
     pairs = PAIRS.replace("9", "1e20").replace("B,1", "B,1e20")
     assert said(run(TOWNS, BY_COSTS, c=pairs), "first t.csv row 4 ('03') at 1e+20")

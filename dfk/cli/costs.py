@@ -27,7 +27,7 @@ class Roles(NamedTuple):
     cost: str
 
 
-def find_roles(table: Table, rows: Rows, sites: Rows | None) -> Roles:
+def find_roles(table: Table, rows: Rows, sites: Rows | None, numbered: bool) -> Roles:
     """Tell the ID columns by their contents, and only where those leave a choice by their names."""
     names = list(dict.fromkeys(filter(None, map(tidy, table.cells.columns))))
     ask = (
@@ -68,7 +68,7 @@ def find_roles(table: Table, rows: Rows, sites: Rows | None) -> Roles:
     if len(options) != 1 and not one_network:  # in which the origin is taken to come first
         raise TableError(f"it is not clear which column is which; {ask}")
     roles = options[0]
-    if roles.row in _listed_ids(rows).array:
+    if not numbered and roles.row in _listed_ids(rows).array:
         raise TableError(f"{table.name} starts with a pair; add a header above it")
     table.notes.append(
         f"in {table.name}, took {roles.row!r} as the row, {roles.site!r} as the site and "
@@ -79,7 +79,7 @@ def find_roles(table: Table, rows: Rows, sites: Rows | None) -> Roles:
 
 def read_pairs(table: Table, roles: Roles, decimal: str | None, drop_missing: bool) -> pd.DataFrame:
     """The columns `row`, `site` and `cost`, indexed by their row in the file."""
-    table = without_label_rows(table, Columns(weights=[roles.cost]))
+    table = without_label_rows(table, Columns(group=[roles.row], weights=[roles.cost]))
     ids = {name: table.text(name).str.strip() for name in (roles.row, roles.site)}
     pairs = pd.DataFrame(ids | read_numbers(table, [], [roles.cost], decimal))
     complete = complete_rows(table, pairs.isna() | (pairs == "").astype(bool), drop_missing)
@@ -127,6 +127,8 @@ def as_matrix(table: Table, pairs: pd.DataFrame, rows: Rows, sites: Rows) -> np.
         )
     if sites is rows:
         table.notes.append(f"the sites in {table.name} have the rows' IDs, so each row is a site")
+        if unlisted := np.count_nonzero(~given.any(axis=0)):
+            table.notes.append(f"{unlisted:,} rows are no pair's site, so serve only themselves")
         if len(unstated := np.flatnonzero(~given.diagonal())):
             costs[unstated, unstated] = 0
             table.notes.append(f"{len(unstated):,} rows have no pair with themselves; it costs 0")

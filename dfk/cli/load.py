@@ -81,7 +81,8 @@ def _with_costs(arguments: Namespace, inputs: Inputs) -> Inputs:
             raise ValueError("--cost-columns takes three columns: the row, the site and the cost")
         roles = costs.Roles(*named)
     else:
-        roles = costs.find_roles(table, rows, sites if arguments.facilities else None)
+        listed = sites if arguments.facilities else None
+        roles = costs.find_roles(table, rows, listed, arguments.no_header)
     pairs = costs.read_pairs(table, roles, arguments.decimal, arguments.drop_missing)
     if not arguments.facilities:
         sites = costs.find_sites(table, pairs, rows)

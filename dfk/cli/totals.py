@@ -42,7 +42,7 @@ def check_totals(
     for at in sorted(suspects):
         sums = [_sums_up(numbers[name].to_numpy(), at) for name in numbers]
         adds_up = any(sums) if at in named else bool(sums) and all(sums)
-        signs = (at in named) + adds_up + _signs_in_weights(table, weights, at)
+        signs = (at in named) + adds_up + _signs_in_weights(table, weights, people, at)
         if not signs:
             continue
         alone = labels.shape[1] > 0 and (labels == labels.iloc[at]).all(axis=1).sum() <= 1
@@ -53,9 +53,8 @@ def check_totals(
     table.notes.extend(doubts[:1])
 
 
-def _signs_in_weights(table: Table, weights: pd.DataFrame, at: int) -> int:
+def _signs_in_weights(table: Table, weights: pd.DataFrame, people: np.ndarray, at: int) -> int:
     """One place may hold half of the people, but hardly exactly, or half of each group."""
-    people = weights.sum(axis=1).to_numpy()
     if not people[at]:
         return 0
     if _saying(TOTAL_IN_PHRASE, table.cells.iloc[at]):
