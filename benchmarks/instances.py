@@ -65,3 +65,22 @@ def small(
             points, labels = getattr(dfk.datasets, family)(n, groups=groups, seed=draw)
         tolerance = float(rng.choice([0.05, 0.1, 0.2]))
         yield family, dfk.Instance(points, labels, k, tolerance, metric=metric)
+
+
+def census(
+    places: pd.DataFrame, counts: pd.DataFrame, k: int, cap: float | None = None
+) -> dfk.Instance:
+    """Quotas for places with and without a white majority; at most `cap` times the mean size."""
+    return dfk.Instance.from_counts(
+        places,
+        counts,
+        k,
+        facility_groups=counts.white > counts.sum(axis=1) / 2,
+        metric="haversine",
+        max_size=cap and cap * counts.to_numpy().sum() / k,
+    )
+
+
+def arkansas(folder: Path, cap: float | None = None, scale: int = 1) -> dfk.Instance:
+    table = pd.read_csv(folder / "arkansas" / "block-groups.csv")
+    return census(table[["lat", "lon"]], scale * table.loc[:, "white":], 20, cap)

@@ -247,7 +247,46 @@ def strict(folder: Path) -> list[Row]:
     return rows
 
 
+def _proved(what: str, instance: dfk.Instance, percent: float, limit: int) -> Row:
+    found, seconds, peak = alone(dfk.solve, instance, strict=True, certify=True)
+    measured = f"violation {found.violation:g}, gap {found.gap:.2%}; {seconds:.0f} s, {peak:.2f} GB"
+    met = found.gap <= percent / 100 and seconds <= limit and dfk.verify(found)
+    return f"{what}: strict and proved", f"{percent}% in {limit} s", measured, met
+
+
+def census(folder: Path) -> list[Row]:
+    rows = [_proved("Sacramento", instances.census(*dfk.datasets.sacramento(), 10), 0.5, 30)]
+    for cap in (None, 1.2):
+        what = "Arkansas, k = 20" + (f", cap {cap} × the mean" if cap else "")
+        found, seconds, peak = alone(dfk.solve, instances.arkansas(folder, cap))
+        measured = (
+            f"{found.cost / found.instance.total:.3f} km a person; {seconds:.0f} s, {peak:.2f} GB"
+        )
+        rows.append((what, "30 s, 1 GB", measured, seconds <= 30 and peak <= 1))
+        rows.append(_proved(what, found.instance, 1.5, 180))
+        for strict in (False, True):
+            plain, heavy = (
+                timed(dfk.solve, instances.arkansas(folder, cap, scale), strict=strict)[1]
+                for scale in (1, 1000)
+            )
+            scaled = f"{what}{', strict' * strict}: weights × 1,000"
+            rows.append((scaled, "1.5× the time", f"{heavy / plain:.2f}×", heavy <= 1.5 * plain))
+    return rows
+
+
 PARTS = {
     part.__name__: part
-    for part in (paper, assign, fasterpam, whole, small, pmed, million, startup, gaps, strict)
+    for part in (
+        paper,
+        assign,
+        fasterpam,
+        whole,
+        small,
+        pmed,
+        million,
+        startup,
+        gaps,
+        strict,
+        census,
+    )
 }

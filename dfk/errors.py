@@ -35,6 +35,13 @@ def whole(name: str, value: Any, least: int = 0) -> int:
     return int(value)
 
 
+def switch(name: str, value: Any) -> bool:
+    """`value` as a bool. A word is refused, since "no" would count as true."""
+    if isinstance(value, str):
+        raise ValueError(f"{name} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def positive(name: str, value: Any, below: float = float("inf")) -> float:
     """`value` as a float strictly between 0 and `below`, or an error that names it."""
     if not isinstance(value, Real) or not 0 < float(value) < below:

@@ -17,18 +17,11 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from dfk.errors import InfeasibleError, warn, whole
-from dfk.inputs import (
-    amount_each,
-    as_pandas,
-    check_order,
-    encode_labels,
-    index_of,
-    read_costs,
-    read_points,
-)
+from dfk.inputs import amount_each, as_pandas, check_order, encode_labels, index_of
 from dfk.instance import Instance
 from dfk.methods import solve
 from dfk.metric import Metric, pairwise
+from dfk.points import read_costs, read_points
 
 
 class FairKMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):

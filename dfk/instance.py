@@ -6,15 +6,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from dfk import constraints, inputs
+from dfk import constraints, feasibility, inputs
 from dfk import metric as metrics
 from dfk.errors import InfeasibleError, warn, whole
-from dfk.inputs import as_pandas, check_order, encode_labels, index_of, read_costs, read_points
+from dfk.inputs import as_pandas, check_order, encode_labels, index_of
+from dfk.points import read_costs, read_counts, read_points
 
 Index = np.ndarray | slice
 
-MAX_K = 1_000
-MAX_CELLS = 1_000_000_000  # clients × k: the assignment holds a matrix of this size
 MAX_PEOPLE = 1e11  # beyond this, floating point cannot deal weights out in whole people
 
 
@@ -97,9 +96,7 @@ class Instance:
         self.fixed = inputs.read_fixed(fixed, self.n_facilities, sites)
         self._read_quotas(quotas, facility_groups, apart=facilities is not None)
         self._read_sizes(min_size, max_size)
-        self._check_limits()
-        self._check_room()
-        self._check_reach()
+        feasibility.check(self)
 
     @classmethod
     def from_counts(
@@ -129,7 +126,7 @@ class Instance:
         ([30.0, 10.0, 0.0, 0.0, 10.0, 30.0], 3)
         """
         places, costs = as_pandas(places), metrics.canonical(metric) == "precomputed"
-        cells = inputs.read_counts(places, counts, metrics.canonical(metric))
+        cells = read_counts(places, counts, metrics.canonical(metric))
         if costs and facility_groups is None:
             facility_groups = ["all"] * cells.clients.shape[1]
         if not costs and facilities is None:
@@ -312,45 +309,6 @@ class Instance:
         limits = np.minimum(np.inf if max_size is None else self.max_size, float(self.total))
         limits = np.floor(limits * (1 + 1e-15)) if self.whole else limits
         self.capacities = np.broadcast_to(limits, self.n_facilities)
-
-    def _check_room(self) -> None:
-        """Refuse sizes that no k centres within the quotas can meet."""
-        k, total, least = self.k, self.total, self.min_size
-        if k * least > total:
-            raise InfeasibleError(
-                f"{k} clusters of min_size {least} need {k * least} clients, but there are "
-                f"{total}; lower min_size to at most {total // k if self.whole else total / k}"
-            )
-        if self.max_size is None:
-            return
-        colors = self.colors
-        if (colors.fewest > colors.most).any() or colors.most.sum() < k:
-            roomy = np.count_nonzero(self.capacities >= least)
-            raise InfeasibleError(
-                f"min_size is {least}, but max_size is as low as {self.capacities.min():.15g}; "
-                f"the {roomy} facilities with room for it do not make {k} centres within the quotas"
-            )
-        self.check_room(constraints.least_within(-self.capacities, *colors, k), "the roomiest")
-
-    def _check_reach(self) -> None:
-        if self.metric == "precomputed":
-            colors = self.colors
-            least = self.clients.min(axis=1, initial=np.inf, where=colors.most[colors.codes] > 0)
-            if (stranded := (least == np.inf) & (self.weights > 0)).any():
-                raise InfeasibleError(
-                    f"no answer avoids the forbidden pairs: {stranded.sum():,} rows, first row "
-                    f"{stranded.argmax()}, cost inf at every facility that may open"
-                )
-
-    def _check_limits(self) -> None:
-        n, k = self.n_clients, self.k
-        if k > MAX_K:
-            raise ValueError(f"k is {k:,}, above the limit of {MAX_K:,}")
-        if n * k > MAX_CELLS:
-            raise ValueError(
-                f"clients × k is {n * k:,}, above the limit of {MAX_CELLS:,}; "
-                f"with k = {k}, at most {MAX_CELLS // k:,} clients fit"
-            )
 
     def __repr__(self) -> str:
         weight = "" if self.total == self.n_clients else f" of weight {self.total:,.10g}"

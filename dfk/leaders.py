@@ -26,7 +26,7 @@ from dfk import bound, metric, views
 from dfk.assignment.lp import fair_assignment
 from dfk.assignment.rounding import rounded
 from dfk.certificate import gap
-from dfk.errors import positive, whole
+from dfk.errors import positive, switch, whole
 from dfk.guarantee import check_plain, count_text, factor_claim, margin_note, not_claimed
 from dfk.instance import Instance
 from dfk.runtime import progress_bar
@@ -54,7 +54,7 @@ def leaders(
     epsilon, gamma = positive("epsilon", epsilon), positive("gamma", gamma, below=1)
     if max_guesses is None:
         max_guesses = math.ceil(DEFAULT_WORK / (instance.n_clients * instance.k + GUESS_WORK))
-    max_guesses = whole("max_guesses", max_guesses, 1)
+    max_guesses, prune = whole("max_guesses", max_guesses, 1), switch("prune", prune)
 
     blind = views.without_shares(instance)
     rough = search(blind, seed, n_jobs, progress, effort=0.1)  # step 1

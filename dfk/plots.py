@@ -31,7 +31,8 @@ def cluster_map(solution: Solution, ax: Axes | None = None, *, color_by: str = "
         raise ValueError(f"color_by must be 'auto', 'cluster' or 'group', not {color_by!r}")
     by_group = color_by == "group" or (color_by == "auto" and instance.n_clients <= MAX_SPOKES)
     clients, clusters = solution.portions.nonzero()
-    drawn = np.random.default_rng(0).permutation(len(clients))[:MAX_POINTS]
+    priorities = solution.portions.data / (1 - np.random.default_rng(0).random(len(clients)))
+    drawn = np.argsort(-priorities, kind="stable")[:MAX_POINTS]
     drawn = drawn[np.argsort(-solution.portions.data[drawn], kind="stable")]  # small ones on top
     shown, labels, weights = clients[drawn], clusters[drawn], solution.portions.data[drawn]
     points, centers, names = _project(solution, shown, labels)

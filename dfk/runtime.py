@@ -15,7 +15,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
 
 
-def jit(function: Function) -> Function:
+def jit(function: Function, **more: Any) -> Function:
     """Compile a serial kernel that releases the GIL, cached on disk wherever that is possible.
 
     Kernels stay serial so that sums never depend on a thread count; `run_tasks` supplies the
@@ -23,9 +23,17 @@ def jit(function: Function) -> Function:
     """
     options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, **options, **more)(function))
     except RuntimeError:  # no folder is writable
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(**options, **more)(function))
+
+
+def step(function: Function) -> Function:
+    """Compile one step of a kernel, which only kernels call and which makes no new arrays.
+
+    It counts no references, so handing it a record of many arrays costs nothing.
+    """
+    return jit(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 def progress_bar(label: str, total: float, show: bool) -> tqdm:

@@ -54,6 +54,11 @@ class _Exporter(HTMLExporter):
         return (dict(super().default_filters()) | {"markdown2html": _markdown}).items()
 
 
+def number(page: Path) -> int:
+    """The number with which a notebook's name begins."""
+    return int(page.stem.partition("-")[0])
+
+
 def write_page(executed: Path, folder: Path) -> None:
     """One notebook's page, without its progress bars."""
     notebook = nbformat.read(executed, 4)
@@ -68,7 +73,7 @@ def write_page(executed: Path, folder: Path) -> None:
 def write_index(summary: str, folder: Path) -> None:
     """Links to every page in `folder`, then the summary."""
     items = []
-    for page in sorted(folder.glob("[0-9]*.html")):
+    for page in sorted(folder.glob("[0-9]*.html"), key=number):
         title = re.findall("<title>(.*)</title>", page.read_text(encoding="utf-8"))[0]
         items.append(f'<li><a href="{page.name}">{title}</a></li>')
     results = re.sub('href="(?!#)', 'href="../', _markdown(summary))

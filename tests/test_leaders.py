@@ -104,7 +104,9 @@ def test_no_factor_is_claimed_without_its_conditions(monkeypatch):
     assert solution.guarantee is None and "step 1's factor" in solution.notes[0]
 
 
-@pytest.mark.parametrize("option", [{"epsilon": 0}, {"gamma": 1}, {"max_guesses": 0}])
+@pytest.mark.parametrize(
+    "option", [{"epsilon": 0}, {"gamma": 1}, {"max_guesses": 0}, {"prune": "no"}]
+)
 def test_bad_options(four_clients, option):
     with pytest.raises(ValueError, match=next(iter(option))):
         dfk.solve(four_clients, "leaders", **option)

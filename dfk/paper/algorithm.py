@@ -7,7 +7,7 @@ import numpy as np
 from dfk import bound, views
 from dfk.assignment.lp import fair_assignment
 from dfk.assignment.rounding import round_assignment, rounded
-from dfk.errors import positive, whole
+from dfk.errors import positive, switch, whole
 from dfk.guarantee import check_plain, factor_claim, margin_note, not_claimed
 from dfk.instance import Instance
 from dfk.metric import TRUE_METRICS
@@ -34,13 +34,13 @@ def algorithm_1(
 ) -> Solution:
     """Run Algorithm 1. docs/interface.md describes the options."""
     check_plain(instance, "paper")
-    delta = positive("delta", delta)
+    delta, ring_colors = positive("delta", delta), switch("ring_colors", ring_colors)
     if assign_on not in ("clients", "coreset"):
         raise ValueError(f"assign_on must be 'clients' or 'coreset', not {assign_on!r}")
     if max_guesses is not None:
         max_guesses = whole("max_guesses", max_guesses, 1)
     size = theorem_4_size(instance, eta, gamma) if coreset_size is None else coreset_size
-    run = Run(max_guesses, bool(prune), seed, n_jobs, progress)
+    run = Run(max_guesses, switch("prune", prune), seed, n_jobs, progress)
 
     rng = np.random.default_rng(seed)
     coreset = sample_coreset(instance, whole("coreset_size", size, 1), rng)  # line 1

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dfk.paper.rings import Rings
-from dfk.runtime import jit
+from dfk.runtime import jit, step
 
 BETTER = 1 - 1e-9  # a swap must gain more than rounding errors can
 
@@ -28,6 +28,9 @@ class Choice(NamedTuple):
     costs: np.ndarray
     base: np.ndarray
     rest: np.ndarray
+    room: np.ndarray  # for each colour, the centres still to choose
+    taker: np.ndarray  # for each colour, the ring that an augmenting path would give it to
+    queue: np.ndarray  # the rings that such a path has reached
 
 
 def improvement(
@@ -49,8 +52,16 @@ def examine(
     `best` is skipped. H may name a facility twice; it is all −1 if nothing beat `best`.
     """
     k, t, size = guesses.shape[1], len(rings.quotas), len(rings.weights)
-    picks, costs = np.full((k, t), -1), np.zeros((k, t))
-    choice = Choice(np.full(k, -1), picks, costs, np.zeros(size), np.zeros(size))
+    choice = Choice(
+        chosen=np.full(k, -1),
+        picks=np.full((k, t), -1),
+        costs=np.zeros((k, t)),
+        base=np.zeros(size),
+        rest=np.zeros(size),
+        room=np.full(t, 0),
+        taker=np.full(t, -1),
+        queue=np.full(k, -1),
+    )
     winner, pruned = np.full(k, -1), 0
     for guess in guesses:
         if prune and _cost(rings.nearest, guess, rings.weights, choice.rest) >= best:
@@ -66,7 +77,7 @@ def examine(
     return best, winner, pruned
 
 
-@jit
+@step
 def maximise(rings: Rings, guess: np.ndarray, choice: Choice) -> bool:
     """Line 14: choose a facility from each ring, within the quotas, if that can be done.
 
@@ -74,12 +85,14 @@ def maximise(rings: Rings, guess: np.ndarray, choice: Choice) -> bool:
     improvement. Otherwise a ring may find its colours used up, and an augmenting path makes room
     (repair 4), which need not keep the half. Swaps follow, and only raise the improvement.
     """
-    k, room, moved = len(guess), rings.quotas.copy(), 0
+    k, moved = len(guess), 0
+    for color in range(len(rings.quotas)):
+        choice.room[color] = rings.quotas[color]
     for i in range(k):
         choice.chosen[i] = -1
     for i in range(k):
         _price_ring(rings, guess, i, choice)
-        moved = _augment(i, room, rings.colors, choice)
+        moved = _augment(i, rings.colors, choice)
         if moved < 0:
             return False
 
@@ -101,7 +114,7 @@ def maximise(rings: Rings, guess: np.ndarray, choice: Choice) -> bool:
     return True
 
 
-@jit
+@step
 def _price_ring(rings: Rings, guess: np.ndarray, i: int, choice: Choice) -> None:
     """Find ring i's best facility of each colour, given the other rings' choices."""
     _without(rings.distances, i, choice)
@@ -117,7 +130,7 @@ def _price_ring(rings: Rings, guess: np.ndarray, i: int, choice: Choice) -> None
             choice.picks[i, rings.colors[f]] = f
 
 
-@jit
+@step
 def _trade_colors(rings: Rings, i: int, value: float, choice: Choice) -> float:
     """Let ring i exchange colours with each other ring if that pays. Returns the new value."""
     chosen, picks = choice.chosen, choice.picks
@@ -134,15 +147,17 @@ def _trade_colors(rings: Rings, i: int, value: float, choice: Choice) -> float:
     return value
 
 
-@jit
-def _augment(ring: int, room: np.ndarray, colors: np.ndarray, choice: Choice) -> int:
+@step
+def _augment(ring: int, colors: np.ndarray, choice: Choice) -> int:
     """Give `ring` its best colour with room, or else pass colours along a shortest path.
 
     Returns how many other rings changed colour, or −1 if there is no path.
     """
     chosen, picks, costs = choice.chosen, choice.picks, choice.costs
-    taker = np.full(len(room), -1)  # the ring that would take each colour
-    queue, head, tail = np.full(len(chosen), ring), 0, 1
+    room, taker, queue = choice.room, choice.taker, choice.queue
+    for color in range(len(room)):
+        taker[color] = -1
+    queue[0], head, tail = ring, 0, 1
     while head < tail:
         i, free = queue[head], -1
         head += 1
@@ -169,7 +184,7 @@ def _augment(ring: int, room: np.ndarray, colors: np.ndarray, choice: Choice) ->
     return -1
 
 
-@jit
+@step
 def _with_fictitious(rings: Rings, choice: Choice) -> float:
     """Φ(C†, H ∪ F′) for the facilities chosen."""
     _without(rings.distances, -1, choice)
@@ -179,7 +194,7 @@ def _with_fictitious(rings: Rings, choice: Choice) -> float:
     return total
 
 
-@jit
+@step
 def _without(distances: np.ndarray, skip: int, choice: Choice) -> None:
     """Set `rest` to each point's distance to F′ and the chosen facilities but ring `skip`'s."""
     chosen, rest = choice.chosen, choice.rest
@@ -191,7 +206,7 @@ def _without(distances: np.ndarray, skip: int, choice: Choice) -> None:
                 rest[c] = min(rest[c], distances[chosen[i], c])
 
 
-@jit
+@step
 def _cost(table: np.ndarray, rows: np.ndarray, weights: np.ndarray, out: np.ndarray) -> float:
     """Φ of some rows of a table. `out` receives each point's least distance."""
     total = 0.0

@@ -73,7 +73,7 @@ class SizeWalk(Walk):
         super().__init__(sketch, rng, BUDGET)
         self.instance, self.capacities = instance, instance.capacities[sketch.facilities]
         self.groups = np.argsort(-instance.group_sizes, kind="stable")[: len(sketch.starts) - 1]
-        self.seen: set[bytes] = set()
+        self.seen: set[frozenset[tuple[int, int]]] = set()
 
     def seat(self, centers: np.ndarray, sizes: np.ndarray, near: Seating | None = None) -> Seating:
         """The best flow for these centres and sizes. It scores infinity unless it beats `near`."""
@@ -93,9 +93,8 @@ class SizeWalk(Walk):
         sizes = self.rng.permutation(best.sizes)
         if self.rng.random() < 0.7:
             wanted = np.zeros((self.k, len(self.instance.group_labels)))
-            wanted[:, self.groups] = np.add.reduceat(
-                state.flow, self.sketch.starts[:-1].astype(int), axis=1
-            )
+            firsts = self.sketch.starts[:-1].astype(int)
+            wanted[:, self.groups] = np.add.reduceat(state.flow, firsts, axis=1)
             wanted *= self.rng.uniform(0.5, 1.5, (self.k, 1))
             used = int(np.clip(np.count_nonzero(best.sizes) + self.rng.integers(-1, 2), 1, self.k))
             counts = greedy_counts(self.instance, wanted, used, self.capacities[state.centers])
@@ -108,10 +107,7 @@ class SizeWalk(Walk):
     def descend(self, seating: Seating) -> Seating:
         """A local optimum under recentring and transfers."""
         while seating.score < np.inf and self.work < BUDGET:
-            order = np.argsort(seating.centers)
-            key = (seating.centers * (seating.sizes > 0))[order].tobytes() + seating.sizes[
-                order
-            ].tobytes()
+            key = frozenset(zip(seating.centers * (seating.sizes > 0), seating.sizes, strict=True))
             if key in self.seen:
                 break
             self.seen.add(key)
