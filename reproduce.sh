@@ -79,8 +79,8 @@ case "${1:-}" in
     python -m ruff check .
     python -m ruff format --check .
     python -m mypy
-    python -m pytest -q --nbval --nbval-current-env --nbval-sanitize-with notebooks/timings.cfg \
-      tests dfk notebooks
+    python -m pytest -q -n 2 --dist loadfile --nbval --nbval-current-env \
+      --nbval-sanitize-with notebooks/timings.cfg tests dfk notebooks "${@:2}"
     ;;
   lab) exec python -m jupyterlab notebooks "${@:2}" ;;
   refresh) TQDM_DISABLE=1 exec python -m scripts.refresh "${@:2}" ;;
