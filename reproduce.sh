@@ -85,7 +85,7 @@ case "${1:-}" in
   lab) exec python -m jupyterlab notebooks "${@:2}" ;;
   refresh) TQDM_DISABLE=1 exec python -m scripts.refresh "${@:2}" ;;
   benchmark)
-    python -m pip install --quiet kmedoids==0.5.5 # a GPL peer, so never a dependency
+    python -m pip install --quiet kmedoids==0.5.5 onebatch==0.1.0 # peers, and no dependencies
     exec python -m benchmarks.run "${@:2}"
     ;;
   *) exec python -m scripts.reproduce "$@" ;;

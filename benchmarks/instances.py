@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import shortest_path
+from scipy.spatial.distance import cdist
 
 import dfk
 from dfk.datasets import ADULT_FEATURES, CREDIT_FEATURES, Dataset, from_frame
@@ -84,3 +85,13 @@ def census(
 def arkansas(folder: Path, cap: float | None = None, scale: int = 1) -> dfk.Instance:
     table = pd.read_csv(folder / "arkansas" / "block-groups.csv")
     return census(table[["lat", "lon"]], scale * table.loc[:, "white":], 20, cap)
+
+
+def tsplib(folder: Path) -> Iterator[tuple[str, dfk.Instance, float]]:
+    """Each pair of a point set and k with a published optimum. Distances are rounded down."""
+    for name, k, optimum in pd.read_csv(folder / "tsplib" / "optima.csv").itertuples(index=False):
+        text = (folder / "tsplib" / f"{name}.tsp").read_text()
+        numbers = text.partition("NODE_COORD_SECTION")[2].partition("EOF")[0].split()
+        points = np.array(numbers, dtype=float).reshape(-1, 3)[:, 1:]
+        costs = np.floor(cdist(points, points))
+        yield name, dfk.Instance(costs, [0] * len(costs), k, metric="precomputed"), optimum

@@ -17,6 +17,7 @@ import numpy as np
 from joblib import Parallel, delayed
 from scipy import sparse
 from scipy.optimize import linprog
+from threadpoolctl import threadpool_limits
 
 import dfk
 from benchmarks import instances
@@ -274,19 +275,60 @@ def census(folder: Path) -> list[Row]:
     return rows
 
 
+def _processor_time(
+    function: Callable[..., Any], *arguments: Any, **options: Any
+) -> tuple[Any, float]:
+    began = time.process_time()
+    with threadpool_limits(1):
+        return timed(function, *arguments, **options)[0], time.process_time() - began
+
+
+def onebatch(folder: Path) -> list[Row]:
+    from onebatch import OneBatchPAM
+
+    data, rows = instances.table(folder, "Adult by sex"), []
+    OneBatchPAM(2).fit(data.points[:100])
+    for k, most in ((10, 3), (50, 10)):
+        instance = dfk.Instance(*data, k, 0.1)
+        peer, quick = _processor_time(OneBatchPAM(k, random_state=0, n_jobs=1).fit, data.points)
+        found, seconds = _processor_time(dfk.solve, instance, n_jobs=1)
+        theirs = instance.distances(np.array(peer.medoid_indices_)).min(axis=0).sum()
+        measured = (
+            f"{seconds / quick:.1f}× ({seconds:.1f} s, {quick:.1f} s); `fractional_cost` "
+            f"{found.fractional_cost:,.1f}. Colour-blind costs: ours "
+            f"{dfk.baselines.color_blind(instance).cost:,.1f}, OneBatchPAM's {theirs:,.1f}"
+        )
+        what = f"`solve` on all of Adult against colour-blind OneBatchPAM, k = {k}, processor time"
+        rows.append((what, f"{most}× its time", measured, seconds <= most * quick))
+    return rows
+
+
+def tsplib(folder: Path) -> list[Row]:
+    excess, times = [], []
+    for _, instance, optimum in instances.tsplib(folder):
+        solution, seconds = timed(dfk.solve, instance)
+        excess.append(solution.cost / optimum - 1)
+        times.append(seconds)
+    mean, worst = float(np.mean(excess)), max(excess)
+    measured = f"mean {mean:.3%} above, worst {worst:.3%}; slowest {max(times):.1f} s"
+    what = f"TSPLIB, {len(excess)} published optima, k = 10 to 500"
+    return [(what, "mean 0.03%, worst 0.15%", measured, mean <= 3e-4 and worst <= 1.5e-3)]
+
+
+def wide(_: Path) -> list[Row]:
+    rows = []
+    for groups, k in ((200, 10), (50, 50), (2, 1000)):
+        instance = dfk.Instance(*dfk.datasets.gradient(5000, groups=groups), k)
+        seconds = timed(dfk.solve, instance)[1]
+        what = f"5,000 rows of `gradient`, {groups} groups, k = {k:,}"
+        rows.append((what, "60 s", f"{seconds:.0f} s", seconds <= 60))
+    return rows
+
+
 PARTS = {
     part.__name__: part
     for part in (
-        paper,
-        assign,
-        fasterpam,
-        whole,
-        small,
-        pmed,
-        million,
-        startup,
-        gaps,
-        strict,
-        census,
+        *(paper, assign, onebatch, fasterpam, whole, small, pmed, tsplib),
+        *(wide, million, startup, gaps, strict, census),
     )
 }

@@ -15,7 +15,7 @@ from scipy import sparse
 from dfk import views
 from dfk.assignment.lp import break_ties, facility_rules, group_starts
 from dfk.assignment.rounding import rounded
-from dfk.assignment.simplex import OPTIMAL, dual_simplex
+from dfk.assignment.simplex import OPTIMAL, Costs, dual_simplex
 from dfk.errors import warn
 from dfk.guarantee import check_plain
 from dfk.instance import Instance
@@ -173,12 +173,12 @@ def bandyapadhyay(
 
     rows, limits = facility_rules(instance)
     starts = group_starts(instance.client_codes[coreset.points], len(parts))
-    distances = break_ties(sample.distances(), sample.weights)
+    costs = Costs(break_ties(sample.distances(), sample.weights), sample.weights, starts, rows)
     flow = np.empty((k, len(sample.weights)))
     best, winner = np.inf, sets[0]
     for centers in sets:
-        lp = sample.weights, starts, rows, limits[centers].ravel(), np.zeros(k * len(rows))
-        status, cost, _ = dual_simplex(distances, centers, *lp, best, flow)
+        duals = np.zeros((k, len(rows)))
+        status, cost, _ = dual_simplex(costs, centers, limits[centers], duals, best, flow)
         best, winner = (cost, centers) if status == OPTIMAL else (best, winner)
     solution = rounded(instance, replace_repeats(sample, winner), "bandyapadhyay")
     return replace(solution, guesses=Guesses(count_guesses(families), 0, len(guesses)))

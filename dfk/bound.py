@@ -15,13 +15,14 @@ from collections.abc import Callable
 import numpy as np
 
 from dfk.assignment.lp import facility_rules, fair_assignment, group_starts
-from dfk.assignment.simplex import dual_simplex
+from dfk.assignment.simplex import Costs, dual_simplex
 from dfk.certificate import ROUNDING, Certificate
 from dfk.constraints import least_within
 from dfk.instance import Instance
 from dfk.metric import blocks
-from dfk.runtime import jit, progress_bar, run_tasks
+from dfk.runtime import fold, jit, progress_bar, run_tasks
 from dfk.views import without_shares
+from dfk.volume import Ascent
 
 MAX_PAIRS = 2_500_000_000  # clients × facilities
 WORKING_CELLS = 60_000_000  # the working set's distances, kept in single precision
@@ -63,30 +64,18 @@ def climb(
     fractional = fair_assignment(instance, centers, distances)
     u = (distances + fractional.prices[:, instance.client_codes]).min(axis=0)[relaxation.clients]
     upper, best = fractional.cost, relaxation.certificate(u)
-    direction, pace, dot = np.zeros(len(u)), 0.1, relaxation.dot
+    ascent = Ascent(u, relaxation.weights)
     with progress_bar("lower bound", rounds, progress) as bar:
         for _ in range(rounds):
-            if best.bound >= min(enough, upper * (1 - 1e-7)) or pace < 5e-4:
+            if best.bound >= min(enough, upper * (1 - 1e-7)) or ascent.pace < 5e-4:
                 break
             relaxation.choose_working_set()
-            value, slack, opened = relaxation.evaluate(u)
-            direction, idle = direction if direction.any() else slack, 0
+            ascent.restart(relaxation.evaluate, keep_direction=True)
             for _ in range(STEPS):
-                if not direction.any():
+                if ascent.step(relaxation.evaluate, upper) is None:
                     break
-                stride = pace * max(upper - value, 2e-3 * upper) / dot(direction, direction)
-                trial = u + stride * direction
-                reached, slack, chosen = relaxation.evaluate(trial)
-                agrees, turn = dot(slack, direction) > 0, direction - slack
-                blend = np.clip(dot(direction, turn) / (dot(turn, turn) or 1), 0.01, 0.1)
-                direction = direction - blend * turn
-                if reached > value:
-                    u, value, opened, idle = trial, reached, chosen, 0
-                    pace = min(2.0, pace * 1.1) if agrees else pace
-                elif (idle := idle + 1) % 15 == 0:
-                    pace *= 0.66
-            best = max(best, relaxation.certificate(u), key=lambda each: each.bound)
-            upper = improve(opened) if improve else upper
+            best = max(best, relaxation.certificate(ascent.u), key=lambda each: each.bound)
+            upper = improve(ascent.opened) if improve else upper
             bar.update()
     return best
 
@@ -225,16 +214,17 @@ class Relaxation:
     def _solve(self, f: int, distances: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Make facility f's duals and worth exact. Returns the clients it takes, and what part."""
         r, flow = len(self.rows), np.empty((2, len(u)))
-        duals, options = np.r_[self.duals[f], np.zeros(r)], np.zeros((2, len(u)))
+        duals, options = np.zeros((2, r)), np.zeros((2, len(u)))
+        duals[0] = self.duals[f]
         options[0] = distances - u
-        unserved = np.full(r, 2 * self.weights.sum())  # no rule binds them
-        limits = np.r_[self.limits[f], unserved]
-        lp = self.weights, self.starts, self.rows, limits
-        dual_simplex(options, np.arange(2), *lp, duals, np.inf, flow)
-        self.duals[f] = duals[:r]
+        limits = np.full((2, r), 2 * self.weights.sum())  # no rule binds the unserved
+        limits[0] = self.limits[f]
+        costs = Costs(options, self.weights, self.starts, self.rows)
+        dual_simplex(costs, np.arange(2), limits, duals, np.inf, flow)
+        self.duals[f] = duals[0]
         prices = self._prices(np.array([f]))
         self.worth[f] = _screen(options[:1], self.weights, options[1], self.starts, prices)[0]
-        self.worth[f] -= (duals[:r] * self.limits[f]).sum()
+        self.worth[f] -= (duals[0] * self.limits[f]).sum()
         taken = np.flatnonzero(flow[0])
         return taken, flow[0, taken] / self.weights[taken]
 
@@ -294,11 +284,12 @@ def _screen(
     prices: np.ndarray,
 ) -> np.ndarray:
     """For each row, Σ weight·min(0, distance − u + price), in the precision of the arguments."""
-    totals, zero = np.zeros(len(distances)), np.zeros(1, u.dtype)[0]
+    totals, terms = np.zeros(len(distances)), np.zeros(len(u), u.dtype)
+    zero = terms[0]
     for f in range(len(distances)):
         for h in range(prices.shape[1]):
-            total, price = zero, prices[f, h]
+            price = prices[f, h]
             for j in range(starts[h], starts[h + 1]):
-                total += weights[j] * min(distances[f, j] - u[j] + price, zero)
-            totals[f] += total
+                terms[j] = weights[j] * min(distances[f, j] - u[j] + price, zero)
+        totals[f] = fold(terms)
     return totals

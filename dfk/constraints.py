@@ -5,7 +5,7 @@ population's shares lie within the bounds, since one cluster can then hold every
 bounded, every cluster can still mirror the population, so it remains that they have room for it.
 """
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from fractions import Fraction
 from numbers import Real
 from typing import Any, NamedTuple
@@ -96,17 +96,28 @@ def least_within(
     values: np.ndarray, colors: np.ndarray, fewest: np.ndarray, most: np.ndarray, k: int
 ) -> np.ndarray:
     """The positions of the k least values within the quotas. Ties go to the first."""
-    needed, optional = [], []
-    for color in np.flatnonzero(most):
-        members = np.flatnonzero(colors == color)
-        if len(members) > most[color]:
-            threshold = np.partition(values[members], most[color] - 1)[most[color] - 1]
-            members = members[values[members] <= threshold]
-        ranked = members[np.argsort(values[members], kind="stable")]
-        needed.append(ranked[: fewest[color]])
-        optional.append(ranked[fewest[color] : most[color]])
-    spare = np.concatenate(optional)
-    return np.concatenate([*needed, spare[np.argsort(values[spare], kind="stable")]])[:k]
+    return chooser(colors, fewest, most, k)(values)
+
+
+def chooser(
+    colors: np.ndarray, fewest: np.ndarray, most: np.ndarray, k: int
+) -> Callable[[np.ndarray], np.ndarray]:
+    """`least_within` as a function of the values alone, for those who ask often."""
+    quotas = [(np.flatnonzero(colors == h), fewest[h], most[h]) for h in np.flatnonzero(most)]
+
+    def choose(values: np.ndarray) -> np.ndarray:
+        needed, optional = [], []
+        for members, least, limit in quotas:
+            own = values[members]
+            if len(members) > limit:
+                members = members[own <= np.partition(own, limit - 1)[limit - 1]]
+            ranked = members[values[members].argsort(kind="stable")]
+            needed.append(ranked[:least])
+            optional.append(ranked[least:limit])
+        spare = np.concatenate(optional)
+        return np.concatenate([*needed, spare[values[spare].argsort(kind="stable")]])[:k]
+
+    return choose
 
 
 class Colors(NamedTuple):

@@ -1,13 +1,17 @@
 """Distances, computed a block at a time so that no n × n matrix is ever needed."""
 
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from dfk.runtime import jit
+
 Metric = str | Callable[[np.ndarray, np.ndarray], float]
 
+TILE = 256  # points that stay in the processor's nearest cache
 EARTH_RADIUS_KM = 6371.0088
 ALIASES = {"manhattan": "cityblock", "l1": "cityblock", "l2": "euclidean"}
 # The approximation guarantee needs the triangle inequality, which only these are known to obey.
@@ -83,14 +87,17 @@ def check_points(metric: Metric, points: np.ndarray, name: str, columns: list[An
 def pairwise(a: np.ndarray, b: np.ndarray, metric: Metric, options: dict[str, Any]) -> np.ndarray:
     """The len(a) × len(b) distances; for "haversine", great-circle kilometres."""
     if metric == "haversine":
-        chord = cdist(_on_sphere(a), _on_sphere(b))
-        return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chord / 2, 1))
+        distances = np.ascontiguousarray(_euclidean(_on_sphere(a), _on_sphere(b)))
+        _chords_to_arcs(distances.reshape(-1))
+        return distances
     if metric == "gower":
         return _gower(a, b, **options)
+    if metric == "euclidean":
+        return _euclidean(a, b)
     distances = cdist(a, b, metric, **options)
     if metric in NAN_IS_ZERO:
         distances[np.isnan(distances)] = 0
-    if metric != "euclidean" and not (np.isfinite(distances) & (distances >= 0)).all():
+    if not (np.isfinite(distances) & (distances >= 0)).all():
         raise ValueError(f"metric {metric!r} gave a negative, NaN or infinite distance")
     return distances
 
@@ -99,6 +106,35 @@ def blocks(count: int, width: int, cells: int = 1 << 20) -> Iterator[slice]:
     """Slices of `count` rows, each holding about `cells` entries of a matrix `width` wide."""
     step = max(1, cells // max(width, 1))
     return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def _euclidean(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Several times faster than SciPy, since the longer side runs along the vector units."""
+    if len(b) < min(len(a), 32):
+        return _euclidean(b, a).T
+    distances = np.empty((len(a), len(b)))
+    _fill_euclidean(np.ascontiguousarray(a), np.ascontiguousarray(b), distances)
+    return distances
+
+
+@jit
+def _fill_euclidean(a: np.ndarray, b: np.ndarray, distances: np.ndarray) -> None:
+    tile = np.zeros((b.shape[1], TILE))  # some of b, transposed
+    for start in range(0, len(b), TILE):
+        width = min(TILE, len(b) - start)
+        for j in range(width):
+            for feature in range(b.shape[1]):
+                tile[feature, j] = b[start + j, feature]
+        for i in range(len(a)):
+            row = distances[i, start : start + width]
+            for j in range(width):
+                row[j] = 0.0
+            for feature in range(b.shape[1]):
+                value = a[i, feature]
+                for j in range(width):
+                    row[j] += (tile[feature, j] - value) * (tile[feature, j] - value)
+            for j in range(width):
+                row[j] = np.sqrt(row[j])
 
 
 def _gower(
@@ -136,7 +172,20 @@ def _inverse_covariance(deviations: np.ndarray) -> np.ndarray:
     raise ValueError("metric 'mahalanobis' needs columns that vary and are linearly independent")
 
 
+@jit
 def _on_sphere(degrees: np.ndarray) -> np.ndarray:
-    latitude, longitude = np.radians(degrees).T
-    ring = np.cos(latitude)
-    return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+    """Compiled, like the next, because numpy's trigonometry depends on the vector units."""
+    points = np.zeros((len(degrees), 3))
+    for i in range(len(degrees)):
+        latitude, longitude = math.radians(degrees[i, 0]), math.radians(degrees[i, 1])
+        points[i, 0] = math.cos(latitude) * math.cos(longitude)
+        points[i, 1] = math.cos(latitude) * math.sin(longitude)
+        points[i, 2] = math.sin(latitude)
+    return points
+
+
+@jit
+def _chords_to_arcs(lengths: np.ndarray) -> None:
+    """From chords of the unit sphere to kilometres, in place."""
+    for i in range(len(lengths)):
+        lengths[i] = 2 * EARTH_RADIUS_KM * math.asin(min(lengths[i] / 2, 1.0))

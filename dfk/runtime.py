@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 from tqdm import tqdm
@@ -19,9 +20,9 @@ def jit(function: Function, **more: Any) -> Function:
     """Compile a serial kernel that releases the GIL, cached on disk wherever that is possible.
 
     Kernels stay serial so that sums never depend on a thread count; `run_tasks` supplies the
-    parallelism. Sums may be reordered for vector units, but infinities keep their meaning.
+    parallelism. No arithmetic is reordered or fused, so every processor gets the same bits.
     """
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz"}}
+    options = {"nogil": True, "error_model": "numpy"}
     try:
         return cast(Function, numba.njit(cache=True, **options, **more)(function))
     except RuntimeError:  # no folder is writable
@@ -36,7 +37,23 @@ def step(function: Function) -> Function:
     return jit(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
-def progress_bar(label: str, total: float, show: bool) -> tqdm:
+@step
+def fold(terms: np.ndarray) -> float:
+    """The sum of `terms`, which are used up. Halves are added, so vector units keep the order."""
+    count = len(terms)
+    while count > 16:
+        half = count // 2
+        front, back = terms[:half], terms[count - half : count]
+        for j in range(half):
+            front[j] += back[j]
+        count -= half
+    total = 0.0
+    for j in range(count):
+        total += terms[j]
+    return total
+
+
+def progress_bar(label: str, total: float | None, show: bool) -> tqdm:
     """A bar that appears only once a run has lasted two seconds. `TQDM_DISABLE=1` hides all."""
     hidden = {} if show else {"disable": True}
     return tqdm(desc=label, total=total, delay=2, leave=False, **hidden)

@@ -4,7 +4,7 @@ from pytest import approx
 from truth import center_sets, fair_labelings, is_fair, lp_cost, random_instance
 
 import dfk
-from dfk.assignment import lp, strict
+from dfk.assignment import columns, lp, strict
 from dfk.assignment.reference import reference_lp
 from dfk.assignment.rounding import round_assignment
 
@@ -31,6 +31,7 @@ def test_lp_is_optimal_and_rounding_keeps_floors_and_ceilings(seed):
 @pytest.mark.parametrize("seed", range(10))
 def test_the_sparse_solver_agrees(seed, monkeypatch):
     monkeypatch.setattr(lp, "DENSE_LIMIT", -1)
+    monkeypatch.setattr(columns, "FIRST_ARCS", 1)
     instance = random_instance(seed, most=60, wide=True)
     centers = next(center_sets(instance))
     assert dfk.assign(instance, centers).fractional_cost == approx(lp_cost(instance, centers))

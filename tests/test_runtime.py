@@ -7,6 +7,7 @@ import sys
 import threading
 
 import joblib
+import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 from distributed.diagnostics.plugin import SchedulerPlugin
@@ -106,6 +107,34 @@ def test_a_long_search_shows_progress_and_ctrl_c_ends_it():
             assert b"KeyboardInterrupt" in child.communicate(timeout=60)[1]
         finally:
             child.kill()
+
+
+def test_another_processor_gives_the_same_bits(tmp_path):
+    code = """
+import dfk
+adult, race = dfk.datasets.adult(1500), dfk.datasets.adult(300, group="race")
+ties = dfk.Instance(adult.points[:, [0, 2]].round(1), adult.groups, 5)
+city = dfk.Instance.from_counts(*dfk.datasets.sacramento(), 4, metric="haversine")
+for instance, options in [
+    (ties, {"effort": 0.05, "certify": True, "bound_rounds": 1}),
+    (ties, {"method": "paper", "coreset_size": 40, "max_guesses": 9}),
+    (dfk.Instance(*race, 26), {"effort": 0.05}),
+    (city, {"effort": 0.02, "strict": True}),
+]:
+    s = dfk.solve(instance, progress=False, **options)
+    print(s.centers, hash(tuple(s.labels.tolist())), s.fractional_cost, s.lower_bound, s.margin)
+"""
+    units = np.show_config("dicts")["SIMD Extensions"].get("found", [])
+    plain = {
+        "NPY_DISABLE_CPU_FEATURES": " ".join(units),
+        "NUMBA_CPU_NAME": "generic",
+        "NUMBA_CACHE_DIR": str(tmp_path),
+    }
+    here, there = (
+        subprocess.check_output([sys.executable, "-c", code], env=os.environ | env, text=True)
+        for env in ({}, plain)
+    )
+    assert here == there and here.count("\n") >= 4
 
 
 def test_it_works_where_no_cache_can_be_written():

@@ -14,8 +14,11 @@ from truth import (
 )
 
 import dfk
-from dfk import bound, methods
+from dfk import bound, methods, views
 from dfk.certificate import recompute_bound
+from dfk.search.dive import dives
+from dfk.search.sketch import draw_sample, make_sketch
+from dfk.search.walk import Effort, explore
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -124,6 +127,35 @@ def test_many_groups_are_merged_only_inside_the_search():
     instance = dfk.Instance(*dfk.datasets.gradient(500, groups=50), 7, 0.5)
     solution = dfk.solve(instance, effort=0.02)
     assert solution.rounding_violation < 1 and solution.quota_violation == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_dives_reach_the_optimum_within_quotas(seed):
+    points, groups = dfk.datasets.gradient(120, groups=3, seed=seed)
+    quotas = {0: (8, 14), 1: (2, 3), 2: 5}
+    instance = dfk.Instance(points, [0] * 120, 20, facility_groups=groups, quotas=quotas, fixed=[0])
+    view, rng = views.for_solvers(instance), np.random.default_rng(seed)
+    sketch = make_sketch(view, draw_sample(view, 120, rng, False), view.eligible, 120)
+    start = explore(sketch, None, [seed], Effort(1e7, 0))
+    found = [dfk.assign(instance, each) for each in dives(sketch, start.centers, 4, rng)]
+    assert not any(each.quota_violation for each in found)
+    assert min(each.cost for each in found) == approx(dfk.solve(instance, "exact").cost, rel=1e-3)
+
+
+@pytest.mark.parametrize("sizes", [{}, {"max_size": 14, "min_size": 3, "fixed": [5, 6]}])
+def test_regions_gain_on_two_stage_at_a_large_k(sizes):
+    instance = dfk.Instance(*dfk.datasets.segregated(300, segregation=0.6), 30, **sizes)
+    found, rival = dfk.solve(instance, effort=0.1), dfk.baselines.two_stage(instance, effort=0.1)
+    assert found.quota_violation == found.size_violation == 0
+    assert found.fractional_cost == approx(lp_cost(instance, found.centers))
+    assert found.fractional_cost < 0.99 * rival.fractional_cost
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_two_stage_never_wins(seed):
+    instance = dfk.Instance(*dfk.datasets.credit(1200, seed=seed), 8, 0.4)
+    rival = dfk.baselines.two_stage(instance, seed, effort=0.01)
+    assert dfk.solve(instance, seed=seed, effort=0.01).fractional_cost <= rival.fractional_cost
 
 
 def test_unknown_methods_and_options(four_clients):

@@ -12,15 +12,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
-from scipy.optimize import linprog
 
-from dfk.assignment.simplex import OPTIMAL, dual_simplex
+from dfk.assignment.columns import solve_by_columns
+from dfk.assignment.simplex import OPTIMAL, Costs, dual_simplex
 from dfk.ceilings import matrix_ceilings
 from dfk.instance import Instance
-from dfk.metric import blocks
+from dfk.runtime import jit
 
 MAX_GAP = 1e-6
-DENSE_LIMIT = 1_500  # duals; the dense basis grows with their square, so HiGHS takes more
+WIDE = 1_500  # duals
+ROUGH_WORK = 1e9  # array elements
+MANY_CLIENTS, MAX_UNBUNDLED = 5_000, 50_000
+DENSE_LIMIT = 250  # duals; the dense basis grows with their square, so HiGHS takes more
 
 
 class Rules(NamedTuple):
@@ -28,6 +31,10 @@ class Rules(NamedTuple):
 
     rows: np.ndarray
     limits: np.ndarray
+
+    def prices(self, duals: np.ndarray) -> np.ndarray:
+        """duals @ rows, but not by BLAS, whose last bits depend on the processor."""
+        return sparse.csr_array(duals) @ self.rows
 
 
 class Fractional(NamedTuple):
@@ -42,8 +49,10 @@ class Fractional(NamedTuple):
 def share_rows(beta: np.ndarray, alpha: np.ndarray) -> np.ndarray:
     """Constraints (2) and (3) of the paper as `rows @ counts <= 0`, less those that cannot bind."""
     identity = np.eye(len(beta))
-    upper = (identity - alpha[:, None])[alpha < 1]
-    lower = (beta[:, None] - identity)[(beta > 0) & (beta < 1)]
+    # A share is also bounded by what the others leave. With two groups, half the rules are so.
+    upper = (identity - alpha[:, None])[alpha < 1 - (beta.sum() - beta) - 1e-12]
+    implied = beta < 1 - (alpha.sum() - alpha) - 1e-12
+    lower = (beta[:, None] - identity)[(beta > 0) & (beta < 1) & ~implied]
     return np.vstack([upper, lower])
 
 
@@ -57,6 +66,11 @@ def facility_rules(instance: Instance, rows: np.ndarray | None = None) -> Rules:
     if instance.max_size is None:
         return Rules(rows, each)
     return Rules(np.vstack([rows, size]), np.column_stack([each, instance.capacities]))
+
+
+def is_wide(instance: Instance) -> bool:
+    """Whether its LP has so many rules that it takes seconds."""
+    return instance.k * len(facility_rules(instance).rows) > WIDE
 
 
 def fair_assignment(
@@ -90,13 +104,13 @@ def _solve(
     """Raises unless the duality gap is at most `MAX_GAP`."""
     if not weights.all():
         present = np.flatnonzero(weights)
-        found = _solve(distances[:, present], groups[present], weights[present], rules)
+        found = _solve(distances.take(present, axis=1), groups[present], weights[present], rules)
         rows, centers = found.shares.nonzero()
         entries = found.shares.data, (present[rows], centers)
         return found._replace(shares=sparse.csr_array(entries, (len(weights), len(distances))))
-    for solver in (_by_simplex, _by_highs):
-        if solver is _by_simplex and rules.limits.size > DENSE_LIMIT:
-            continue
+    # On many clients the simplex's long steps outweigh its dense basis for longer.
+    dense = rules.limits.size <= (DENSE_LIMIT if len(groups) < MANY_CLIENTS else WIDE)
+    for solver in (_by_simplex, _by_highs) if dense else (_by_highs,):
         result = _refine(distances, groups, weights, rules, solver)
         if result is not None and result.cost - result.bound <= MAX_GAP * result.cost:
             return result
@@ -130,17 +144,22 @@ def _refine(
     k = len(distances)
     duals = np.zeros(rules.limits.shape)
     bundles, owner = groups, np.arange(rules.rows.shape[1])
-    choice, _ = _preferences(distances, groups, duals @ rules.rows)
+    choice, _ = _preferences(distances, groups, rules.prices(duals))
+    if solver is _by_highs and len(groups) <= MAX_UNBUNDLED:  # it could not reuse its work
+        order = np.argsort(groups, kind="stable")
+        bundles, owner = order.argsort(), groups[order]
     count = 0
     while True:
         keys, bundles = _renumber(bundles * k + choice)  # stays sorted by group
         owner = owner[keys // k]
         loads = np.bincount(bundles, weights)
-        means = np.array([np.bincount(bundles, row * weights) for row in distances]) / loads
+        means = np.zeros((k, len(keys)))
+        bundle_sums(distances, weights, bundles, means)
+        means /= loads
         flow = solver(means, loads, owner, rules, duals)
         if flow is None:
             return None
-        prices = duals @ rules.rows
+        prices = rules.prices(duals)
         choice, offers = _preferences(distances, groups, prices)
         bound = (weights * offers).sum() - (duals * rules.limits).sum()
         if bound >= (flow * means).sum() * (1 - 1e-10) or len(keys) == count:
@@ -158,16 +177,29 @@ def _renumber(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.flatnonzero(present), (np.cumsum(present) - 1)[keys]
 
 
+@jit
 def _preferences(
     distances: np.ndarray, groups: np.ndarray, prices: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each client's centre of least distance plus price, and that least value."""
-    choice, least = np.empty(len(groups), dtype=np.int64), np.empty(len(groups))
-    for part in blocks(len(groups), len(distances), 1 << 16):
-        offers = distances[:, part].T + prices.T[groups[part]]
-        choice[part] = offers.argmin(axis=1)
-        least[part] = np.take_along_axis(offers, choice[part, None], axis=1)[:, 0]
+    choice, least = np.zeros(len(groups), np.int64), np.full(len(groups), np.inf)
+    for i in range(len(distances)):
+        for j in range(len(groups)):
+            offer = distances[i, j] + prices[i, groups[j]]
+            if offer < least[j]:
+                choice[j] = i
+                least[j] = offer
     return choice, least
+
+
+@jit
+def bundle_sums(
+    distances: np.ndarray, weights: np.ndarray, bundles: np.ndarray, sums: np.ndarray
+) -> None:
+    """Add each row's weighted distances into `sums`, by the clients' bundles."""
+    for i in range(len(distances)):
+        for j in range(len(bundles)):
+            sums[i, bundles[j]] += weights[j] * distances[i, j]
 
 
 def _by_simplex(
@@ -175,12 +207,9 @@ def _by_simplex(
 ) -> np.ndarray | None:
     """The bundles' optimal flow, or None if it failed. `duals` is the start and is updated."""
     m, flow = rules.rows.shape[1], np.empty(means.shape)
-    costs = break_ties(means.copy(), weights)
-    problem = costs, np.arange(len(means)), weights, group_starts(groups, m)
+    costs = Costs(break_ties(means.copy(), weights), weights, group_starts(groups, m), rules.rows)
     for _ in range(3):  # starting again from the duals reached clears the rounding errors
-        status, *_ = dual_simplex(
-            *problem, rules.rows, rules.limits.ravel(), duals.reshape(-1), np.inf, flow
-        )
+        status, *_ = dual_simplex(costs, np.arange(len(means)), rules.limits, duals, np.inf, flow)
         counts = np.array([np.bincount(groups, row, m) for row in flow])
         excess = (counts @ rules.rows.T - rules.limits).max(initial=0)
         if status == OPTIMAL and excess <= min(1e-8, 1e-9 * weights.sum()) + 1e-11 * weights.sum():
@@ -191,28 +220,32 @@ def _by_simplex(
 def _by_highs(
     means: np.ndarray, weights: np.ndarray, groups: np.ndarray, rules: Rules, duals: np.ndarray
 ) -> np.ndarray | None:
-    """As `_by_simplex`. The variables are the flows, then the counts, which keeps it sparse."""
-    (k, n), m = means.shape, rules.rows.shape[1]
-    extra = means - means.min(axis=0)
-    # HiGHS's tolerances are absolute, so bring the costs and the weights into its range.
-    scale = max(np.median(extra[extra > 0]) / 1e3, extra.max() / 1e9) if extra.any() else 1.0
-    unit = weights.mean()
-    member = sparse.csr_array((np.ones(n), (groups, np.arange(n))), shape=(m, n))
-    served = sparse.kron(np.ones((1, k)), sparse.eye(n))
-    counted = [sparse.kron(sparse.eye(k), member), -sparse.eye(k * m)]
-    bounded = [sparse.csr_array((duals.size, k * n)), sparse.kron(sparse.eye(k), rules.rows)]
-    result = linprog(
-        np.r_[extra.ravel() / scale, np.zeros(k * m)],
-        A_ub=sparse.hstack(bounded),
-        b_ub=rules.limits.ravel() / unit,
-        A_eq=sparse.block_array([[served, None], counted]),
-        b_eq=np.r_[weights / unit, np.zeros(k * m)],
-        method="highs-ipm",
-    )
-    if not result.success:
+    """As `_by_simplex`, but from no start."""
+    prices = _rough_prices(means, weights, groups, rules)
+    solved = solve_by_columns(means, weights, groups, rules.rows, rules.limits, prices)
+    if solved is None:
         return None
-    duals[:] = np.maximum(-scale * result.ineqlin.marginals, 0).reshape(duals.shape)
-    return unit * result.x[: k * n].reshape(k, n)
+    flow, duals[:] = solved
+    return flow
+
+
+def _rough_prices(
+    distances: np.ndarray, weights: np.ndarray, groups: np.ndarray, rules: Rules
+) -> np.ndarray:
+    """Prices near the optimal ones, by ever shorter steps against the rules that are broken."""
+    k, m = len(distances), rules.rows.shape[1]
+    duals, prices = np.zeros(rules.limits.shape), np.zeros((k, m))
+    steps = int(min(ROUGH_WORK / (distances.size + duals.size * m), duals.size))
+    rows, length = sparse.csr_array(rules.rows), 0.03 * distances.std()
+    cell = np.bincount(groups, weights, m).mean() / k
+    for _ in range(steps):
+        choice, _ = _preferences(distances, groups, prices)
+        counts = np.bincount(choice * m + groups, weights, k * m).reshape(k, m)
+        broken = (rows @ counts.T).T - rules.limits
+        duals = np.maximum(duals + length * np.clip(broken / cell, -1, 1), 0)
+        prices = rules.prices(duals)
+        length *= 1 - min(4 / steps, 0.5)
+    return prices
 
 
 def _deal(flow: np.ndarray, bundles: np.ndarray, weights: np.ndarray) -> sparse.csr_array:

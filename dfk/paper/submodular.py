@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dfk.paper.rings import Rings
-from dfk.runtime import jit, step
+from dfk.runtime import fold, jit, step
 
 BETTER = 1 - 1e-9  # a swap must gain more than rounding errors can
 
@@ -28,6 +28,7 @@ class Choice(NamedTuple):
     costs: np.ndarray
     base: np.ndarray
     rest: np.ndarray
+    terms: np.ndarray  # of a sum over the points
     room: np.ndarray  # for each colour, the centres still to choose
     taker: np.ndarray  # for each colour, the ring that an augmenting path would give it to
     queue: np.ndarray  # the rings that such a path has reached
@@ -58,18 +59,19 @@ def examine(
         costs=np.zeros((k, t)),
         base=np.zeros(size),
         rest=np.zeros(size),
+        terms=np.zeros(size),
         room=np.full(t, 0),
         taker=np.full(t, -1),
         queue=np.full(k, -1),
     )
     winner, pruned = np.full(k, -1), 0
     for guess in guesses:
-        if prune and _cost(rings.nearest, guess, rings.weights, choice.rest) >= best:
+        if prune and _cost(rings.nearest, guess, rings.weights, choice) >= best:
             pruned += 1
             continue
-        _cost(rings.fictitious, guess, rings.weights, choice.base)  # line 12
+        _least(rings.fictitious, guess, choice.base)  # line 12
         if maximise(rings, guess, choice):  # line 14
-            cost = _cost(rings.distances, choice.chosen, rings.weights, choice.rest)
+            cost = _cost(rings.distances, choice.chosen, rings.weights, choice)
             if cost < best:  # line 15
                 best = cost
                 for i in range(k):
@@ -122,9 +124,10 @@ def _price_ring(rings: Rings, guess: np.ndarray, i: int, choice: Choice) -> None
         choice.costs[i, color] = np.inf
         choice.picks[i, color] = -1
     for at in range(rings.bounds[guess[i]], rings.bounds[guess[i] + 1]):
-        f, cost = rings.members[at], 0.0
+        f = rings.members[at]
         for c in range(len(rings.weights)):
-            cost += rings.weights[c] * min(choice.rest[c], rings.distances[f, c])
+            choice.terms[c] = rings.weights[c] * min(choice.rest[c], rings.distances[f, c])
+        cost = fold(choice.terms)
         if cost < choice.costs[i, rings.colors[f]]:
             choice.costs[i, rings.colors[f]] = cost
             choice.picks[i, rings.colors[f]] = f
@@ -188,10 +191,7 @@ def _augment(ring: int, colors: np.ndarray, choice: Choice) -> int:
 def _with_fictitious(rings: Rings, choice: Choice) -> float:
     """Φ(C†, H ∪ F′) for the facilities chosen."""
     _without(rings.distances, -1, choice)
-    total = 0.0
-    for c in range(len(rings.weights)):
-        total += rings.weights[c] * choice.rest[c]
-    return total
+    return _weighted_sum(rings.weights, choice)
 
 
 @step
@@ -207,14 +207,23 @@ def _without(distances: np.ndarray, skip: int, choice: Choice) -> None:
 
 
 @step
-def _cost(table: np.ndarray, rows: np.ndarray, weights: np.ndarray, out: np.ndarray) -> float:
-    """Φ of some rows of a table. `out` receives each point's least distance."""
-    total = 0.0
+def _cost(table: np.ndarray, rows: np.ndarray, weights: np.ndarray, choice: Choice) -> float:
+    """Φ of some rows of a table."""
+    _least(table, rows, choice.rest)
+    return _weighted_sum(weights, choice)
+
+
+@step
+def _least(table: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
     for c in range(len(out)):
         out[c] = np.inf
     for row in rows:
         for c in range(len(out)):
             out[c] = min(out[c], table[row, c])
-    for c in range(len(out)):
-        total += weights[c] * out[c]
-    return total
+
+
+@step
+def _weighted_sum(weights: np.ndarray, choice: Choice) -> float:
+    for c in range(len(weights)):
+        choice.terms[c] = weights[c] * choice.rest[c]
+    return fold(choice.terms)

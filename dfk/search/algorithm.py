@@ -1,39 +1,57 @@
-"""The search's schedule: many starts on a coarse sketch, then the best few on finer ones.
+"""The search's schedule: a pass for the nearest-centre cost, then one for the fair cost.
 
-Each level's candidates are the centres that the level before found, with the best facilities
-around them, so good starts recombine. Budgets count array elements, never seconds, and every
-start has its own seed: the result does not depend on the machine's speed or on the workers.
+A pass has several starts on coarse sketches, and takes the best few to finer ones. Each level's
+candidates are the centres that the level before found, with the best facilities around them, so
+good starts recombine. With many clusters, the fair pass goes region by region instead.
+
+Budgets count array elements, never seconds, and every start has its own seed: the result does not
+depend on the machine's speed or on the workers.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from dfk.assignment.lp import fair_assignment
+from dfk.assignment.lp import facility_rules, fair_assignment
 from dfk.errors import positive
 from dfk.instance import Instance
 from dfk.runtime import progress_bar, run_tasks
-from dfk.search.sketch import draw_candidates, draw_sample, make_sketch, shortlist
-from dfk.search.walk import Found, explore
+from dfk.search.regions import improve_regions
+from dfk.search.sketch import draw_candidates, draw_sample, make_sketch, shortlist, without_rules
+from dfk.search.walk import Effort, Found, Run, explore
 
 
 class Level(NamedTuple):
-    """A level's sketch (clients, bundles, shortlist length) and its starts' effort."""
+    """A level's sketch (clients, bundles, shortlist length), and its starts' number and effort."""
 
     clients: int
     bundles: int
     keep: int
     starts: int
-    budget: float
-    patience: int
+    effort: Effort  # its patience is for each centre
 
 
 CANDIDATES = 1_000  # facilities in a start's first sketch
-COARSE = Level(clients=10_000, bundles=1_000, keep=0, starts=8, budget=3e8, patience=4)
-FINER = (
-    Level(clients=50_000, bundles=6_000, keep=3, starts=8, budget=3e8, patience=2),
-    Level(clients=100_000, bundles=50_000, keep=6, starts=4, budget=3e8, patience=0),
-    Level(clients=200_000, bundles=50_000, keep=12, starts=1, budget=6e8, patience=0),
+FEW, MANY = 9, 24  # clusters: above the first dives pay, and above the second regions do
+WHOLE_CELLS, WHOLE_CELLS_EACH = 40_000_000, 300_000  # clients × facilities; that for each centre
+
+WHOLE = Level(clients=10_000, bundles=10_000, keep=0, starts=1, effort=Effort(6e8, 6, dives=4))
+NEAREST = (
+    Level(clients=10_000, bundles=1_000, keep=0, starts=4, effort=Effort(1e8, 1)),
+    Level(clients=50_000, bundles=4_000, keep=3, starts=4, effort=Effort(5e7, 1)),
+    Level(clients=100_000, bundles=50_000, keep=8, starts=1, effort=Effort(3e8, 0)),
+)
+NEAREST_OF_MANY = (
+    Level(clients=10_000, bundles=1_000, keep=0, starts=3, effort=Effort(1e8, 0, dives=1)),
+    Level(clients=50_000, bundles=6_000, keep=2, starts=1, effort=Effort(1e8, 0, dives=1)),
+    Level(clients=100_000, bundles=12_000, keep=6, starts=1, effort=Effort(3e8, 0, dives=1)),
+)
+FAIR = (
+    Level(clients=10_000, bundles=1_000, keep=0, starts=8, effort=Effort(3e8, 4)),
+    Level(clients=50_000, bundles=6_000, keep=3, starts=8, effort=Effort(3e8, 2)),
+    Level(clients=100_000, bundles=15_000, keep=6, starts=4, effort=Effort(6e8, 1)),
+    Level(clients=200_000, bundles=50_000, keep=12, starts=1, effort=Effort(1.5e9, 0)),
 )
 
 
@@ -52,54 +70,103 @@ def search(
     meet the quotas; it is one of the starts, and the result is no worse than it.
     """
     given = [] if start is None else [_within_quotas(instance, instance.check_centers(start))]
-    coarse, *finer = (_scaled(level, instance.k, effort) for level in (COARSE, *FINER))
-    rng = np.random.default_rng(seed)
-    with progress_bar("search", sum(level.starts for level in (coarse, *finer)), progress) as bar:
-        firsts = [(instance, coarse, given[i:], fair, [seed, 0, i]) for i in range(coarse.starts)]
-        found = _distinct(run_tasks(_first_walk, firsts, n_jobs, bar.update))
-        for depth, level in enumerate(finer, 1):
-            sample, found = draw_sample(instance, level.clients, rng, fair), found[: level.starts]
-            if depth == len(finer) and len(instance.eligible) <= CANDIDATES:
-                pool = [instance.eligible]
-            else:
-                lists = [
-                    (instance, sample, each.centers, each.prices, level.keep) for each in found
-                ]
-                pool = run_tasks(shortlist, lists, n_jobs)
-            sketch = make_sketch(instance, sample, np.unique(np.concatenate(pool)), level.bundles)
-            walks = [
-                (sketch, each.centers, [seed, depth, i], level.budget, level.patience)
-                for i, each in enumerate(found)
-            ]
-            found = _distinct(run_tasks(explore, walks, n_jobs))
-            del sketch, walks  # before the next level builds its own
-            bar.update(level.starts)
-    best = found[0].centers
-    if given:
-        best = min(best, given[0], key=lambda centers: _cost(instance, centers, fair))
-    return np.sort(best)
+    with progress_bar("search", None, progress) as bar:
+        run = Run(instance, seed, n_jobs, positive("effort", effort), bar.update)
+        nearest = _nearest_pass(run, given)
+        if fair and len(facility_rules(instance).rows):
+            return np.sort(_fair_pass(run, [*given, nearest]))
+    return np.sort(min([nearest, *given], key=lambda centers: _nearest_cost(instance, centers)))
 
 
-def _scaled(level: Level, k: int, effort: float) -> Level:
-    more = positive("effort", effort) ** 0.5
-    return level._replace(
-        bundles=max(level.bundles, 40 * k),
-        starts=max(1, round(level.starts * more)),
-        budget=level.budget * more * min(max(1, k / 10), 4),
-        patience=round(level.patience * more * (k + 5)),
+def _nearest_pass(run: Run, given: list[np.ndarray]) -> np.ndarray:
+    """An instance that is small, or whose clusters are, needs no coarse levels."""
+    instance = run.instance
+    cells = instance.n_clients * len(instance.eligible)
+    if instance.n_clients > WHOLE.clients or cells > min(
+        WHOLE_CELLS, WHOLE_CELLS_EACH * instance.k
+    ):
+        return _levels(run, NEAREST_OF_MANY if instance.k > MANY else NEAREST, given, fair=False)
+    sample = draw_sample(instance, WHOLE.clients, np.random.default_rng(run.seed), fair=False)
+    sketch = make_sketch(instance, sample, instance.eligible, WHOLE.bundles)
+    return explore(
+        sketch, given[0] if given else None, [run.seed], _scaled(WHOLE, run).effort
+    ).centers
+
+
+def _fair_pass(run: Run, given: list[np.ndarray]) -> np.ndarray:
+    """Centres no dearer than any of those `given`, the last of which is the nearest pass's."""
+    instance = run.instance
+    priced = [(fair_assignment(instance, centers), centers) for centers in given]
+    fractional, best = min(priced, key=lambda each: each[0].cost)
+    if instance.k > MANY:
+        return improve_regions(run, best, fractional)
+    # The pass can gain no more than fairness costs. Where that is little, on many clients under
+    # few rules, the best centres are near the nearest pass's, and fewer starts find them.
+    price = fractional.cost / (_nearest_cost(instance, given[-1]) or 1) - 1
+    rules = len(facility_rules(instance).rows)
+    part = min(1, max(price / 0.1, 5_000 / instance.n_clients, rules / 4.5))
+    found = _levels(run._replace(effort=run.effort * part * part), FAIR, given, fair=True)
+    return found if fair_assignment(instance, found).cost < fractional.cost else best
+
+
+def _levels(run: Run, levels: tuple[Level, ...], given: list[np.ndarray], fair: bool) -> np.ndarray:
+    instance, rng = run.instance, np.random.default_rng([run.seed, fair])
+    coarse, *finer = (_scaled(level, run) for level in levels)
+    firsts = [
+        (instance, coarse, given[i:], fair, fair and i % 2 == 0, [run.seed, fair, 0, i])
+        for i in range(max(coarse.starts, len(given)))
+    ]
+    found = _distinct(run_tasks(_first_walk, firsts, run.n_jobs, run.done))
+    for depth, level in enumerate(finer, 1):
+        sample = draw_sample(instance, level.clients, rng, fair)
+        if depth == len(finer) and len(instance.eligible) <= CANDIDATES:
+            pool = [instance.eligible]
+        else:
+            sources = found if level.effort.dives else found[: level.starts]  # a dive weighs all
+            lists = [(instance, sample, each.centers, each.prices, level.keep) for each in sources]
+            pool = run_tasks(shortlist, lists, run.n_jobs)
+        sketch = make_sketch(instance, sample, np.unique(np.concatenate(pool)), level.bundles)
+        walks = [
+            (sketch, each.centers, [run.seed, fair, depth, i], level.effort)
+            for i, each in enumerate(found[: level.starts])
+        ]
+        found = _distinct(run_tasks(explore, walks, run.n_jobs, run.done))
+        del sketch, walks  # before the next level builds its own
+    return found[0].centers
+
+
+def _scaled(level: Level, run: Run) -> Level:
+    more, k = math.sqrt(run.effort), run.instance.k
+    effort = Effort(
+        budget=level.effort.budget * more * min(max(1, k / 10), 4),
+        patience=round(level.effort.patience * more * (k + 5)),
+        dives=math.ceil(level.effort.dives * more) if k > FEW else 0,
     )
+    starts = max(1, round(level.starts * more))
+    return level._replace(bundles=max(level.bundles, 40 * k), starts=starts, effort=effort)
 
 
 def _first_walk(
-    instance: Instance, level: Level, given: list[np.ndarray], fair: bool, seed: list[int]
+    instance: Instance,
+    level: Level,
+    given: list[np.ndarray],
+    fair: bool,
+    warm_up: bool,
+    seed: list[int],
 ) -> Found:
-    """A start on a sketch of its own, so that no one sketch's errors steer them all."""
-    rng = np.random.default_rng(seed)
+    """A start on a sketch of its own, so that no one sketch's errors steer them all.
+
+    It begins at the first of those `given`, if any. Otherwise it may `warm_up` by ignoring the
+    shares, which gets much further for the same work.
+    """
+    rng, start = np.random.default_rng(seed), given[0] if given else None
     candidates = draw_candidates(instance, max(CANDIDATES, 10 * instance.k), rng)
     facilities = np.unique(np.concatenate([candidates, *given]))
     sample = draw_sample(instance, level.clients, rng, fair)
     sketch = make_sketch(instance, sample, facilities, level.bundles)
-    return explore(sketch, given[0] if given else None, seed, level.budget, level.patience)
+    if warm_up and start is None:
+        start = explore(without_rules(sketch), None, seed, level.effort).centers
+    return explore(sketch, start, seed, level.effort)
 
 
 def _distinct(found: list[Found]) -> list[Found]:
@@ -108,10 +175,8 @@ def _distinct(found: list[Found]) -> list[Found]:
     return sorted(by_centers.values(), key=lambda each: each.cost)
 
 
-def _cost(instance: Instance, centers: np.ndarray, fair: bool) -> float:
-    if fair:
-        return fair_assignment(instance, centers).cost
-    return (instance.distances(centers).min(axis=0) * instance.weights).sum()
+def _nearest_cost(instance: Instance, centers: np.ndarray) -> float:
+    return float((instance.distances(centers).min(axis=0) * instance.weights).sum())
 
 
 def _within_quotas(instance: Instance, centers: np.ndarray) -> np.ndarray:

@@ -5,14 +5,23 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from dfk.assignment.lp import Rules, break_ties, facility_rules, group_starts, share_rows
+from dfk.assignment.lp import (
+    Rules,
+    break_ties,
+    bundle_sums,
+    facility_rules,
+    group_starts,
+    share_rows,
+)
+from dfk.assignment.simplex import Costs
 from dfk.constraints import least_within
 from dfk.instance import Instance
 from dfk.metric import blocks
-from dfk.views import without_shares
+from dfk.search.swaps import Sites
+from dfk.views import on_clients, without_shares
 
-MAX_DUALS = 600  # past this the rarest groups are merged; only the search sees the merger
-MAX_CELLS = 20_000_000  # facilities × bundles
+MAX_DUALS = 300  # past this the rarest groups are merged; only the search sees the merger
+MAX_CELLS = 40_000_000  # facilities × bundles
 LANDMARKS = 24
 
 
@@ -33,15 +42,9 @@ class Sketch(NamedTuple):
 
     k: int
     facilities: np.ndarray
-    spare: np.ndarray  # centres can hold everyone if these sum to 0 or more
-    colors: np.ndarray
-    fewest: np.ndarray
-    most: np.ndarray
-    distances: np.ndarray
-    by_bundle: np.ndarray  # the same, transposed and in single precision
-    weights: np.ndarray
-    starts: np.ndarray
-    rules: Rules
+    costs: Costs
+    sites: Sites
+    by_bundle: np.ndarray  # the distances, transposed and in single precision
 
 
 def draw_sample(instance: Instance, size: int, rng: np.random.Generator, fair: bool) -> Sample:
@@ -82,43 +85,51 @@ def _draw(
 def make_sketch(instance: Instance, sample: Sample, facilities: np.ndarray, bundles: int) -> Sketch:
     """Merge the sample into about `bundles` bundles of neighbours."""
     bundles = min(bundles, max(1_000, MAX_CELLS // len(facilities)))
-    order, firsts = _bundle(instance, sample, facilities, bundles)
-    clients = sample.clients[order]
-    weights = np.add.reduceat(sample.weights[order], firsts)
-    distances = np.empty((len(facilities), len(firsts)))
-    for part in blocks(len(facilities), len(clients)):
-        block = instance.distances(facilities[part], clients)
-        block *= sample.weights[order]
-        distances[part] = np.add.reduceat(block, firsts, axis=1) / weights
-    starts = group_starts(sample.groups[order[firsts]], sample.rules.rows.shape[1])
+    bundle_of = _bundle(instance, sample, facilities, bundles)
+    weights = np.bincount(bundle_of, sample.weights)
+    parts = sample.weights / weights[bundle_of]
+    distances = np.zeros((len(facilities), len(weights)))
+    members = on_clients(instance, sample.clients, sample.weights)
+    for block in blocks(len(facilities), len(parts), 1 << 19):
+        bundle_sums(members.distances(facilities[block]), parts, bundle_of, distances[block])
+    groups = np.empty(len(weights), dtype=np.int64)
+    groups[bundle_of] = sample.groups
+    starts = group_starts(groups, sample.rules.rows.shape[1])
     if len(sample.rules.rows):
         distances = break_ties(distances, weights)
-    return Sketch(
-        k=instance.k,
-        facilities=facilities,
-        spare=instance.capacities[facilities] - instance.total / instance.k * (1 - 1e-13),
-        colors=instance.facility_codes[facilities],
+    colors = instance.facility_codes[facilities]
+    sites = Sites(
+        colors=colors,
         fewest=instance.fewest,
-        most=instance.most,
-        distances=distances,
-        by_bundle=np.ascontiguousarray(distances.T, dtype=np.float32),
-        weights=weights,
-        starts=starts,
-        rules=Rules(sample.rules.rows, sample.rules.limits[facilities]),
+        most=np.minimum(instance.most, np.bincount(colors, minlength=len(instance.most))),
+        limits=np.ascontiguousarray(sample.rules.limits[facilities]),
+        spare=instance.capacities[facilities] - instance.total / instance.k * (1 - 1e-13),
+        closest=distances.argmin(axis=1),
+    )
+    costs = Costs(distances, weights, starts, sample.rules.rows)
+    return Sketch(
+        instance.k, facilities, costs, sites, np.ascontiguousarray(distances.T, np.float32)
     )
 
 
-def _bundle(
-    instance: Instance, sample: Sample, facilities: np.ndarray, bundles: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """An order of the sample and where each bundle begins in it.
+def without_rules(sketch: Sketch) -> Sketch:
+    """The same sketch, for the nearest-centre cost."""
+    limits = np.zeros((len(sketch.facilities), 0))
+    return sketch._replace(
+        costs=sketch.costs._replace(rows=sketch.costs.rows[:0]),
+        sites=sketch.sites._replace(limits=limits),
+    )
+
+
+def _bundle(instance: Instance, sample: Sample, facilities: np.ndarray, bundles: int) -> np.ndarray:
+    """Each client's bundle. They are numbered group by group.
 
     A client is described by its distances to a few facilities, which works for any metric and for
     precomputed costs. Starting from one bundle a group, those with the most spread are halved.
     """
     count = len(sample.clients)
     if count <= bundles:
-        return np.arange(count), np.arange(count)
+        return np.arange(count)
     landmarks = facilities[np.linspace(0, len(facilities) - 1, LANDMARKS).astype(int)]
     profile = np.ascontiguousarray(instance.distances(landmarks, sample.clients).T)
     profile -= 0.8 * profile.mean(axis=1, keepdims=True)  # mostly differences decide a cluster
@@ -137,8 +148,7 @@ def _bundle(
         target[split] = made + np.arange(len(split))
         above = profile[rows, widest[bundle]] > means[bundle, widest[bundle]]
         bundle = np.where(above, target[bundle], bundle)
-    order = np.lexsort([bundle, sample.groups])
-    return order, np.flatnonzero(np.diff(bundle[order], prepend=-1))
+    return np.unique(sample.groups * (bundle.max() + 1) + bundle, return_inverse=True)[1]
 
 
 def draw_candidates(instance: Instance, size: int, rng: np.random.Generator) -> np.ndarray:
@@ -177,9 +187,17 @@ def shortlist(
         for facilities in by_color:
             # The nearest facilities, and ever sparser ones further out.
             depth = min(len(facilities), max(10 * keep, len(facilities) // (4 * instance.k)))
-            near = facilities[np.argpartition(reach[facilities], depth - 1)[:depth]]
-            ranks = np.unique(np.geomspace(1, depth, 500 * keep // (5 + 5 * len(by_color))).round())
-            near = near[np.argsort(reach[near], kind="stable")[ranks.astype(int) - 1]]
+            threshold = np.partition(reach[facilities], depth - 1)[depth - 1]
+            near = facilities[reach[facilities] <= threshold]
+            ranks = _thinning(int(depth), 500 * keep // (5 + 5 * len(by_color)))
+            near = near[np.argsort(reach[near], kind="stable")[ranks]]
             costs = instance.distances(near, sample.clients[members]) * sample.weights[members]
             found.append(near[np.argsort(costs.sum(axis=1), kind="stable")[:keep]])
     return np.unique(np.concatenate(found))
+
+
+def _thinning(depth: int, count: int) -> np.ndarray:
+    """About `count` ranks below `depth`, ever further apart."""
+    ratio = 1 + 0.7 * depth.bit_length() / max(count, 1)  # no logarithm, whose last bit can vary
+    ranks = np.cumprod(np.full(2 * count + 1, ratio)).astype(np.int64) - 1
+    return np.unique(np.r_[0, ranks[ranks < depth]])

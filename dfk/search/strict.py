@@ -72,28 +72,30 @@ class SizeWalk(Walk):
     def __init__(self, instance: Instance, sketch: Sketch, rng: np.random.Generator) -> None:
         super().__init__(sketch, rng, BUDGET)
         self.instance, self.capacities = instance, instance.capacities[sketch.facilities]
-        self.groups = np.argsort(-instance.group_sizes, kind="stable")[: len(sketch.starts) - 1]
+        self.groups = np.argsort(-instance.group_sizes, kind="stable")[
+            : len(sketch.costs.starts) - 1
+        ]
         self.seen: set[frozenset[tuple[int, int]]] = set()
 
     def seat(self, centers: np.ndarray, sizes: np.ndarray, near: Seating | None = None) -> Seating:
         """The best flow for these centres and sizes. It scores infinity unless it beats `near`."""
         rows, limits = size_rules(self.instance, sizes, self.groups)
         duals = np.zeros(limits.shape) if near is None else near.duals.copy()
-        flow = np.empty((self.k, len(self.sketch.weights)))
+        flow = np.empty((self.k, len(self.costs.weights)))
         cutoff = np.inf if near is None else near.score / _score(1, sizes) * (1 - 1e-9)
-        lp = self.sketch.weights, self.sketch.starts, rows, limits.ravel(), duals.reshape(-1)
-        status, cost, work = dual_simplex(self.sketch.distances, centers, *lp, cutoff, flow)
+        costs = self.costs._replace(rows=rows)
+        status, cost, work = dual_simplex(costs, centers, limits, duals, cutoff, flow)
         self.work += work + CALL_WORK
         fits = status == OPTIMAL and (sizes <= self.capacities[centers]).all()
         return Seating(_score(cost, sizes) if fits else np.inf, centers, sizes, duals, flow)
 
     def shake(self, best: Seating) -> Seating:
         """Move some centres, and take new sizes near the LP's or deal the old ones out again."""
-        state = self.evaluate(self.kick(best.centers), np.zeros((self.k, len(self.lp[2]))))
+        state = self.evaluate(self.kick(best.centers), np.zeros((self.k, len(self.costs.rows))))
         sizes = self.rng.permutation(best.sizes)
         if self.rng.random() < 0.7:
             wanted = np.zeros((self.k, len(self.instance.group_labels)))
-            firsts = self.sketch.starts[:-1].astype(int)
+            firsts = self.costs.starts[:-1].astype(int)
             wanted[:, self.groups] = np.add.reduceat(state.flow, firsts, axis=1)
             wanted *= self.rng.uniform(0.5, 1.5, (self.k, 1))
             used = int(np.clip(np.count_nonzero(best.sizes) + self.rng.integers(-1, 2), 1, self.k))
@@ -123,7 +125,7 @@ class SizeWalk(Walk):
     def _recentered(self, seating: Seating) -> np.ndarray:
         costs = cluster_costs(self.sketch.by_bundle, seating.flow)
         costs += (seating.sizes[:, None] > self.capacities) * (self.k * costs.max() + 1)
-        self.work += self.sketch.distances.size + CALL_WORK
+        self.work += self.costs.distances.size + CALL_WORK
         return match_centers(costs, *self.quotas)
 
     def _transfers(self, seating: Seating) -> np.ndarray:
@@ -147,4 +149,4 @@ class SizeWalk(Walk):
 
 
 def _score(cost: float, sizes: np.ndarray) -> float:
-    return cost * EMPTY ** (len(sizes) - np.count_nonzero(sizes))
+    return cost * np.where(sizes > 0, 1, EMPTY).prod()

@@ -1,34 +1,54 @@
-"""Compiled loops of the search: swaps judged by the fair cost, and each cluster's cost table.
+"""The search's hot loop: swaps of one centre, screened by prices and judged by the fair cost.
 
 `descend` has `dual_simplex` compiled into it, and numba's cache does not notice edits to that
 other file. `reproduce.sh` keys its cache by the whole source; elsewhere, clear `__pycache__`.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from dfk.assignment.simplex import OPTIMAL, dual_simplex, set_prices
-from dfk.runtime import jit
+from dfk.assignment.simplex import NONE, OPTIMAL, Costs, dual_simplex, set_prices
+from dfk.runtime import jit, step
+
+
+class Sites(NamedTuple):
+    """What a swap needs to know of each facility, and of each colour's quota."""
+
+    colors: np.ndarray
+    fewest: np.ndarray
+    most: np.ndarray
+    limits: np.ndarray  # of its cluster's rules
+    spare: np.ndarray  # centres can hold everyone if these sum to 0 or more
+    closest: np.ndarray  # a client near it
+
+
+class State(NamedTuple):
+    """Centres (rows of the costs), with their fair cost and the LP's solution."""
+
+    cost: float
+    centers: np.ndarray
+    duals: np.ndarray
+    flow: np.ndarray
+
+
+class _Market(NamedTuple):
+    """The offers under the present prices, and what closing each centre would lose."""
+
+    prices: np.ndarray
+    first: np.ndarray  # each client's best distance plus price
+    second: np.ndarray
+    home: np.ndarray
+    loss: np.ndarray
+    have: np.ndarray  # centres of each colour
+    change: np.ndarray  # for each centre, the least change in cost if a newcomer replaces it
+    offers: np.ndarray  # the newcomer's
+    tempted: np.ndarray  # the clients to whom it would be first or second
 
 
 @jit
 def descend(
-    distances: np.ndarray,
-    weights: np.ndarray,
-    starts: np.ndarray,
-    rows: np.ndarray,
-    limits: np.ndarray,
-    spare: np.ndarray,
-    colors: np.ndarray,
-    fewest: np.ndarray,
-    most: np.ndarray,
-    closest: np.ndarray,
-    farthest: np.ndarray,
-    order: np.ndarray,
-    centers: np.ndarray,
-    duals: np.ndarray,
-    value: float,
-    margin: float,
-    budget: float,
+    costs: Costs, sites: Sites, state: State, order: np.ndarray, margin: float, budget: float
 ) -> tuple[float, float]:
     """Swap centres for the facilities in `order` while one saves a `margin` of the cost.
 
@@ -36,105 +56,166 @@ def descend(
     the clients prices its swap with every centre at once, as in FasterPAM. Any prices give a
     lower bound on the fair cost, so only swaps that pass this test need the simplex.
 
-    `closest` is a client near each facility, and `farthest` each client's greatest distance.
-    `centers` and their optimal `duals` come in with cost `value`, and are changed in place.
-    Returns the new cost and the work done, which stops at about `budget`.
+    The state's centres and duals are changed in place. Returns the new cost and the work done,
+    which stops at about `budget`.
     """
-    k, n, (r, m) = len(centers), len(weights), rows.shape
-    prices, trial, flow = np.zeros((k, m)), np.zeros(k * r), np.zeros((k, n))
-    first, second, home = np.zeros(n), np.zeros(n), np.zeros(n, np.int64)
-    relief, relieved = np.zeros(n), np.zeros(n, np.int64)
-    loss, change, rent = np.zeros(k), np.zeros(k), np.zeros(k)
-    have, is_open = np.zeros(len(most), np.int64), np.zeros(len(colors), np.int64)
-    own_limits, room = np.zeros(k * r), 0.0
-    for f in centers:
-        have[colors[f]] += 1
-        is_open[f] = 1
-
-    work, turn, since, stale = 0.0, 0, 0, True
-    while since < len(order) and work < budget:
-        if stale:  # each client's best and second-best offer, and the loss if a centre closed
-            set_prices(duals, rows, prices)
-            for h in range(m):
-                dearest = 0.0
-                for i in range(k):
-                    dearest = max(dearest, prices[i, h])
-                for j in range(starts[h], starts[h + 1]):
-                    first[j], second[j], home[j] = farthest[j] + dearest, farthest[j] + dearest, 0
-                for i in range(k):
-                    f, price = centers[i], prices[i, h]
-                    for j in range(starts[h], starts[h + 1]):
-                        offer = distances[f, j] + price
-                        home[j] = i if offer < first[j] else home[j]
-                        second[j] = min(second[j], max(first[j], offer))
-                        first[j] = min(first[j], offer)
-            room = 0.0
-            for i in range(k):
-                loss[i], rent[i] = 0.0, 0.0
-                room += spare[centers[i]]
-                for q in range(r):
-                    rent[i] += duals[i * r + q] * limits[centers[i], q]
-            for j in range(n):
-                loss[home[j]] += weights[j] * (second[j] - first[j])
-            work, stale = work + n * k, False
-
-        f = order[turn]
-        turn, since = (turn + 1) % len(order), since + 1
-        if is_open[f]:
-            continue
-        host, gain, own_rent = home[closest[f]], 0.0, 0.0
-        for q in range(r):
-            own_rent += duals[host * r + q] * limits[f, q]
-        for i in range(k):
-            fits = room - spare[centers[i]] + spare[f] >= 0
-            change[i] = loss[i] + rent[i] - own_rent if fits else np.inf
-        for h in range(m):
-            price = prices[host, h]
-            for j in range(starts[h], starts[h + 1]):
-                offer = distances[f, j] + price
-                gain += weights[j] * max(first[j] - offer, 0.0)
-                relief[j] = weights[j] * (second[j] - max(offer, first[j]))
-        count = 0
-        for j in range(n):  # listed first, since a branch here would be mispredicted
-            relieved[count] = j
-            count += relief[j] > 0
-        for at in range(count):
-            change[home[relieved[at]]] -= relief[relieved[at]]
+    k, n = len(state.centers), len(costs.weights)
+    market = _allocate(costs, sites, k)
+    trial = State(0.0, state.centers.copy(), state.duals.copy(), np.zeros((k, n)))
+    limits = state.duals.copy()
+    noise = _take_stock(costs, sites, state, market)
+    value, work, turn, idle = state.cost, float(n * k), 0, 0
+    while idle < len(order) and work < budget and value > 0:
+        newcomer = order[turn]
+        turn = (turn + 1) % len(order)
+        idle += 1
+        host = market.home[sites.closest[newcomer]]
+        _price_swaps(costs, sites, state, market, newcomer, host)
         work += 3 * n + 4 * k
-
-        while work < budget:
-            out, least = -1, gain - margin * value
-            for i in range(k):
-                old, new = colors[centers[i]], colors[f]
-                allowed = old == new or (have[old] > fewest[old] and have[new] < most[new])
-                if allowed and change[i] < least:
-                    out, least = i, change[i]
-            if out < 0:
+        saving = margin * abs(value) + noise
+        for _ in range(k):
+            out = _most_promising(market, -saving)
+            if out == NONE or work >= budget:
                 break
-            change[out] = np.inf
-            for s in range(k * r):
-                trial[s] = duals[host * r + s % r] if s // r == out else duals[s]
-            closed, centers[out] = centers[out], f
-            cost = value + least - gain
-            if r > 0:  # without constraints, the bound is the cost
-                for s in range(k * r):
-                    own_limits[s] = limits[centers[s // r], s % r]
+            cost = value + market.change[out]  # without rules, the bound is the cost
+            market.change[out] = np.inf
+            _propose(sites, state, trial, limits, newcomer, host, out)
+            if len(costs.rows):
                 status, cost, spent = dual_simplex(
-                    distances, centers, weights, starts, rows, own_limits, trial,
-                    value * (1 - margin), flow,
-                )  # fmt: skip
+                    costs, trial.centers, limits, trial.duals, value - saving, trial.flow
+                )
                 work += spent + 2000
                 if status != OPTIMAL:
-                    centers[out] = closed
                     continue
-            for s in range(k * r):
-                duals[s] = trial[s]
-            have[colors[closed]] -= 1
-            have[colors[f]] += 1
-            is_open[closed], is_open[f] = 0, 1
-            value, since, stale = cost, 0, True
+            _accept(trial, state)
+            noise = _take_stock(costs, sites, state, market)
+            value, idle = cost, 0
+            work += n * k
             break
     return value, work
+
+
+@jit
+def _allocate(costs: Costs, sites: Sites, k: int) -> _Market:
+    n = len(costs.weights)
+    return _Market(
+        prices=np.zeros((k, costs.rows.shape[1])),
+        first=np.zeros(n),
+        second=np.zeros(n),
+        home=np.zeros(n, np.int64),
+        loss=np.zeros(k),
+        have=np.zeros(len(sites.most), np.int64),
+        change=np.zeros(k),
+        offers=np.zeros(n),
+        tempted=np.zeros(n, np.int64),
+    )
+
+
+@step
+def _take_stock(costs: Costs, sites: Sites, state: State, market: _Market) -> float:
+    """Bring the market up to date. Returns a saving that rounding errors alone could feign."""
+    first, second, home = market.first, market.second, market.home
+    for i in range(len(state.centers)):
+        set_prices(state.duals[i], costs.rows, market.prices[i : i + 1])
+    for h in range(costs.rows.shape[1]):
+        for j in range(costs.starts[h], costs.starts[h + 1]):
+            first[j] = np.inf
+            second[j] = np.inf
+        for i in range(len(state.centers)):
+            f, price = state.centers[i], market.prices[i, h]
+            for j in range(costs.starts[h], costs.starts[h + 1]):
+                offer = costs.distances[f, j] + price
+                home[j] = i if offer < first[j] else home[j]
+                second[j] = min(second[j], max(first[j], offer))
+                first[j] = min(first[j], offer)
+
+    for color in range(len(market.have)):
+        market.have[color] = 0
+    for i in range(len(state.centers)):
+        market.have[sites.colors[state.centers[i]]] += 1
+        market.loss[i] = _rent(sites, state, i, state.centers[i])
+    if len(state.centers) > 1:
+        for j in range(len(home)):
+            market.loss[home[j]] += costs.weights[j] * (second[j] - first[j])
+    noise = 0.0
+    for loss in market.loss:
+        noise += 1e-14 * abs(loss)
+    return noise
+
+
+@step
+def _rent(sites: Sites, state: State, cluster: int, facility: int) -> float:
+    """What L deducts for a facility's limits under a cluster's duals."""
+    rent = 0.0
+    for q in range(sites.limits.shape[1]):
+        rent += state.duals[cluster, q] * sites.limits[facility, q]
+    return rent
+
+
+@step
+def _price_swaps(
+    costs: Costs, sites: Sites, state: State, market: _Market, newcomer: int, host: int
+) -> None:
+    """Fill in `change`, with infinity where the quotas or the capacities forbid the swap."""
+    first, second, offers, change = market.first, market.second, market.offers, market.change
+    for h in range(costs.rows.shape[1]):
+        price = market.prices[host, h]
+        for j in range(costs.starts[h], costs.starts[h + 1]):
+            offers[j] = costs.distances[newcomer, j] + price
+    count = 0
+    for j in range(len(offers)):  # listed first, since a branch here would be mispredicted
+        market.tempted[count] = j
+        count += offers[j] < second[j]
+
+    gain = _rent(sites, state, host, newcomer)
+    for i in range(len(change)):
+        change[i] = market.loss[i]
+    for j in market.tempted[:count]:
+        if len(change) == 1:  # a lone centre has no second: everyone goes to the newcomer
+            gain += costs.weights[j] * (first[j] - offers[j])
+        else:
+            gain += costs.weights[j] * max(first[j] - offers[j], 0.0)
+            change[market.home[j]] -= costs.weights[j] * (second[j] - max(offers[j], first[j]))
+
+    room, is_open = sites.spare[newcomer], False
+    for center in state.centers:
+        room += sites.spare[center]
+        is_open |= center == newcomer
+    for i in range(len(change)):
+        old, new = sites.colors[state.centers[i]], sites.colors[newcomer]
+        free = market.have[old] > sites.fewest[old] and market.have[new] < sites.most[new]
+        allowed = (old == new or free) and room >= sites.spare[state.centers[i]] and not is_open
+        change[i] = change[i] - gain if allowed else np.inf
+
+
+@step
+def _most_promising(market: _Market, threshold: float) -> int:
+    """The centre whose `change` is least and below the threshold, or NONE."""
+    out = NONE
+    for i in range(len(market.change)):
+        if market.change[i] < threshold:
+            out, threshold = i, market.change[i]
+    return out
+
+
+@step
+def _propose(
+    sites: Sites, state: State, trial: State, limits: np.ndarray, newcomer: int, host: int, out: int
+) -> None:
+    """Set the trial to the state, with the newcomer and the host's duals in the place of `out`."""
+    for i in range(len(state.centers)):
+        trial.centers[i] = newcomer if i == out else state.centers[i]
+        for q in range(limits.shape[1]):
+            trial.duals[i, q] = state.duals[host if i == out else i, q]
+            limits[i, q] = sites.limits[trial.centers[i], q]
+
+
+@step
+def _accept(trial: State, state: State) -> None:
+    for i in range(len(state.centers)):
+        state.centers[i] = trial.centers[i]
+        for q in range(state.duals.shape[1]):
+            state.duals[i, q] = trial.duals[i, q]
 
 
 @jit

@@ -1,5 +1,7 @@
 """One start of the search: descend, kick, descend again, and keep what is better."""
 
+import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -8,19 +10,12 @@ from scipy.optimize import linear_sum_assignment
 from dfk.assignment.lp import Rules
 from dfk.assignment.simplex import OPTIMAL, dual_simplex
 from dfk.constraints import least_within
+from dfk.instance import Instance
+from dfk.search.dive import dives
 from dfk.search.sketch import Sketch
-from dfk.search.swaps import cluster_costs, descend
+from dfk.search.swaps import State, cluster_costs, descend
 
 CALL_WORK = 100_000  # what a step's Python overhead is worth, in array elements
-
-
-class State(NamedTuple):
-    """Centres (rows of the sketch), with their fair cost and the LP's solution."""
-
-    cost: float
-    centers: np.ndarray
-    duals: np.ndarray
-    flow: np.ndarray
 
 
 class Found(NamedTuple):
@@ -31,28 +26,44 @@ class Found(NamedTuple):
     prices: np.ndarray
 
 
-def explore(
-    sketch: Sketch, start: np.ndarray | None, seed: list[int], budget: float, patience: int
-) -> Found:
-    """Kick and settle until the work `budget` is spent or `patience` kicks in a row fail.
+class Run(NamedTuple):
+    """What all parts of one search share. `done` is called after each task."""
 
-    `seed` ends in the start's number. An odd start that may kick spends half its work ignoring
-    the shares. That gets much further, and wins where k is large and fairness is cheap.
+    instance: Instance
+    seed: int
+    n_jobs: int | None
+    effort: float
+    done: Callable[[], object]
+
+
+class Effort(NamedTuple):
+    """A walk ends when its work `budget` is spent or `patience` kicks in a row fail.
+
+    Where no rule binds, it can also settle from the centres of some `dives`.
     """
-    rows, limits = sketch.rules
-    if seed[-1] % 2 and patience and len(rows):
-        blind, budget = sketch._replace(rules=Rules(rows[:0], limits[:, :0])), budget / 2
-        start = explore(blind, start, seed, budget, patience).centers
-    walk = Walk(sketch, np.random.default_rng(seed), budget)
+
+    budget: float
+    patience: int
+    dives: int = 0
+
+
+def explore(sketch: Sketch, start: np.ndarray | None, seed: list[int], effort: Effort) -> Found:
+    """Settle, then kick and settle again, and keep what is no worse."""
+    walk = Walk(sketch, np.random.default_rng(seed), effort.budget)
     centers = walk.scatter() if start is None else np.searchsorted(sketch.facilities, start)
-    best = walk.settle(centers, np.zeros((sketch.k, len(rows))))
-    failures = 0
-    while walk.work < budget and failures < patience and best.cost > 0:
+    best = walk.settle(centers, np.zeros((sketch.k, len(sketch.costs.rows))))
+    if effort.dives and best.cost > 0:
+        for centers in dives(sketch, best.centers, effort.dives, walk.rng):
+            dived = Walk(sketch, walk.rng, effort.budget).settle(centers, best.duals)
+            best = min(best, dived, key=lambda each: each.cost)
+    failures, patience = 0, min(effort.patience, math.comb(walk.count, walk.k) // 2)
+    while walk.work < effort.budget and failures < patience and best.cost > 0:
         trial = walk.settle(walk.kick(best.centers), best.duals)
         failures = 0 if trial.cost < best.cost * (1 - 1e-9) else failures + 1
         if trial.cost <= best.cost:  # moving between ties matters on whole-number distances
             best = trial
-    return Found(best.cost, sketch.facilities[best.centers], best.duals @ sketch.rules.rows)
+    prices = Rules(sketch.costs.rows, sketch.sites.limits).prices(best.duals)
+    return Found(best.cost, sketch.facilities[best.centers], prices)
 
 
 def match_centers(
@@ -80,16 +91,14 @@ class Walk:
     def __init__(self, sketch: Sketch, rng: np.random.Generator, budget: float) -> None:
         self.sketch, self.rng, self.budget, self.work = sketch, rng, budget, 0.0
         self.k, self.count = sketch.k, len(sketch.facilities)
-        self.lp = sketch.weights, sketch.starts, sketch.rules.rows
-        self.extremes = sketch.distances.argmin(axis=1), sketch.distances.max(axis=0)
-        available = np.bincount(sketch.colors, minlength=len(sketch.most))
-        self.quotas = sketch.colors, sketch.fewest, np.minimum(sketch.most, available)
-        self.plain = len(sketch.rules.rows) == 0 and np.count_nonzero(available) == 1
+        self.costs, self.sites = sketch.costs, sketch.sites
+        self.quotas = self.sites.colors, self.sites.fewest, self.sites.most
+        self.plain = len(self.costs.rows) == 0 and np.count_nonzero(self.sites.most) == 1
         self.settled: set[bytes] = set()
 
     def scatter(self) -> np.ndarray:
         """Starting centres near clients that are drawn in proportion to their cost so far."""
-        distances, weights = self.sketch.distances, self.sketch.weights
+        distances, weights = self.costs.distances, self.costs.weights
         served = np.full(len(weights), distances.max())
         centers: list[int] = []
         for _ in range(self.k):
@@ -131,39 +140,31 @@ class Walk:
 
     def evaluate(self, centers: np.ndarray, duals: np.ndarray) -> State:
         """Solve the sketch's assignment LP, starting from `duals`."""
-        duals, flow = duals.copy(), np.empty((self.k, len(self.sketch.weights)))
-        limits = self.sketch.rules.limits[centers]
+        duals, flow = duals.copy(), np.empty((self.k, len(self.costs.weights)))
+        limits = self.sites.limits[centers]
         if limits.size and not self.roomy(centers):  # its clusters will do, to choose roomier ones
-            limits[:, -1] = self.sketch.weights.sum()
-        status, cost, work = dual_simplex(
-            self.sketch.distances,
-            centers,
-            *self.lp,
-            limits.ravel(),
-            duals.reshape(-1),
-            np.inf,
-            flow,
-        )
+            limits[:, -1] = self.costs.weights.sum()
+        status, cost, work = dual_simplex(self.costs, centers, limits, duals, np.inf, flow)
         self.work += work + CALL_WORK
         return State(cost if status == OPTIMAL else np.inf, centers, duals, flow)
 
     def recenter(self, state: State) -> State:
         """Keep the clusters and choose all centres afresh, which can pass colours between them."""
         costs = cluster_costs(self.sketch.by_bundle, state.flow)
-        if np.ptp(self.sketch.spare):
+        if np.ptp(self.sites.spare):
             centers = self.make_room(costs, state.flow.sum(axis=1))
         else:
             centers = match_centers(costs, *self.quotas)
-        self.work += self.sketch.distances.size + CALL_WORK
+        self.work += self.costs.distances.size + CALL_WORK
         return state if (centers == state.centers).all() else self.evaluate(centers, state.duals)
 
     def roomy(self, centers: np.ndarray) -> bool:
         """Whether these centres can hold everyone."""
-        return bool(self.sketch.spare[centers].sum() >= 0)
+        return bool(self.sites.spare[centers].sum() >= 0)
 
     def make_room(self, costs: np.ndarray, sizes: np.ndarray) -> np.ndarray:
         """Centres that can hold everyone: charge ever more for each person who would not fit."""
-        spare = self.sketch.spare
+        spare = self.sites.spare
         overflow = np.maximum(sizes[:, None] - sizes.mean() - spare, 0)
         shortfall = overflow + 0.1 * (spare.max() - spare)
         charge = costs.min(axis=1).sum() / sizes.sum()
@@ -177,17 +178,15 @@ class Walk:
 
     def swap(self, state: State) -> State:
         """Make single swaps while any lowers the fair cost."""
-        centers, duals = state.centers.copy(), state.duals.copy()
-        cost, order = state.cost, self.rng.permutation(self.count)
+        moved = state._replace(centers=state.centers.copy(), duals=state.duals.copy())
+        order = self.rng.permutation(self.count)
         # Each swap tried costs an LP, so look for the large gains first.
-        for margin in [0.03 / self.k, 0.003 / self.k, 1e-9] if duals.size else [1e-9]:
-            cost, work = descend(
-                self.sketch.distances, *self.lp, self.sketch.rules.limits, self.sketch.spare,
-                *self.quotas, *self.extremes, order,
-                centers, duals.reshape(-1), cost, margin, float(self.budget - self.work),
-            )  # fmt: skip
+        for margin in [0.03 / self.k, 0.003 / self.k, 1e-9] if state.duals.size else [1e-9]:
+            left = float(self.budget - self.work)
+            cost, work = descend(self.costs, self.sites, moved, order, margin, left)
+            moved = moved._replace(cost=cost)
             self.work += work + CALL_WORK
-        if cost >= state.cost:
+        if moved.cost >= state.cost:
             return state
-        self.settled.add(np.sort(centers).tobytes())  # it may still recentre, but not swap
-        return min(state, self.evaluate(centers, duals), key=lambda each: each.cost)
+        self.settled.add(np.sort(moved.centers).tobytes())  # it may still recentre, but not swap
+        return min(state, self.evaluate(moved.centers, moved.duals), key=lambda each: each.cost)

@@ -1,0 +1,108 @@
+"""The weighted assignment LP by HiGHS, for more rules than a dense basis can hold.
+
+Few of the clients × centres arcs are ever used. So the LP starts with each client's best few under
+rough prices, and takes in those that its own prices show to be cheaper, until there are none.
+"""
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+FIRST_ARCS, MORE_ARCS = 6, 3  # a client
+
+
+def solve_by_columns(
+    distances: np.ndarray,
+    weights: np.ndarray,
+    groups: np.ndarray,
+    rows: np.ndarray,
+    limits: np.ndarray,
+    prices: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """The optimal flow (centres × clients) and the rules' duals, or None if HiGHS fails."""
+    (k, n), m = distances.shape, rows.shape[1]
+    # HiGHS's tolerances are absolute, so bring the costs and the weights into its range.
+    costs = distances - distances.min(axis=0)
+    scale = max(np.median(costs[costs > 0]) / 1e3, costs.max() / 1e9) if costs.any() else 1.0
+    costs /= scale
+    unit = weights.mean()
+    model = _without_arcs(costs, weights / unit, groups, rows, limits / unit)
+    before = model.getNumCol()
+
+    present, arcs = np.zeros((k, n), dtype=bool), []
+    wanted = _least(distances + prices[:, groups], FIRST_ARCS)
+    while wanted.any():
+        present |= wanted
+        centers, clients = np.nonzero(wanted)
+        arcs.append((centers, clients))
+        ends = np.column_stack([clients, n + centers * m + groups[clients]]).ravel()
+        count = len(clients)
+        free = np.zeros(count), np.full(count, np.inf)
+        model.addCols(
+            count, costs[wanted], *free, 2 * count, 2 * np.arange(count), ends, np.ones(2 * count)
+        )
+        model.setOptionValue("solver", "simplex" if len(arcs) > 1 else "ipm")
+        model.run()
+        if model.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        duals = np.array(model.getSolution().row_dual)
+        reduced = costs - duals[:n] - duals[n : n + k * m].reshape(k, m)[:, groups]
+        reduced[present] = np.inf
+        wanted = _least(reduced, MORE_ARCS) & (reduced < -1e-7)
+
+    flow = np.zeros((k, n))
+    centers, clients = map(np.concatenate, zip(*arcs, strict=True))
+    flow[centers, clients] = model.getSolution().col_value[before:]
+    rule_duals = duals[n + k * m : n + k * m + limits.size].reshape(limits.shape)
+    return unit * flow, np.maximum(-scale * rule_duals, 0)
+
+
+def _without_arcs(
+    costs: np.ndarray, weights: np.ndarray, groups: np.ndarray, rows: np.ndarray, limits: np.ndarray
+) -> highspy.Highs:
+    """Rows: clients served, counts defined, rules, sizes defined, and for each group a detour.
+
+    By its group's detour a client reaches any centre, for more than any arc costs. That keeps the
+    LP feasible while arcs are missing, and is unused at the end.
+    """
+    (k, n), m = costs.shape, rows.shape[1]
+    member = sparse.csr_array((np.ones(n), (groups, np.arange(n))), shape=(m, n))
+    each, cells = sparse.eye(k), sparse.eye(k * m)
+    on_size = np.sort(rows, axis=1)[:, [m // 2]]  # a rule is one count and a multiple of the size
+    matrix = sparse.block_array(  # columns: detours' entrances, detours' exits, counts, sizes
+        [
+            [sparse.eye(n), None, None, None],
+            [None, cells, -cells, None],
+            [
+                None,
+                None,
+                sparse.kron(each, sparse.csr_array(rows - on_size), "csr"),
+                sparse.kron(each, on_size, "csr"),
+            ],
+            [None, None, sparse.kron(each, np.ones((1, m)), "csr"), -each],
+            [member, -sparse.kron(np.ones((1, k)), sparse.eye(m), "csr"), None, None],
+        ],
+        format="csc",
+    )
+    lp = highspy.HighsLp()
+    lp.num_row_, lp.num_col_ = matrix.shape
+    lp.col_cost_ = np.r_[costs.max(axis=0) + 1, np.zeros(2 * k * m + k)]
+    lp.col_lower_, lp.col_upper_ = np.zeros(lp.num_col_), np.full(lp.num_col_, np.inf)
+    lp.row_lower_ = np.r_[weights, np.zeros(k * m), np.full(limits.size, -np.inf), np.zeros(k + m)]
+    lp.row_upper_ = np.r_[weights, np.zeros(k * m), limits.ravel(), np.zeros(k + m)]
+    lp.a_matrix_.start_, lp.a_matrix_.index_ = matrix.indptr, matrix.indices
+    lp.a_matrix_.value_ = matrix.data
+    model = highspy.Highs()
+    model.setOptionValue("output_flag", False)
+    model.passModel(lp)
+    return model
+
+
+def _least(values: np.ndarray, count: int) -> np.ndarray:
+    """Marks the `count` least of each column. Ties go to the first."""
+    marked, values = np.zeros(values.shape, dtype=bool), values.copy()
+    for _ in range(count):
+        at = values.argmin(axis=0), np.arange(values.shape[1])
+        marked[at] = True
+        values[at] = np.inf
+    return marked

@@ -1,0 +1,53 @@
+"""The volume algorithm (Barahona and Anbil 2000): climb a bound along averaged slopes."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+# From multipliers u to the bound, its subgradient (1 − times served) and the centres it opens.
+Evaluate = Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
+
+
+class Ascent:
+    """The best multipliers so far, one a client, with the direction and the pace of the climb."""
+
+    def __init__(
+        self, u: np.ndarray, weights: np.ndarray, cap: np.ndarray | float = np.inf
+    ) -> None:
+        self.u, self.weights, self.cap = u, weights, cap
+        self.value, self.opened = -np.inf, np.empty(0, dtype=np.int64)
+        self.direction = np.zeros(len(u))
+        self.pace, self.blend, self.idle = 0.1, 0.1, 0
+
+    def restart(self, evaluate: Evaluate, keep_direction: bool = False) -> np.ndarray:
+        """Take the value afresh, since the problem has changed. Returns the centres."""
+        self.value, slack, self.opened = evaluate(self.u)
+        if not (keep_direction and self.direction.any()):
+            self.direction = slack
+        self.idle = 0
+        return self.opened
+
+    def step(self, evaluate: Evaluate, upper: float) -> np.ndarray | None:
+        """Try a step towards `upper`. Returns the centres there, or None if there is no way on."""
+        direction = self.direction
+        if not (length := self._dot(direction, direction)):
+            return None
+        stride = self.pace * max(upper - self.value, 2e-3 * upper) / length
+        trial = np.minimum(self.u + stride * direction, self.cap)
+        value, slack, opened = evaluate(trial)
+
+        turn = direction - slack
+        self.blend = min(max(self._dot(direction, turn) / (self._dot(turn, turn) or 1), 0.01), 0.1)
+        self.direction = direction - self.blend * turn
+        if value > self.value:
+            self.u, self.value, self.opened, self.idle = trial, value, opened, 0
+            if self._dot(slack, direction) > 0:
+                self.pace = min(2.0, self.pace * 1.1)
+        else:
+            self.idle += 1
+            if self.idle % 15 == 0:
+                self.pace *= 0.66
+        return opened
+
+    def _dot(self, a: np.ndarray, b: np.ndarray) -> float:
+        return float((self.weights * a * b).sum())  # not BLAS, whose sums depend on the machine
