@@ -69,18 +69,17 @@ def _without_arcs(
     member = sparse.csr_array((np.ones(n), (groups, np.arange(n))), shape=(m, n))
     each, cells = sparse.eye(k), sparse.eye(k * m)
     on_size = np.sort(rows, axis=1)[:, [m // 2]]  # a rule is one count and a multiple of the size
+    rules_on_counts = sparse.kron(each, sparse.csr_array(rows - on_size), "csr")
+    rules_on_sizes = sparse.kron(each, on_size, "csr")
+    by_center = sparse.kron(each, np.ones((1, m)), "csr")
+    by_group = sparse.kron(np.ones((1, k)), sparse.eye(m), "csr")
     matrix = sparse.block_array(  # columns: detours' entrances, detours' exits, counts, sizes
         [
             [sparse.eye(n), None, None, None],
             [None, cells, -cells, None],
-            [
-                None,
-                None,
-                sparse.kron(each, sparse.csr_array(rows - on_size), "csr"),
-                sparse.kron(each, on_size, "csr"),
-            ],
-            [None, None, sparse.kron(each, np.ones((1, m)), "csr"), -each],
-            [member, -sparse.kron(np.ones((1, k)), sparse.eye(m), "csr"), None, None],
+            [None, None, rules_on_counts, rules_on_sizes],
+            [None, None, by_center, -each],
+            [member, -by_group, None, None],
         ],
         format="csc",
     )

@@ -17,6 +17,7 @@ from dfk.search.sketch import Sketch
 from dfk.volume import Ascent
 
 HORIZON = 1.5  # times a client's distance to its second centre: no u goes beyond
+MAX_PAIRS = 4_000_000  # within the horizons
 CORE = 4  # facilities for each centre that a dive keeps, besides those that the relaxation uses
 STEPS = 60  # of the climb after each stage; the first climb takes ten times as many
 SURE, BOLD = 0.97, 0.12  # a stage fixes what is opened this often, and this part of the rest
@@ -78,25 +79,20 @@ def dives(
 
     `centers` must be roughly right, since they set the horizons. Several dives climb for longer.
     """
-    distances, weights, sites, k = (
-        sketch.costs.distances,
-        sketch.costs.weights,
-        sketch.sites,
-        sketch.k,
-    )
+    distances, weights = sketch.costs.distances, sketch.costs.weights
+    colors, fewest, most, k = sketch.sites.colors, sketch.sites.fewest, sketch.sites.most, sketch.k
     steps = STEPS * min(count, 2)
     first, second = np.partition(distances[centers], 1, axis=0)[:2]
-    horizon, upper = HORIZON * second, float((weights * first).sum())
-    ascent = Ascent((first + second) / 2, weights, horizon)
-    relaxed = Relaxed(
-        distances, horizon, weights, chooser(sites.colors, sites.fewest, sites.most, k)
-    )
+    horizon = _horizon(distances, first, second)
+    upper = float((weights * first).sum())
+    ascent = Ascent(np.minimum((first + second) / 2, horizon), weights, horizon)
+    relaxed = Relaxed(distances, horizon, weights, chooser(colors, fewest, most, k))
     often = relaxed.climb(ascent, 10 * steps, upper)
 
     ranked = np.lexsort([relaxed.worth, -often.round(2)])
     kept = max(CORE * k, np.count_nonzero(often > 0.01))
     core = np.union1d(ranked[:kept], centers)
-    choose = chooser(sites.colors[core], sites.fewest, sites.most, k)
+    choose = chooser(colors[core], fewest, most, k)
     relaxed, found = Relaxed(distances[core], horizon, weights, choose), []
     for number in range(count):
         blur = rng.uniform(1 - min(0.1 * number, 0.3), 1, len(core))
@@ -107,6 +103,15 @@ def dives(
             shares = relaxed.climb(stage, steps, ascent.value)
         found.append(core[relaxed.fixed])
     return found
+
+
+def _horizon(distances: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """It draws in where distances are much alike, as in many dimensions, to keep the pairs few."""
+    for part in (1, 0.5, 0.25, 0.1, 0):
+        horizon = part * HORIZON * second + (1 - part) * first
+        if np.count_nonzero(distances < horizon) <= MAX_PAIRS:
+            break
+    return horizon
 
 
 def _fix_surest(relaxed: Relaxed, scores: np.ndarray, shares: np.ndarray) -> int:

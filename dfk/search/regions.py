@@ -105,7 +105,10 @@ def _improve(instance: Instance, region: Clusters, seed: list[int]) -> Clusters:
     centers = explore(sketch, region.centers, seed, Effort(BUDGET, PATIENCE)).centers
     if set(centers) == set(region.centers):
         return region
-    found = fair_assignment(part, centers)
+    try:
+        found = fair_assignment(part, centers)
+    except ArithmeticError:  # a region right on a bound can be past it by a rounding error
+        return region
     before = (region.shares[members] * part.distances(region.centers).T).sum()
     if found.cost >= before * (1 - 1e-9):
         return region
