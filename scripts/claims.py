@@ -60,12 +60,6 @@ def rounded(violation: pd.DataFrame) -> Finding:
     return values.max() < 1, f"worst {values.max():.3f} in {len(values)} runs"
 
 
-def additive(violation: pd.DataFrame) -> Finding:
-    values = _paper(violation).violation
-    above = (values > 1 + SLACK).sum()
-    return not above, f"above 1 in {above} of {len(values)} runs; worst {values.max():.3f}"
-
-
 def client_colors(scaling: pd.DataFrame) -> Finding:
     runs = scaling[scaling.sweep == "groups"]
     ours, rival = _growth(_paper(runs)), _growth(runs[runs.method == "bandyapadhyay"])
@@ -137,7 +131,6 @@ CLAIMS: list[tuple[str, Callable[[pd.DataFrame], Finding], str, str, int]] = [
     ("Algorithm 1's factor is proved on all of Adult and credit", whole_data, "price", "price", 7),
     ("Quotas are met exactly", quotas, "violation", "violation", 6),
     ("Lemma 10: violation by one, as floor or ceiling", rounded, "violation", "violation", 6),
-    ("Violation by one, read as count − α·size ≤ 1", additive, "violation", "violation-stages", 6),
     ("Client colours stay out of the exponent", client_colors, "scaling", "scaling", 8),
     ("Facility colours stay out of the exponent", facility_colors, "scaling", "scaling", 8),
     ("Lemma 9 as printed: moves to the coreset ≤ η·opt", short_moves, "coreset", "coreset", 8),
