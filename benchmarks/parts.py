@@ -1,6 +1,7 @@
 """The measurements. Each part returns rows of (what, target, measured, whether it is met)."""
 
 import os
+import re
 import resource
 import subprocess
 import sys
@@ -54,8 +55,15 @@ def _measure(
 ) -> tuple[Any, float, float]:
     warm_up()
     result, seconds = timed(function, *arguments, **options)
-    unit = 1e9 if sys.platform == "darwin" else 1e9 / 1024
-    return result, seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
+    return result, seconds, _peak_gigabytes()
+
+
+def _peak_gigabytes() -> float:
+    """On Linux `getrusage` would count the peak of the process that started this one."""
+    status = Path("/proc/self/status")
+    if status.exists():
+        return int(re.findall(r"VmHWM:\s*(\d+)", status.read_text())[0]) * 1024 / 1e9
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9  # in bytes on macOS
 
 
 def paper(folder: Path) -> list[Row]:
