@@ -1,6 +1,8 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from truth import (
@@ -156,6 +158,23 @@ def test_two_stage_never_wins(seed):
     instance = dfk.Instance(*dfk.datasets.credit(1200, seed=seed), 8, 0.4)
     rival = dfk.baselines.two_stage(instance, seed, effort=0.01)
     assert dfk.solve(instance, seed=seed, effort=0.01).fractional_cost <= rival.fractional_cost
+
+
+def from_file(name, k):
+    table = pd.read_csv(Path(__file__).parent / "data" / name)
+    return dfk.Instance(table[["x", "y"]], table.g, k)
+
+
+def test_strict_chooses_its_centres_again():
+    instance = from_file("strict-gap.csv", 3)
+    kept = dfk.assign(instance, dfk.solve(instance).centers, strict=True)
+    assert dfk.solve(instance, strict=True).cost == approx(40.52, abs=0.005) and kept.cost > 45
+
+
+def test_the_exact_method_is_never_dearer_than_the_search():
+    instance = from_file("exact-time-limit.csv", 4)
+    stopped = dfk.solve(instance, "exact", strict=True, time_limit=0.2)
+    assert stopped.violation == 0 and stopped.cost <= dfk.solve(instance, strict=True).cost
 
 
 def test_unknown_methods_and_options(four_clients):
