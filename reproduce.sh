@@ -8,7 +8,7 @@
 #   ./reproduce.sh 5 scaling -p 'seeds=[0,1]' --out mine --restart
 #       Run some, by number or name, with a parameter changed, into another folder, and afresh.
 #   ./reproduce.sh test
-#       Run ruff, mypy, pytest and nbval.
+#       Run ruff, mypy, import-linter, pytest and nbval.
 #   ./reproduce.sh lab
 #       Open JupyterLab.
 #   ./reproduce.sh refresh
@@ -63,15 +63,19 @@ if [ "${DFK_ENV:-}" != current ]; then
     fi
     .venv/bin/python -m pip install --quiet -r requirements.txt
     .venv/bin/python -m pip install --quiet --no-deps -e .
+    for packages in .venv/lib/*/site-packages; do # so that its papermill works from any folder
+      [ ! -d "$packages" ] || echo "$PWD/notebooks" >"$packages/dfk-experiments.pth"
+    done
     echo "$pins" >.venv/pins
   fi
   export PATH="$PWD/.venv/bin:$PATH"
 fi
 
 # Numba's cache misses edits to a kernel's callees, so key it by the kernels' whole source.
-sources() { find dfk -name '*.py' ! -path 'dfk/cli/*' ! -path 'dfk/experiments/*' | LC_ALL=C sort; }
+sources() { find dfk -name '*.py' ! -path 'dfk/cli/*' | LC_ALL=C sort; }
 key=$(sources | tr '\n' '\0' | xargs -0 cat | cksum | cut -d' ' -f1)
 NUMBA_CACHE_DIR="$PWD/.work/numba-$key"
+export PYTHONPATH="$PWD/notebooks${PYTHONPATH:+:$PYTHONPATH}" # for `import experiments`
 export NUMBA_CACHE_DIR JUPYTER_PREFER_ENV_PATH=1
 unset MPLBACKEND # it would keep figures out of the notebooks
 
@@ -81,6 +85,7 @@ case "${1:-}" in
     python -m ruff check .
     python -m ruff format --check .
     python -m mypy
+    lint-imports --no-cache
     python -m pytest -q -n 2 --dist loadfile --nbval --nbval-current-env \
       --nbval-sanitize-with notebooks/timings.cfg tests dfk notebooks "${@:2}"
     ;;

@@ -7,16 +7,16 @@ each group's share within bounds. The names in `__all__` are the public interfac
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from dfk.errors import BudgetError, ClusteringWarning, InfeasibleError
+from dfk.support.errors import BudgetError, ClusteringWarning, InfeasibleError
 
 if TYPE_CHECKING:
     from dfk import baselines, datasets, plots
-    from dfk.claims import verify
-    from dfk.estimator import FairKMedian
     from dfk.instance import Instance
-    from dfk.methods import assign, solve
+    from dfk.methods.estimator import FairKMedian
+    from dfk.methods.solving import assign, solve
     from dfk.solution import Solution
-    from dfk.storage import load, save
+    from dfk.solution.storage import load, save
+    from dfk.solution.verification import verify
 
 __version__ = "0.1.0"
 __all__ = [
@@ -37,14 +37,14 @@ __all__ = [
 ]
 
 _HOMES = {
-    "FairKMedian": "estimator",
+    "FairKMedian": "methods.estimator",
     "Instance": "instance",
     "Solution": "solution",
-    "assign": "methods",
-    "load": "storage",
-    "save": "storage",
-    "solve": "methods",
-    "verify": "claims",
+    "assign": "methods.solving",
+    "load": "solution.storage",
+    "save": "solution.storage",
+    "solve": "methods.solving",
+    "verify": "solution.verification",
 }
 
 

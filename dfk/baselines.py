@@ -12,23 +12,22 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from scipy import sparse
 
-from dfk import views
-from dfk.assignment.lp import break_ties, facility_rules, group_starts
-from dfk.assignment.rounding import rounded
-from dfk.assignment.simplex import OPTIMAL, Costs, dual_simplex
-from dfk.errors import warn
-from dfk.guarantee import check_plain
-from dfk.instance import Instance
-from dfk.paper.algorithm import choose_centers, on_coreset
-from dfk.paper.coreset import Coreset, sample_coreset
-from dfk.paper.enumeration import Run, replace_repeats
-from dfk.paper.guesses import count_guesses, guess_families, list_guesses
-from dfk.paper.rings import build_rings, find_pairs
-from dfk.paper.submodular import examine
-from dfk.penalties import under_ceilings
-from dfk.search.algorithm import search
-from dfk.search.walk import match_centers
+from dfk.instance import Instance, derived
+from dfk.methods.paper.algorithm import choose_centers, on_coreset
+from dfk.methods.paper.coreset import Coreset, sample_coreset
+from dfk.methods.paper.enumeration import Run, replace_repeats
+from dfk.methods.paper.guesses import count_guesses, guess_families, list_guesses
+from dfk.methods.paper.rings import build_rings, find_pairs
+from dfk.methods.paper.submodular import examine
+from dfk.methods.running import under_ceilings
+from dfk.methods.search.algorithm import search
+from dfk.methods.search.walk import match_centers
 from dfk.solution import Guesses, Solution
+from dfk.solution.assignment.lp import break_ties, facility_rules, group_starts
+from dfk.solution.assignment.rounding import rounded
+from dfk.solution.assignment.simplex import OPTIMAL, Costs, dual_simplex
+from dfk.solution.claims import check_plain
+from dfk.support.errors import warn
 
 Baseline = TypeVar("Baseline", bound=Callable[..., Solution])
 
@@ -56,8 +55,8 @@ def quotas_only(instance: Instance, seed: int = 0, effort: float = 1.0) -> Solut
 @_as_solver
 def group_fair(instance: Instance, seed: int = 0, effort: float = 1.0) -> Solution:
     """Colour-blind centres, then the LP and rounding (Bera et al. 2019, Bercea et al. 2019)."""
-    free, capped = views.without_quotas(instance), instance.max_size is not None
-    view = free if capped else views.without_shares(free)  # which would forget the capacities
+    free, capped = derived.without_quotas(instance), instance.max_size is not None
+    view = free if capped else derived.without_shares(free)  # which would forget the capacities
     centers = search(view, seed, progress=False, effort=effort, fair=not capped)
     return rounded(instance, centers, "group_fair")
 
@@ -164,7 +163,7 @@ def bandyapadhyay(
         points, weights = sample_coreset(instance, coreset_size, rng, members)
         parts.append((points, weights * size / (weights.sum() or 1)))
     coreset = Coreset(*map(np.concatenate, zip(*parts, strict=True)))
-    sample = on_coreset(views.without_quotas(instance), coreset)
+    sample = on_coreset(derived.without_quotas(instance), coreset)
     pairs = find_pairs(sample, delta=0.5, ring_colors=False)
     rings = build_rings(sample, pairs, np.arange(len(pairs.leaders)))
     families = guess_families(pairs, sample.most)

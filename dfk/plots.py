@@ -7,7 +7,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from dfk.metric import pairwise
+from dfk.instance.metrics import pairwise
 from dfk.solution import Solution
 
 # Okabe and Ito's colour-blind-safe palette.

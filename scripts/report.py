@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from dfk.experiments import findings as tests
-from dfk.experiments.findings import Finding
+from experiments import findings as tests
+from experiments.findings import Finding
 
 ROOT = Path(__file__).parents[1]
 

@@ -192,7 +192,8 @@ def _committed(root: Path, name: str) -> str | None:
 def _stamp(root: Path, name: str, parameters: dict[str, Any]) -> str:
     """A finished notebook is reused only under the same code, pins and parameters."""
     inputs = [root / "notebooks" / f"{name}.ipynb", ROOT / "requirements.txt"]
-    content = b"".join(path.read_bytes() for path in inputs + sorted(ROOT.glob("dfk/**/*.py")))
+    inputs += sorted([*ROOT.glob("dfk/**/*.py"), *ROOT.glob("notebooks/experiments/*.py")])
+    content = b"".join(path.read_bytes() for path in inputs)
     return hashlib.sha256(content + repr(parameters).encode()).hexdigest()[:12]
 
 

@@ -11,14 +11,14 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from dfk.cli import outputs, report
-from dfk.cli.files import STANDARD_INPUT
 from dfk.cli.load import read_inputs
 from dfk.cli.problem import build_instance, choose_scale, in_file_rows
-from dfk.duration import announce
-from dfk.errors import ClusteringWarning, warn
+from dfk.cli.tables.files import STANDARD_INPUT
 from dfk.instance import Instance
-from dfk.methods import solve
+from dfk.methods.duration import announce
+from dfk.methods.solving import solve
 from dfk.solution import Solution
+from dfk.support.errors import ClusteringWarning, warn
 
 NEEDS = {
     "facility_id": "facilities",

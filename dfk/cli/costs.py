@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from dfk.cli.rows import Columns, Rows, complete_rows, without_label_rows
-from dfk.cli.table import Table, TableError, fold, tidy
-from dfk.cli.values import is_number, read_numbers
-from dfk.inputs import MAX_DENSE_CELLS
-from dfk.points import words_of
+from dfk.cli.tables.table import Table, TableError, fold, tidy
+from dfk.cli.tables.values import is_number, read_numbers
+from dfk.instance.arrays import MAX_DENSE_CELLS
+from dfk.instance.points import words_of
 
 MAX_COLUMNS = 30  # among which the three are sought
 ROW_WORDS = r"orig\w*|from|source|start|client|demand"

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dfk.cli import costs
-from dfk.cli.files import Reading, read_table
 from dfk.cli.rows import Columns, Rows, find_categories, read_rows, without_label_rows
-from dfk.cli.table import Table, fold
+from dfk.cli.tables.files import Reading, read_table
+from dfk.cli.tables.table import Table, fold
 
 
 class Inputs(NamedTuple):

@@ -17,13 +17,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import sparse
 
-from dfk import plots, storage
-from dfk.cli.files import STANDARD_INPUT
+from dfk import plots
 from dfk.cli.load import Inputs
 from dfk.cli.report import portions_by_row
-from dfk.cli.table import as_text, fold
-from dfk.metric import blocks
-from dfk.solution import Solution
+from dfk.cli.tables.files import STANDARD_INPUT
+from dfk.cli.tables.table import as_text, fold
+from dfk.instance.metrics import blocks
+from dfk.solution import Solution, storage
 
 OUTPUTS = ("clusters.csv", "solution.json", "clusters.png")
 PORTIONS = "portions.csv"

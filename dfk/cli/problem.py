@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dfk.cli.labels import key
 from dfk.cli.load import Inputs
 from dfk.cli.rows import Rows
-from dfk.cli.table import split_list, unquote
-from dfk.constraints import default_quotas
-from dfk.errors import warn
+from dfk.cli.tables.labels import key
+from dfk.cli.tables.table import split_list, unquote
 from dfk.instance import Instance
+from dfk.instance.constraints import default_quotas
+from dfk.support.errors import warn
 
 # The scalings that leave a metric its meaning. The first is the default.
 ANY_SCALE = ("zscore", "minmax", "none")

@@ -4,10 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from dfk import storage
 from dfk.cli.load import Inputs
 from dfk.cli.rows import Rows
-from dfk.solution import Solution
+from dfk.solution import Solution, storage
 
 MAX_FEATURES = 6  # shown for a centre
 

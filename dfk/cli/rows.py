@@ -6,10 +6,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dfk.cli.labels import combine, holds_categories, key, read_labels
-from dfk.cli.table import Table, TableError, as_text, fold, matches, tidy
-from dfk.cli.totals import check_totals
-from dfk.cli.values import EXCEL_ERRORS, INFINITE, UNCALCULATED, is_number, is_word, read_numbers
+from dfk.cli.tables.labels import combine, holds_categories, key, read_labels
+from dfk.cli.tables.table import Table, TableError, as_text, fold, matches, tidy
+from dfk.cli.tables.totals import check_totals
+from dfk.cli.tables.values import (
+    EXCEL_ERRORS,
+    INFINITE,
+    UNCALCULATED,
+    is_number,
+    is_word,
+    read_numbers,
+)
 
 MAX_LABEL_ROWS = 2  # below the header; survey tools write that many
 YES = ("yes", "true", "1", "x")

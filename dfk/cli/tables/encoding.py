@@ -1,0 +1,52 @@
+"""Tell a text file's encoding, with chardet."""
+
+import re
+from collections.abc import Iterable
+
+import chardet
+
+from dfk.cli.tables.table import TableError
+
+WESTERN = "cp1252"
+CODE_PAGES = [
+    *(f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 850, 932, 949)),
+    *("mac_roman", "koi8_r", "gb18030", "big5"),
+]
+NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[a-z][\x80-\x90][a-z]")
+UTF8_WORD = re.compile("[a-z][À-ſ]|[À-ſ][a-z]|[Ͱ-ӿ]{4}|[\u0800-\ud7ff]{2}")  # hardly by chance
+SAMPLE_LINES = 1000
+
+
+def unicode_form(start: bytes) -> str | None:
+    """The encoding that a file's first bytes show: by a mark, or by the zeros of UTF-16."""
+    marked = chardet.detect(start[:4], compat_names=False)["encoding"]
+    if marked in ("utf-8-sig", "utf-16", "utf-32"):
+        return marked
+    if start.count(0) > len(start) / 8:  # chardet mistakes the byte order of unmarked Cyrillic
+        return "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
+    return None
+
+
+def code_page(name: str, lines: Iterable[str]) -> tuple[str, str]:
+    """The likeliest code page of lines whose bytes are not all UTF-8, and a note on it."""
+    distinct: dict[bytes, bytes] = {}  # repeats of a few labels mislead the detector
+    for number, line in enumerate(lines, 1):
+        raw = line.encode(errors="surrogateescape")
+        if UTF8_WORD.search(line) and raw == line.encode(errors="ignore"):
+            raise TableError(f"{name} mixes UTF-8, as in line {number}, with another encoding")
+        if not line.isascii() and len(distinct) < SAMPLE_LINES:
+            distinct[re.sub(rb"[\0-\x7f]", b"", raw)] = raw
+    sample = b"".join(distinct.values())
+    guesses = chardet.detect_all(
+        sample, ignore_threshold=True, include_encodings=CODE_PAGES, compat_names=False
+    )
+    confidence = {guess["encoding"] or WESTERN: guess["confidence"] for guess in guesses}
+    encoding = next(iter(confidence))
+    # On a few words chardet takes España for Polish, so the commonest page wins a close call.
+    close = WESTERN in confidence and confidence[encoding] < max(2 * confidence[WESTERN], 0.01)
+    if close and not NOT_WESTERN.search(sample):
+        encoding = WESTERN
+    words = re.findall(r'[^\s,;|"]+', sample.decode(encoding, "replace"))
+    example = next((word[:30] for word in words if not word.isascii()), "")
+    note = f"{name} is not UTF-8 and was read as {encoding}, as in {example!r}"
+    return encoding, f"{note}; --encoding overrides"

@@ -1,0 +1,138 @@
+"""Find the header: which sheet, member or delimiter shows the wanted columns, and in which row."""
+
+import re
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
+
+from dfk.cli.tables.table import Table, TableError, find_columns, fold, tidy
+from dfk.cli.tables.values import is_number
+
+DEPTH = 100  # rows in which the header is sought
+
+
+class Header(NamedTuple):
+    """The columns' names, and the row that holds them, or else the last row before the data."""
+
+    names: list[str]
+    row: int
+    notes: list[str]
+
+
+class View(NamedTuple):
+    """One way to see a table in a file: a sheet or a member, and for text a delimiter."""
+
+    part: str
+    head: list[list[str]]
+    read: Callable[[Header], Table]
+    delimiter: str | None = None
+
+
+def choose(
+    name: str, views: list[View], wanted: list[str], numbered: bool
+) -> tuple[View, Header] | None:
+    """The view whose header has the `wanted` lists of columns, `numbered` if it has none."""
+    find = _numbered_header if numbered else _named_header
+    found = [(view, header) for view in views if (header := find(name, view, wanted))]
+    parts = list(dict.fromkeys(view.part for view, _ in found))
+    if len(parts) > 1:
+        raise TableError(
+            f"{parts[0]!r} and {parts[1]!r} in {name} both have those columns; "
+            f"choose one with --sheet, --facility-sheet or --cost-sheet"
+        )
+    if numbered:  # of equals the first wins, so commas can be decimal marks between semicolons
+        return max(found, key=lambda each: _regularity(each[0]), default=None)
+    marked = [(view, header) for view, header in found if view.delimiter != " "]
+    return max(marked or found, key=lambda each: len(each[1].names), default=None)
+
+
+def missing_column(name: str, views: list[View], wanted: list[str], numbered: bool) -> TableError:
+    """The error for a file in which `choose` finds nothing."""
+    listed = ",".join(wanted)
+    if numbered:
+        width = max(_usual_width(view) for view in views)
+        return TableError(
+            f"with --no-header the columns of {name} are 1 to {width}, so it has no {listed!r}"
+        )
+    if not wanted:
+        return TableError(f"{name} must have three columns: origin, destination and cost")
+    pieces = [piece.strip('" ') for piece in listed.split(",") if piece.strip()]
+
+    def absent(row: list[str]) -> list[str]:
+        present = {fold(piece) for cell in row for piece in cell.split(",")}
+        return [piece for piece in pieces if fold(piece) not in present]
+
+    rows = [(view.delimiter == " ", row) for view in views for row in view.head] or [(False, [])]
+    _, closest = min(rows, key=lambda each: (len(absent(each[1])), each[0], -len(each[1])))
+    shown = ", ".join(repr(tidy(cell)[:30]) for cell in closest[:40] if tidy(cell)) or "empty"
+    hint = ""
+    if absent(closest) == pieces:
+        hint = "; if it has none, pass --no-header and number the columns from 1"
+    culprit = [*absent(closest), listed][0]
+    return TableError(f"{name} has no column {culprit!r}; its header seems to be {shown}{hint}")
+
+
+def _named_header(name: str, view: View, wanted: list[str]) -> Header | None:
+    for at, row in enumerate(view.head):
+        unsplit = len(row) == 1 and "," in row[0] and view.delimiter != ","
+        if unsplit or not all(find_columns(listed, row) for listed in wanted):
+            continue
+        if not wanted and (len(row) < _usual_width(view) or sum(map(bool, row)) < 3):
+            continue  # only a table of costs is read without names, and it has three columns
+        above = [other for other in view.head[:at] if any(map(tidy, other))]
+        notes = [f"skipped what stands above the header in row {at + 1} of {name}"] if above else []
+        if re.fullmatch(r"[\d, ]+", ",".join(wanted)):  # data can hold such names by chance
+            if any(len(other) == len(row) and any(map(is_number, other)) for other in above):
+                return None
+            notes.append(f"took row {at + 1} of {name} as its header; --no-header overrides")
+        if _has_row_names(view, at):
+            notes.append(f"took the first column of {name}, which has no name, as row numbers")
+            row = ["", *row]
+        return Header(row, at + 1, notes)
+    return None
+
+
+def _has_row_names(view: View, at: int) -> bool:
+    """Whether the rows are numbered in a column that the header leaves out, as R writes them."""
+    width, rows = len(view.head[at]), list(filter(None, view.head[at + 1 :]))
+    counted = all(
+        len(row) == width + 1 and row[0] == str(number) and row[-1]
+        for number, row in enumerate(rows, 1)
+    )
+    return view.delimiter in (" ", "\t") and len(rows) > 1 and counted
+
+
+def _numbered_header(name: str, view: View, wanted: list[str]) -> Header | None:
+    width = _usual_width(view)
+    names = [str(column) for column in range(1, width + 1)]
+    if not all(find_columns(listed, names) for listed in wanted):
+        return None
+    top = next((at for at, row in enumerate(view.head) if not _is_title(row, width)), 0)
+    notes = []
+    if view.delimiter and width > 1:
+        notes.append(
+            f"read {name} as {width} columns separated by {view.delimiter!r}; --delimiter overrides"
+        )
+    if any(tidy(cell) for row in view.head[:top] for cell in row):
+        notes.append(f"skipped what stands above the data in row {top + 1} of {name}")
+    return Header(names, top, notes)
+
+
+def _is_title(row: list[str], width: int) -> bool:
+    filled = list(filter(None, map(tidy, row)))
+    if not filled:
+        return True
+    alone = len(filled) == 1 < width and not is_number(filled[0])
+    comment = filled[0][0] in "#%|" and (len(row) != width or not any(map(is_number, row)))
+    return alone or comment
+
+
+def _usual_width(view: View) -> int:
+    widths = [len(row) for row in view.head if row] or [0]
+    return Counter(widths[::-1]).most_common(1)[0][0] if view.delimiter else max(widths)
+
+
+def _regularity(view: View) -> int:
+    """How many of the top rows a delimiter cuts into the usual number of cells."""
+    width = _usual_width(view)
+    return sum(len(row) == width > 1 for row in view.head)

@@ -1,0 +1,87 @@
+"""Read a column's cells as labels: of groups, or of a feature's categories."""
+
+import re
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from dfk.cli.tables.table import Table, TableError, fold, tidy
+from dfk.cli.tables.values import EXCEL_ERRORS, MISSING_LABELS, is_number, is_word
+from dfk.instance.arrays import MAX_GROUPS
+
+MAX_SHOWN = 5  # sets of spellings in a note
+
+
+def key(label: str) -> str:
+    """What two spellings of one label share. 1.0 is 1, but 1.10 is not 1.1, nor 01 1."""
+    return re.sub(r"^(-?\d+)[.,]00?$", r"\1", fold(label))
+
+
+def read_labels(table: Table, name: str) -> pd.Series:
+    """The column's labels, each in its commonest spelling, and NaN where one is missing."""
+    codes, distinct = pd.factorize(table.text(name))
+    labels = [tidy(cell) for cell in distinct]
+    if table.stored is table.cells and np.isfinite(table.numbers(name)).any():
+        labels = [label.removesuffix(".0") for label in labels]
+    counts = np.bincount(codes)
+    spellings: dict[str, dict[str, None]] = defaultdict(dict)
+    for at in sorted(range(len(labels)), key=lambda at: (-counts[at], len(labels[at]))):
+        if key(labels[at]) not in MISSING_LABELS and key(labels[at]) not in EXCEL_ERRORS:
+            spellings[key(labels[at])][labels[at]] = None
+
+    where = f"in {name!r} of {table.name}"
+    merged = [list(each) for each in spellings.values() if len(each) > 1]
+    if merged:
+        shown = [f"{', '.join(map(repr, rest))} into {kept!r}" for kept, *rest in merged]
+        more = f"; and {len(merged) - MAX_SHOWN} more" if len(merged) > MAX_SHOWN else ""
+        table.notes.append(f"merged spellings {where}: {'; '.join(shown[:MAX_SHOWN])}{more}")
+    commonest = {shared: next(iter(each)) for shared, each in spellings.items()}
+    if twins := _lookalikes(list(commonest.values())):
+        table.notes.append(f"kept {twins[0]!r} and {twins[1]!r} apart {where}, though alike")
+    names = np.array([commonest.get(key(label), np.nan) for label in labels], dtype=object)
+    return pd.Series(names[codes], table.cells.index, dtype=object)
+
+
+def combine(table: Table, labels: pd.DataFrame) -> pd.Series:
+    """The combinations of the group columns, as one ordered categorical."""
+    codes = labels.groupby(list(labels.columns), sort=False).ngroup().to_numpy()
+    combinations = labels.drop_duplicates()
+    _refuse_counts(table, combinations, len(labels))
+    names = [" / ".join(row) for row in combinations.itertuples(index=False)]
+    if len(set(names)) < len(names):
+        raise TableError(f"two groups of {table.name} have one name when joined by ' / '")
+    groups = pd.Categorical.from_codes(codes, names)
+    return pd.Series(groups.reorder_categories(sorted(names, key=fold), ordered=True), labels.index)
+
+
+def holds_categories(table: Table, name: str) -> bool:
+    """Whether a column is words, rather than numbers with some words among them."""
+    if np.isfinite(table.numbers(name)).mean() >= 0.5:
+        return False
+    counts = table.text(name).value_counts()
+    words = counts[[is_word(cell) for cell in counts.index]]
+    numbers = counts[[is_number(cell) for cell in counts.index]]
+    return len(words) > len(numbers) and words.sum() > numbers.sum()
+
+
+def _lookalikes(labels: list[str]) -> tuple[str, str] | None:
+    """Two labels that are equal as numbers, or but for a full stop."""
+    seen: dict[float | str, str] = {}
+    for label in labels:
+        gist = float(label) if re.fullmatch(r"-?\d{1,9}(\.\d+)?", label) else key(label).rstrip(".")
+        if gist in seen:
+            return seen[gist], label
+        seen[gist] = label
+    return None
+
+
+def _refuse_counts(table: Table, combinations: pd.DataFrame, rows: int) -> None:
+    """Numbers that make nearly every row a group of its own are counts or measurements."""
+    many = len(combinations) > min(0.75 * rows, MAX_GROUPS) and combinations.nunique().max() > 2
+    if many and all(map(is_number, combinations.head(MAX_GROUPS).to_numpy().flat)):
+        raise TableError(
+            f"the numbers in {', '.join(map(repr, combinations.columns))} of {table.name} make "
+            f"{len(combinations):,} groups of {rows:,} rows; --group takes labels, and columns "
+            f"that count each group's people go in --counts"
+        )

@@ -1,0 +1,149 @@
+"""Delimited text. The `csv` module splits it, strictly, so that no quote can swallow a row."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from itertools import islice, zip_longest
+from typing import IO
+
+from dfk.cli.tables.body import gather
+from dfk.cli.tables.encoding import code_page, unicode_form
+from dfk.cli.tables.header import DEPTH, Header, View
+from dfk.cli.tables.table import Table, TableError, check_size
+from dfk.cli.tables.values import is_number
+
+DELIMITERS = "\t;|, "
+MAX_LINE = 10_000_000  # characters, in a line or a cell
+BLOCK = 1_000_000  # characters
+
+
+def views(name: str, file: IO[bytes], encoding: str | None, delimiter: str | None) -> list[View]:
+    """The top of the file under each delimiter. Its size and encoding are checked first."""
+    known, notes = encoding or unicode_form(file.read(2000)), []
+    encoding = known or "utf-8"
+    top, length, bad_line = _survey(name, file, encoding)
+    if bad_line and not known:
+        with _opened(name, file, encoding) as lines:
+            encoding, note = code_page(name, lines)
+        notes.append(note)
+        top, length, bad_line = _survey(name, file, encoding)
+    if bad_line:
+        raise TableError(f"{name} line {bad_line} cannot be read as {encoding}; see --encoding")
+
+    def read(mark: str, header: Header, quote: str | None = '"') -> Table:
+        check_size(name, cells=(length - header.row) * len(header.names))
+        said = list(notes) if quote else [*notes, f"took the quotes in {name} as plain text"]
+        try:
+            with _opened(name, file, encoding) as lines:
+                table = gather(name, _records(name, lines, mark, quote, header, said), header, mark)
+        except csv.Error as error:
+            if mark == "\t" and quote:
+                return read(mark, header, quote=None)
+            raise TableError(str(error)) from None
+        return table._replace(notes=said + table.notes)
+
+    def head(mark: str) -> list[list[str]]:
+        rows = _split(io.StringIO(top, newline=""), mark, '"', strict=False)
+        return [row for row, _ in islice(rows, DEPTH)]
+
+    csv.field_size_limit(MAX_LINE)
+    return [View("", head(mark), partial(read, mark), mark) for mark in delimiter or DELIMITERS]
+
+
+@contextmanager
+def _opened(name: str, file: IO[bytes], encoding: str) -> Iterator[IO[str]]:
+    """The text from its start. A byte that cannot be decoded becomes a lone surrogate."""
+    file.seek(0)
+    try:
+        text = io.TextIOWrapper(file, encoding, "surrogateescape", newline="")
+    except LookupError:
+        raise TableError(f"{name} cannot be read as {encoding}: no such encoding") from None
+    try:
+        yield text
+    except UnicodeError as error:
+        raise TableError(f"{name} cannot be read as {encoding}: {error}") from None
+    finally:
+        text.detach()
+
+
+def _survey(name: str, file: IO[bytes], encoding: str) -> tuple[str, int, int | None]:
+    """The top of the text, its number of lines, and the first that cannot be decoded."""
+    top, length, bad_line = "", 0, None
+    with _opened(name, file, encoding) as text:
+        while block := text.read(BLOCK) + text.readline(MAX_LINE):
+            if len(block) >= MAX_LINE:
+                raise TableError(
+                    f"{name} has a line near or above the limit of {MAX_LINE:,} characters; "
+                    f"save only the columns that you need"
+                )
+            top = top or block
+            if not (bad_line or block.isascii()) and (bad := re.search("[\udc80-\udcff]", block)):
+                bad_line = length + block.count("\n", 0, bad.start()) + 1
+            length += block.count("\n") or block.count("\r")
+            check_size(name, bytes=file.tell(), rows=length - 1)
+    if not top.strip():
+        raise TableError(f"{name} is empty")
+    return top, length, bad_line
+
+
+def _records(
+    name: str, lines: IO[str], mark: str, quote: str | None, header: Header, notes: list[str]
+) -> Iterator[list[str]]:
+    """The rows after the header. A title above it may use quotes as it likes."""
+    line, spanning = 1, False
+    top = islice(_split(lines, mark, quote, strict=False), header.row)
+    try:
+        for rows in (top, _split(lines, mark, quote, strict=True)):
+            for row, raw in rows:
+                if len(raw) > 1 and _are_rows(raw, mark, len(header.names), rows is top):
+                    raise csv.Error("it takes in lines that look like rows")
+                if len(raw) > 1 and rows is not top and not spanning:
+                    notes.append(f"{name} has cells of several lines, the first in line {line}")
+                    spanning = True
+                if rows is not top:
+                    yield row
+                line += len(raw)
+    except csv.Error as error:
+        raise csv.Error(
+            f"{name} line {line} has a quote left open or out of place ({error}); "
+            f'close it, and write a quote inside a quoted cell as ""'
+        ) from None
+
+
+def _split(
+    lines: Iterable[str], mark: str, quote: str | None, strict: bool
+) -> Iterator[tuple[list[str], list[str]]]:
+    """Each row, with the lines that it came from."""
+    raw: list[str] = []
+    spaced = mark == " "
+    # `csv` takes spaces outside a cell's quotes for text or for a fault.
+    padded = re.compile(rf'(?<![^{mark}]) *("(?:[^"]|"")*+"?) *(?![^{mark}\r\n])')
+
+    def prepared() -> Iterator[str]:
+        for line in lines:
+            raw.append(line)
+            if len(raw) == 1 and spaced and '"' not in line:
+                line = line.replace("\t", " ").strip(" \r\n")
+            elif len(raw) == 1 and quote and not spaced and (' "' in line or '" ' in line):
+                line = padded.sub(r"\1", line)
+            yield line
+
+    for row in csv.reader(
+        prepared(), delimiter=mark, quotechar=quote, strict=strict, skipinitialspace=spaced
+    ):
+        yield row, raw
+        raw = []
+
+
+def _are_rows(lines: list[str], mark: str, width: int, in_header: bool) -> bool:
+    """Whether one row's lines are rows each, as when two stray quotes happen to pair up."""
+    first, *others = [line.split(None if mark == " " else mark) for line in lines]
+    return any(
+        is_number(cell) and (in_header or is_number(above))
+        for cells in others
+        if len(cells) == width
+        for above, cell in zip_longest(first, cells, fillvalue="")
+    )

@@ -1,0 +1,202 @@
+"""Users' numbers and labels as plain arrays, refused if their index has another order."""
+
+import reprlib
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import issparse
+
+from dfk.support.errors import warn
+
+MAX_GROUPS = 200
+LARGEST = 1e30  # some tables are in single precision
+MAX_DENSE_CELLS = 250_000_000  # of a sparse matrix, whose dense copy then takes 2 GB
+
+
+def as_pandas(values: Any) -> Any:
+    """A polars or Arrow table or column as pandas, with its names and its categories' order."""
+    if hasattr(values, "to_pandas") and (hasattr(values, "columns") or np.ndim(values) == 1):
+        return values.to_pandas()
+    return values
+
+
+def index_of(values: Any) -> pd.Index | None:
+    """The labels of the rows, which only pandas has."""
+    return values.index if isinstance(values, pd.DataFrame | pd.Series) else None
+
+
+def check_order(name: str, values: Any, expected: pd.Index | None, owners: str) -> None:
+    """Refuse `values`, read by position, if their index holds `expected` in another order."""
+    given = index_of(values)
+    if given is None or expected is None or len(given) != len(expected) or given.equals(expected):
+        return
+    ours, theirs = _as_text(given), _as_text(expected)
+    if ours == theirs:
+        return
+    shared = (Counter(ours) & Counter(theirs)).total()
+    first = next(i for i in range(len(ours)) if ours[i] != theirs[i])
+    clash = f"position {first} is labelled {ours[first]} in {name}, but {theirs[first]} in {owners}"
+    remedy = (
+        "align them by label with .loc or .reindex, as in groups.loc[clients.index], "
+        "or pass .to_numpy() to match them by position"
+    )
+    if shared == len(ours) and not is_default(given):
+        raise ValueError(f"the same labels come in another order: {clash}; {remedy}")
+    both_labelled = not is_default(given) and not is_default(expected)
+    if shared == len(ours) or (both_labelled and shared > len(ours) / 2):
+        warn(f"rows are matched by position, though {clash}; {remedy}")
+
+
+def matrix(name: str, values: Any, allow_inf: bool = False) -> np.ndarray:
+    """A private, finite, two-dimensional copy. A flat list is one point a value."""
+    if isinstance(values, pd.DataFrame):
+        for column, kind in values.dtypes.items():
+            if kind.kind not in "iufb" and not pd.api.types.is_object_dtype(kind):
+                hint = "; metric='gower' takes categories" if kind.kind == "O" else ""
+                raise ValueError(f"{name} column {column!r} is not numeric{hint}")
+        values = values.astype(object).fillna(np.nan) if values.isna().any(axis=None) else values
+    try:
+        if np.iscomplexobj(values):
+            raise ValueError("they are complex")
+        numbers = np.array(values, dtype=float, order="C")
+    except (TypeError, ValueError) as error:
+        hint = "; metric='gower' takes categories" if "string" in str(error) else ""
+        raise ValueError(f"{name} must be a table of real numbers: {error}{hint}") from None
+    numbers = numbers[:, None] if numbers.ndim == 1 else numbers
+    if numbers.ndim != 2 or numbers.size == 0:
+        raise ValueError(f"{name} must have rows and columns, not shape {numbers.shape}")
+    largest = numbers.max(initial=0, where=numbers != np.inf) if allow_inf else numbers.max()
+    if not (numbers.min() > -LARGEST and largest < LARGEST):
+        bad = ~(np.abs(numbers) < LARGEST) & ~((numbers == np.inf) & allow_inf)
+        row, column = np.argwhere(bad)[0]
+        place = values.columns.tolist()[column] if hasattr(values, "columns") else int(column)
+        rule = "finite (no NaN, infinite or huge values)"
+        if allow_inf:
+            rule = f"below {LARGEST:g} or else inf, which means no limit or no way"
+        raise ValueError(
+            f"{name} must be {rule}, but row {row}, column {place!r} is {numbers[row, column]}"
+        )
+    return numbers
+
+
+def amounts(name: str, values: Any, allow_inf: bool = False) -> np.ndarray:
+    """A `matrix` of numbers that are not negative, such as costs or counts."""
+    values = as_pandas(values)
+    if isinstance(values, pd.Series):
+        values = values.to_frame()
+    numbers = matrix(name, values, allow_inf)
+    if numbers.min() < 0:
+        row, column = np.argwhere(numbers < 0)[0]
+        place = values.columns.tolist()[column] if hasattr(values, "columns") else int(column)
+        raise ValueError(
+            f"{name} must not be negative, but row {row}, column {place!r} "
+            f"is {numbers[row, column]}"
+        )
+    return numbers
+
+
+def amount_each(
+    name: str, values: Any, count: int, owners: str, allow_inf: bool = False
+) -> np.ndarray:
+    """One number that is not negative for each of `count` clients or facilities."""
+    values = as_pandas(values)
+    if not isinstance(values, pd.Series | pd.DataFrame):
+        values = np.asarray(values)
+    if values.ndim == 0:
+        raise ValueError(f"{name} must give one number for each of the {count} {owners}")
+    numbers = amounts(name, values, allow_inf)
+    if numbers.shape != (count, 1):
+        raise ValueError(f"there are {count} {owners}, but {name} has shape {values.shape}")
+    return numbers[:, 0]
+
+
+def read_fixed(values: Any, count: int, sites: pd.Index | None) -> np.ndarray:
+    """Sorted facility indices, from indices or from one True or False a facility."""
+    listed = list(values) if isinstance(values, set | frozenset) else as_pandas(values)
+    chosen = np.atleast_1d([] if values is None else listed)
+    if chosen.dtype.kind == "b" and chosen.shape == (count,):
+        check_order("fixed", values, sites, "the facilities")
+        return np.flatnonzero(chosen)
+    if chosen.size == 0:
+        return np.empty(0, dtype=np.int64)
+    if (
+        chosen.ndim > 1
+        or chosen.dtype.kind not in "iu"
+        or not 0 <= chosen.min() <= chosen.max() < count
+    ):
+        raise ValueError(
+            f"fixed must be facility indices from 0 to {count - 1}, or True or False for each "
+            f"facility, not {reprlib.repr(chosen.tolist())}"
+        )
+    distinct, times = np.unique(chosen, return_counts=True)
+    if times.max() > 1:
+        raise ValueError(f"fixed names facility {distinct[times.argmax()]} more than once")
+    return distinct.astype(np.int64)
+
+
+def encode_labels(
+    name: str, values: Any, count: int, owners: str
+) -> tuple[tuple[Any, ...], np.ndarray]:
+    """The distinct labels, sorted (or as ordered categoricals rank them), and each row's."""
+    values = as_pandas(as_dense(name, values))
+    if values is None or np.isscalar(values) or isinstance(values, Mapping | set):
+        raise ValueError(f"{name} must give one label for each of the {count} {owners}")
+    if isinstance(values, pd.Categorical | pd.CategoricalIndex):
+        values = pd.Series(values)
+    if hasattr(values, "__array__") and not isinstance(values, pd.DataFrame | pd.Series):
+        values = np.asarray(values)
+    table = pd.DataFrame(values)
+    if len(table) != count:
+        raise ValueError(f"there are {count} {owners}, but {name} has {len(table)} labels")
+    missing = table.isna().any(axis=1).to_numpy()
+    if missing.any():
+        raise ValueError(
+            f"{name} is missing for {missing.sum()} of {count} rows, first row {missing.argmax()}"
+        )
+    column = table.iloc[:, 0] if table.shape[1] == 1 else pd.MultiIndex.from_frame(table)
+    codes, found = pd.factorize(column)
+    labels = list(found.tolist())
+    if len(labels) > MAX_GROUPS:
+        raise ValueError(
+            f"{name} has {len(labels):,} different labels in {count:,} rows, above the limit of "
+            f"{MAX_GROUPS}; is it an ID or a measurement rather than a group?"
+        )
+    try:
+        ordered = sorted(labels, key=lambda label: _rank(label, table.dtypes.tolist()))
+    except TypeError:
+        ordered = sorted(labels, key=repr)
+    return tuple(ordered), np.array([ordered.index(label) for label in labels])[codes]
+
+
+def _rank(label: Any, kinds: list[Any]) -> list[Any]:
+    """A label's sort key, where `kinds` has the type of each column that it comes from."""
+    parts = label if len(kinds) > 1 else [label]
+    return [
+        kind.categories.get_loc(part) if getattr(kind, "ordered", False) else part
+        for part, kind in zip(parts, kinds, strict=True)
+    ]
+
+
+def _as_text(labels: pd.Index) -> list[str]:
+    """The same ID can be 7 in a column, 7.0 after a merge and "7" in a header."""
+    return [str(label).removesuffix(".0") for label in labels]
+
+
+def is_default(labels: pd.Index) -> bool:
+    """Whether the labels are just 0, 1, 2 and so on."""
+    return labels.name is None and labels.equals(pd.RangeIndex(len(labels)))
+
+
+def as_dense(name: str, values: Any) -> Any:
+    """A sparse matrix as an array, if that fits, and anything else as it is."""
+    if not issparse(values):
+        return values
+    if np.prod(values.shape, dtype=float) > MAX_DENSE_CELLS:
+        raise ValueError(
+            f"{name} is sparse with shape {values.shape}, above the limit of {MAX_DENSE_CELLS:,} "
+            f"cells; use fewer columns, or metric='gower' on the categories themselves"
+        )
+    return values.toarray()

@@ -1,0 +1,176 @@
+"""The two fairness constraints, checked by arithmetic before any solver runs.
+
+An instance is feasible exactly when each group has facilities enough for its quota and the whole
+population's shares lie within the bounds, since one cluster can then hold everyone. With sizes
+bounded, every cluster can still mirror the population, so it remains that they have room for it.
+"""
+
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from fractions import Fraction
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dfk.support.errors import InfeasibleError, whole
+
+Shares = tuple[Fraction, ...]
+
+
+def share_bounds(
+    labels: Sequence[Hashable], sizes: np.ndarray, tolerance: Any, min_share: Any, max_share: Any
+) -> tuple[Shares, Shares]:
+    """The paper's β and α as exact fractions. A bound that is not given comes from `tolerance`."""
+    slack = _fraction("tolerance", tolerance)
+    least = _by_label("min_share", min_share, labels)
+    most = _by_label("max_share", max_share, labels)
+    total, beta, alpha = sum(map(Fraction, sizes.tolist())), [], []
+    for label, size in zip(labels, sizes.tolist(), strict=True):
+        share = Fraction(size) / total
+        low = share * (1 - slack)
+        high = share / (1 - slack) if share < 1 - slack else Fraction(1)
+        low = _fraction(f"min_share[{label!r}]", least.get(label, low), share)
+        high = _fraction(f"max_share[{label!r}]", most.get(label, high), share)
+        if not low <= share <= high:
+            name, bound, side = ("min", low, "most") if low > share else ("max", high, "least")
+            raise InfeasibleError(
+                f"{name}_share of {label!r} is {float(bound):.6g}, but that group is "
+                f"{float(share):.6g} of all clients ({size:.15g} of {float(total):.15g}), so some "
+                f"cluster must break it; set it to at {side} {float(share):.6g}"
+            )
+        beta.append(low)
+        alpha.append(high)
+    return tuple(beta), tuple(alpha)
+
+
+def default_quotas(
+    labels: Sequence[Hashable], colors: np.ndarray, weights: np.ndarray, k: int, fixed: np.ndarray
+) -> dict[Hashable, int]:
+    """k centres in proportion to the facility groups' weights, by largest remainders.
+
+    A group gets at least its fixed facilities, and no more centres than it has facilities.
+    """
+    available = np.bincount(colors)
+    sizes = np.bincount(colors, weights)
+    counts = np.bincount(colors[fixed], minlength=len(available))
+    for _ in range(min(k, len(colors)) - len(fixed)):
+        owed = sizes * k - counts * sizes.sum()
+        counts[np.where(counts < available, owed, -np.inf).argmax()] += 1
+    return dict(zip(labels, counts.tolist(), strict=True))
+
+
+def quota_bounds(
+    labels: Sequence[Hashable], colors: np.ndarray, k: int, quotas: Any, fixed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The fewest and most centres of each facility group. A group left out gets none."""
+    sizes = np.bincount(colors)
+    if k > sizes.sum():
+        raise InfeasibleError(f"k is {k}, but there are only {sizes.sum()} facilities; lower k")
+    if k < len(fixed):
+        raise InfeasibleError(f"{len(fixed)} facilities are fixed, but k is {k}; raise k")
+    given = _by_label("quotas", quotas, labels)
+    fewest, most = np.array([_range(label, given.get(label, 0)) for label in labels]).T
+    for label, need, size in zip(labels, fewest, sizes, strict=True):
+        if need > size:
+            raise InfeasibleError(
+                f"the quota of {label!r} is {need}, but that group has only {size} facilities; "
+                f"lower it to at most {size}"
+            )
+    pinned = np.bincount(colors[fixed], minlength=len(sizes))
+    for label, count, allowed in zip(labels, pinned, most, strict=True):
+        if count > allowed:
+            raise InfeasibleError(
+                f"{count} facilities of {label!r} are fixed, but its quota allows {allowed}; "
+                f"raise the quota"
+            )
+    fewest = np.maximum(fewest, pinned)
+    exact, most = (fewest == most).all(), np.minimum(most, sizes)
+    if not fewest.sum() <= k <= most.sum():
+        span = f"sum to {most.sum()}" if exact else f"allow {fewest.sum()} to {most.sum()} centres"
+        raise InfeasibleError(f"the quotas {span}, but k is {k}; change the quotas or k")
+    # Tightened to what k leaves possible, so that a range with one choice counts as exact.
+    return np.maximum(fewest, k - most.sum() + most), np.minimum(most, k - fewest.sum() + fewest)
+
+
+def least_within(
+    values: np.ndarray, colors: np.ndarray, fewest: np.ndarray, most: np.ndarray, k: int
+) -> np.ndarray:
+    """The positions of the k least values within the quotas. Ties go to the first."""
+    return chooser(colors, fewest, most, k)(values)
+
+
+def chooser(
+    colors: np.ndarray, fewest: np.ndarray, most: np.ndarray, k: int
+) -> Callable[[np.ndarray], np.ndarray]:
+    """`least_within` as a function of the values alone, for those who ask often."""
+    quotas = [(np.flatnonzero(colors == h), fewest[h], most[h]) for h in np.flatnonzero(most)]
+
+    def choose(values: np.ndarray) -> np.ndarray:
+        needed, optional = [], []
+        for members, least, limit in quotas:
+            own = values[members]
+            if len(members) > limit:
+                members = members[own <= np.partition(own, limit - 1)[limit - 1]]
+            ranked = members[values[members].argsort(kind="stable")]
+            needed.append(ranked[:least])
+            optional.append(ranked[least:limit])
+        spare = np.concatenate(optional)
+        return np.concatenate([*needed, spare[values[spare].argsort(kind="stable")]])[:k]
+
+    return choose
+
+
+class Colors(NamedTuple):
+    """Each facility's colour, and each colour's fewest and most centres."""
+
+    codes: np.ndarray
+    fewest: np.ndarray
+    most: np.ndarray
+
+
+def recolor(colors: Colors, fixed: np.ndarray, closed: np.ndarray) -> Colors:
+    """Two more colours: the `fixed` facilities, which all open, and the `closed`, which never do.
+
+    Their old colours' quotas shrink to match. So whatever honours quotas honours these too.
+    """
+    count = len(colors.most)
+    pinned = np.bincount(colors.codes[fixed], minlength=count)
+    codes = colors.codes.copy()
+    codes[closed], codes[fixed] = count + 1, count
+    fewest = np.r_[np.maximum(colors.fewest - pinned, 0), len(fixed), 0]
+    most = np.r_[colors.most - pinned, len(fixed), 0]
+    return Colors(codes, fewest, np.minimum(most, np.bincount(codes, minlength=count + 2)))
+
+
+def _range(label: Hashable, quota: Any) -> tuple[int, int]:
+    pair = tuple(quota) if isinstance(quota, tuple | list | np.ndarray) else (quota, quota)
+    if len(pair) != 2:
+        raise ValueError(f"the quota of {label!r} must be a count or (fewest, most), not {quota!r}")
+    fewest, most = (whole(f"the quota of {label!r}", each) for each in pair)
+    if fewest > most:
+        raise ValueError(f"the quota of {label!r} runs backwards, from {fewest} to {most}")
+    return fewest, most
+
+
+def _by_label(name: str, given: Any, labels: Sequence[Hashable]) -> Mapping[Hashable, Any]:
+    if given is None:
+        return {}
+    if not hasattr(given, "items"):
+        raise ValueError(f"{name} must map group labels to values, such as {{{labels[0]!r}: ...}}")
+    for label, _ in given.items():
+        if label not in labels:
+            raise ValueError(f"{name} names the unknown group {label!r}; there are {list(labels)}")
+    return dict(given.items())
+
+
+def _fraction(name: str, value: Any, population: Fraction | None = None) -> Fraction:
+    """The fraction that a float stands for: 0.1 is 1/10, and 1/3 in floating point is a third."""
+    if not isinstance(value, Real) or not 0 <= float(value) <= 1:
+        raise ValueError(f"{name} must be a number from 0 to 1, not {value!r}")
+    if isinstance(value, Fraction):
+        return value
+    exact = Fraction(str(value) if isinstance(value, np.floating) else float(value))
+    for simple in (population, exact.limit_denominator(10**6)):
+        if simple is not None and abs(simple - exact) < 1e-14:
+            return simple
+    return exact

@@ -1,0 +1,63 @@
+"""Refuse a whole instance that is too large, or that arithmetic shows to have no answer."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dfk.instance import constraints
+from dfk.support.errors import InfeasibleError
+
+if TYPE_CHECKING:
+    from dfk.instance import Instance
+
+MAX_K = 1_000
+MAX_CELLS = 1_000_000_000  # clients × k: the assignment holds a matrix of this size
+
+
+def check(instance: "Instance") -> None:
+    """The shares and the quotas have passed by themselves; this checks the rest against them."""
+    _check_limits(instance)
+    _check_room(instance)
+    _check_reach(instance)
+
+
+def _check_room(instance: "Instance") -> None:
+    """Refuse sizes that no k centres within the quotas can meet."""
+    k, total, least = instance.k, instance.total, instance.min_size
+    if k * least > total:
+        raise InfeasibleError(
+            f"{k} clusters of min_size {least} need {k * least} clients, but there are "
+            f"{total}; lower min_size to at most {total // k if instance.whole else total / k}"
+        )
+    if instance.max_size is None:
+        return
+    colors = instance.colors
+    if (colors.fewest > colors.most).any() or colors.most.sum() < k:
+        roomy = np.count_nonzero(instance.capacities >= least)
+        raise InfeasibleError(
+            f"min_size is {least}, but max_size is as low as {instance.capacities.min():.15g}; "
+            f"the {roomy} facilities with room for it do not make {k} centres within the quotas"
+        )
+    instance.check_room(constraints.least_within(-instance.capacities, *colors, k), "the roomiest")
+
+
+def _check_reach(instance: "Instance") -> None:
+    if instance.metric == "precomputed":
+        colors = instance.colors
+        least = instance.clients.min(axis=1, initial=np.inf, where=colors.most[colors.codes] > 0)
+        if (stranded := (least == np.inf) & (instance.weights > 0)).any():
+            raise InfeasibleError(
+                f"no answer avoids the forbidden pairs: {stranded.sum():,} rows, first row "
+                f"{stranded.argmax()}, cost inf at every facility that may open"
+            )
+
+
+def _check_limits(instance: "Instance") -> None:
+    n, k = instance.n_clients, instance.k
+    if k > MAX_K:
+        raise ValueError(f"k is {k:,}, above the limit of {MAX_K:,}")
+    if n * k > MAX_CELLS:
+        raise ValueError(
+            f"clients × k is {n * k:,}, above the limit of {MAX_CELLS:,}; "
+            f"with k = {k}, at most {MAX_CELLS // k:,} clients fit"
+        )

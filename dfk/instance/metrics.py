@@ -1,0 +1,191 @@
+"""Distances, computed a block at a time so that no n × n matrix is ever needed."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from dfk.support.runtime import jit
+
+Metric = str | Callable[[np.ndarray, np.ndarray], float]
+
+TILE = 256  # points that stay in the processor's nearest cache
+EARTH_RADIUS_KM = 6371.0088
+ALIASES = {"manhattan": "cityblock", "l1": "cityblock", "l2": "euclidean"}
+# The approximation guarantee needs the triangle inequality, which only these are known to obey.
+TRUE_METRICS = (
+    "euclidean", "cityblock", "chebyshev", "minkowski", "seuclidean", "mahalanobis",
+    "canberra", "hamming", "jaccard", "jensenshannon", "haversine", "gower",
+)  # fmt: skip
+OTHER_COSTS = ("sqeuclidean", "cosine", "correlation", "braycurtis", "dice", "yule", "precomputed")
+BINARY = ("jaccard", "dice", "yule")
+# Where these are 0, SciPy can give NaN: it divides 0 by 0, or takes the root of a rounding error.
+NAN_IS_ZERO = ("braycurtis", "dice", "jensenshannon")
+
+
+def canonical(metric: Metric) -> Metric:
+    """The name under which `pairwise` knows a metric."""
+    if callable(metric):
+        return metric
+    name = ALIASES.get(metric, metric)
+    if name not in TRUE_METRICS + OTHER_COSTS:
+        known = ", ".join(TRUE_METRICS + OTHER_COSTS)
+        raise ValueError(f"unknown metric {metric!r}; use a function or one of {known}")
+    return name
+
+
+def fit_options(
+    metric: Metric,
+    clients: np.ndarray,
+    weights: np.ndarray,
+    facilities: np.ndarray,
+    categorical: list[int],
+) -> dict[str, Any]:
+    """Fix the parameters that would otherwise be estimated afresh from every block."""
+    if metric == "seuclidean":
+        variance = (_deviations(clients, weights) ** 2).sum(axis=0)
+        return {"V": np.where(variance > 0, variance, 1.0)}
+    if metric == "mahalanobis":
+        return {"VI": _inverse_covariance(_deviations(clients, weights))}
+    if metric == "gower":
+        numeric = np.setdiff1d(np.arange(clients.shape[1]), categorical)
+        span = np.ptp(np.vstack([clients, facilities]), axis=0)[numeric]
+        return {"numeric": numeric, "span": np.where(span > 0, span, 1), "categorical": categorical}
+    return {}
+
+
+def check_points(metric: Metric, points: np.ndarray, name: str, columns: list[Any]) -> None:
+    """Refuse points at which the metric is undefined."""
+    if metric in BINARY and (other := (points != 0) & (points != 1)).any():
+        row, column = np.argwhere(other)[0]
+        raise ValueError(
+            f"metric {metric!r} takes only 0 and 1, but {name} row {row}, "
+            f"column {columns[column]!r} is {points[row, column]}"
+        )
+    if metric == "haversine":
+        if points.shape[1] != 2:
+            raise ValueError(
+                f"metric 'haversine' needs 2 columns, latitude and longitude in degrees; "
+                f"{name} has {points.shape[1]}"
+            )
+        bad, why = (np.abs(points) > [90, 360]).any(axis=1), "is not (latitude, longitude)"
+    elif metric == "cosine":
+        bad, why = ~points.any(axis=1), "is all zeros, which has no cosine distance"
+    elif metric == "correlation":
+        bad, why = np.ptp(points, axis=1) == 0, "is constant, which has no correlation"
+    elif metric == "jensenshannon":
+        bad = (points < 0).any(axis=1) | ~points.any(axis=1)
+        why = "has a negative value or only zeros, so it is no distribution"
+    else:
+        return
+    if bad.any():
+        raise ValueError(f"{name} row {bad.argmax()}, {points[bad.argmax()].tolist()}, {why}")
+
+
+def pairwise(a: np.ndarray, b: np.ndarray, metric: Metric, options: dict[str, Any]) -> np.ndarray:
+    """The len(a) × len(b) distances; for "haversine", great-circle kilometres."""
+    if metric == "haversine":
+        distances = np.ascontiguousarray(_euclidean(_on_sphere(a), _on_sphere(b)))
+        _chords_to_arcs(distances.reshape(-1))
+        return distances
+    if metric == "gower":
+        return _gower(a, b, **options)
+    if metric == "euclidean":
+        return _euclidean(a, b)
+    distances = cdist(a, b, metric, **options)
+    if metric in NAN_IS_ZERO:
+        distances[np.isnan(distances)] = 0
+    if not (np.isfinite(distances) & (distances >= 0)).all():
+        raise ValueError(f"metric {metric!r} gave a negative, NaN or infinite distance")
+    return distances
+
+
+def blocks(count: int, width: int, cells: int = 1 << 20) -> Iterator[slice]:
+    """Slices of `count` rows, each holding about `cells` entries of a matrix `width` wide."""
+    step = max(1, cells // max(width, 1))
+    return (slice(start, min(start + step, count)) for start in range(0, count, step))
+
+
+def _euclidean(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Several times faster than SciPy, since the longer side runs along the vector units."""
+    if len(b) < min(len(a), 32):
+        return _euclidean(b, a).T
+    distances = np.empty((len(a), len(b)))
+    _fill_euclidean(np.ascontiguousarray(a), np.ascontiguousarray(b), distances)
+    return distances
+
+
+@jit
+def _fill_euclidean(a: np.ndarray, b: np.ndarray, distances: np.ndarray) -> None:
+    tile = np.zeros((b.shape[1], TILE))  # some of b, transposed
+    for start in range(0, len(b), TILE):
+        width = min(TILE, len(b) - start)
+        for j in range(width):
+            for feature in range(b.shape[1]):
+                tile[feature, j] = b[start + j, feature]
+        for i in range(len(a)):
+            row = distances[i, start : start + width]
+            for j in range(width):
+                row[j] = 0.0
+            for feature in range(b.shape[1]):
+                value = a[i, feature]
+                for j in range(width):
+                    row[j] += (tile[feature, j] - value) * (tile[feature, j] - value)
+            for j in range(width):
+                row[j] = np.sqrt(row[j])
+
+
+def _gower(
+    a: np.ndarray, b: np.ndarray, numeric: np.ndarray, span: np.ndarray, categorical: list[int]
+) -> np.ndarray:
+    """The mean over columns of |difference| / span for numbers, and of 0 or 1 for categories."""
+    if len(numeric):
+        total = cdist(a.take(numeric, axis=1), b.take(numeric, axis=1), "cityblock", w=1 / span)
+    else:
+        total = np.zeros((len(a), len(b)))
+    mismatches = np.zeros(total.shape, dtype=np.min_scalar_type(len(categorical)))
+    for column in categorical:
+        mismatches += a[:, [column]] != np.ascontiguousarray(b[:, column])
+    total += mismatches
+    total /= a.shape[1]
+    return total
+
+
+def _deviations(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """A table D whose DᵀD is the sample covariance, with a row counted as often as it weighs."""
+    shifted = points - points[weights.argmax()]  # so that a constant column is exactly 0
+    total = weights.sum()
+    freedom = total - 1 if total > 1 and (weights % 1 == 0).all() else total
+    centered = shifted - np.average(shifted, axis=0, weights=weights)
+    return centered * np.sqrt(weights / freedom)[:, None]
+
+
+def _inverse_covariance(deviations: np.ndarray) -> np.ndarray:
+    """By way of the correlations, so that the columns' units do not decide the rank."""
+    spread = np.linalg.norm(deviations, axis=0)
+    if spread.all():
+        correlation = (deviations / spread).T @ (deviations / spread)
+        if np.linalg.matrix_rank(correlation) == len(correlation):
+            return np.linalg.inv(correlation) / np.outer(spread, spread)
+    raise ValueError("metric 'mahalanobis' needs columns that vary and are linearly independent")
+
+
+@jit
+def _on_sphere(degrees: np.ndarray) -> np.ndarray:
+    """Compiled, like the next, because numpy's trigonometry depends on the vector units."""
+    points = np.zeros((len(degrees), 3))
+    for i in range(len(degrees)):
+        latitude, longitude = math.radians(degrees[i, 0]), math.radians(degrees[i, 1])
+        points[i, 0] = math.cos(latitude) * math.cos(longitude)
+        points[i, 1] = math.cos(latitude) * math.sin(longitude)
+        points[i, 2] = math.sin(latitude)
+    return points
+
+
+@jit
+def _chords_to_arcs(lengths: np.ndarray) -> None:
+    """From chords of the unit sphere to kilometres, in place."""
+    for i in range(len(lengths)):
+        lengths[i] = 2 * EARTH_RADIUS_KM * math.asin(min(lengths[i] / 2, 1.0))

@@ -1,0 +1,213 @@
+"""Users' points, cost matrices and tables of counts. Columns' names win over their positions."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import issparse
+
+from dfk.instance.arrays import (
+    amounts,
+    as_dense,
+    as_pandas,
+    check_order,
+    index_of,
+    is_default,
+    matrix,
+)
+from dfk.instance.metrics import Metric, check_points
+from dfk.support.errors import warn
+
+LATITUDE = {"lat", "latitude"}
+LONGITUDE = {"lon", "lng", "long", "longitude"}
+
+
+class Columns(NamedTuple):
+    """How the clients' columns were read, so that facilities and new rows are read alike."""
+
+    names: pd.Index  # as given; 0, 1, ... for an array
+    longitude_first: bool  # if so, the points hold the two columns the other way round
+    categories: dict[int, list[Any]]  # by column, the labels that its numbers 0, 1, ... stand for
+
+
+class Cells(NamedTuple):
+    """A table of counts as weighted clients, and the population of each place."""
+
+    clients: Any
+    groups: pd.Categorical
+    weights: np.ndarray
+    populations: np.ndarray
+
+
+def read_points(
+    name: str, values: Any, metric: Metric, like: Columns | None = None
+) -> tuple[np.ndarray, Columns]:
+    """A row of numbers for each point. All but the clients are read `like` the clients."""
+    table = _table(name, values, metric)
+    longitude_first = _longitude_first(name, table.columns) if metric == "haversine" else None
+    if like is None:
+        categories = _find_categories(name, table) if metric == "gower" else {}
+        like = Columns(table.columns, bool(longitude_first), categories)
+    elif longitude_first is None:
+        if like.longitude_first and not _folded(table.columns).isin(_folded(like.names)).any():
+            warn(f"the columns of {name} are taken as longitude, then latitude, like the clients'")
+        table = _matched(name, table, like.names)
+        longitude_first = like.longitude_first
+    if longitude_first:
+        table = table.iloc[:, ::-1]
+
+    table = table.copy(deep=False)
+    categories = {}
+    for position, known in like.categories.items():
+        codes, categories[position] = _category_codes(name, table.iloc[:, position], known)
+        table.isetitem(position, codes)
+    points = matrix(name, table)
+    check_points(metric, points, name, table.columns.tolist())
+    return points, like._replace(categories=categories)
+
+
+def read_costs(name: str, values: Any, like: Columns | None = None) -> tuple[np.ndarray, Columns]:
+    """A matrix of costs with a column for each facility. New rows are read `like` the clients."""
+    if issparse(values):
+        raise ValueError(
+            f"with metric='precomputed', {name} cannot be sparse, as its absent entries would "
+            f"cost nothing; pass a dense matrix, with inf for the pairs that are forbidden"
+        )
+    values = as_pandas(values)
+    named = isinstance(values, pd.DataFrame)
+    if named and like is not None:
+        values = _matched(name, values, like.names)
+    costs = amounts(name, values, allow_inf=True)
+    return costs, Columns(values.columns if named else pd.RangeIndex(costs.shape[1]), False, {})
+
+
+def read_counts(places: Any, counts: Any, metric: Metric) -> Cells:
+    """A client for each cell of a places × groups table, place by place."""
+    if metric == "precomputed":
+        points, _ = read_costs("places", places)
+    else:
+        points, _ = read_points("places", places, metric)
+    counts = as_pandas(as_dense("counts", counts))
+    check_order("counts", counts, index_of(places), "places")
+    table = amounts("counts", counts)
+    if len(table) != len(points):
+        raise ValueError(f"there are {len(points)} places, but counts has {len(table)} rows")
+    labels = pd.Index(getattr(counts, "columns", range(table.shape[1]))).to_flat_index()
+    if not labels.is_unique:
+        raise ValueError(f"counts has two columns named {labels[labels.duplicated()][0]!r}")
+    rows, columns = np.divmod(np.arange(table.size), table.shape[1])
+    clients = points[rows]
+    if isinstance(places, pd.DataFrame) or metric == "gower":  # their names and categories count
+        clients = _table("places", places, metric).iloc[rows].reset_index(drop=True)
+    return Cells(
+        clients=clients,
+        groups=pd.Categorical.from_codes(columns, labels, ordered=True),
+        weights=table.ravel(),
+        populations=table.sum(axis=1),
+    )
+
+
+def _table(name: str, values: Any, metric: Metric) -> pd.DataFrame:
+    values = as_pandas(as_dense(name, values))
+    if isinstance(values, pd.DataFrame):
+        return values
+    if metric != "gower":
+        return pd.DataFrame(matrix(name, values), copy=False)
+    try:
+        return pd.DataFrame(values).infer_objects()
+    except ValueError as error:
+        raise ValueError(f"{name} must be a table: {error}") from None
+
+
+def _folded(names: pd.Index) -> pd.Index:
+    return pd.Index([str(name).strip().casefold() for name in names])
+
+
+def _matched(name: str, table: pd.DataFrame, wanted: pd.Index) -> pd.DataFrame:
+    """`table` with its columns in the order of `wanted`, unless the names are unrelated."""
+    given = table.columns
+    if given.equals(wanted):
+        return table
+    for ours, theirs in ((given, wanted), (_folded(given), _folded(wanted))):
+        if ours.is_unique and len(ours) == len(theirs) and set(ours) == set(theirs):
+            return table.iloc[:, ours.get_indexer(theirs)]
+    both_named = not is_default(given) and not is_default(wanted)
+    if both_named and _folded(given).isin(_folded(wanted)).any():
+        raise ValueError(
+            f"the columns of {name}, {given.tolist()}, only partly match the clients', "
+            f"{wanted.tolist()}; select or rename them so that each name is in both once, "
+            f"or pass .to_numpy() to match them by position"
+        )
+    if len(given) != len(wanted):
+        raise ValueError(f"clients have {len(wanted)} columns, but {name} have {len(given)}")
+    return table
+
+
+def _longitude_first(name: str, columns: pd.Index) -> bool | None:
+    """Whether the names of two columns put the longitude first; None if they do not say."""
+    if len(columns) != 2:
+        return None
+    first, second = (_latitude_sign(str(column)) for column in columns)
+    if first == second != 0:
+        raise ValueError(
+            f"metric 'haversine' needs a latitude and a longitude, but both columns of {name}, "
+            f"{columns.tolist()}, are named as {'latitudes' if first > 0 else 'longitudes'}"
+        )
+    if first != second:
+        return first < second
+    # Inside a word, as in INTPTLAT, the letters count only in a pair: "flat" is no latitude.
+    latitudes = [text.count("lat") for text in _folded(columns)]
+    longitudes = [text.count("lon") + text.count("lng") for text in _folded(columns)]
+    if (latitudes[0] - latitudes[1]) * (longitudes[0] - longitudes[1]) < 0:
+        return longitudes[0] > longitudes[1]
+    return None
+
+
+def words_of(name: str) -> set[str]:
+    """The words of a column's name in lower case, as in `pickup_lat` or `pickupLat`."""
+    return {word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
+
+
+def _latitude_sign(column: str) -> int:
+    """1 if a word of the name says latitude, -1 if one says longitude, and 0 for both or none."""
+    words = words_of(column)
+    return bool(words & LATITUDE) - bool(words & LONGITUDE)
+
+
+def _find_categories(name: str, table: pd.DataFrame) -> dict[int, list[Any]]:
+    """The positions of the columns that hold categories, with no labels known yet."""
+    categories: dict[int, list[Any]] = {}
+    for position, (title, column) in enumerate(table.items()):
+        if column.dtype.kind not in "bOSU" or pd.api.types.infer_dtype(column) == "decimal":
+            continue
+        categories[position] = []
+        if not isinstance(column.dtype, pd.CategoricalDtype):
+            texts = column.dropna().astype(str).drop_duplicates()
+            words = texts[pd.to_numeric(texts, errors="coerce").isna()]
+            if 0 < len(words) < len(texts) / 2:
+                warn(
+                    f"{name} column {title!r} is mostly numbers, but counts as categories since "
+                    f"it holds {words.iloc[0]!r}; mend that, or say so with .astype('category')"
+                )
+    return categories
+
+
+def _category_codes(name: str, column: pd.Series, known: list[Any]) -> tuple[np.ndarray, list[Any]]:
+    """Each row's position among the labels, which are the `known` ones and then any new ones."""
+    try:
+        codes, found = pd.factorize(column)
+    except TypeError as error:
+        raise ValueError(f"{name} column {column.name!r} must hold labels: {error}") from None
+    if (codes < 0).any():
+        raise ValueError(f"{name} row {codes.argmin()}, column {column.name!r} is missing")
+    positions = {label: position for position, label in enumerate(known)}
+    spellings = {str(label): label for label in known}
+    for label in found.tolist():
+        if label not in positions and str(label) in spellings:
+            raise ValueError(
+                f"{name} column {column.name!r} has {label!r} where the clients have "
+                f"{spellings[str(label)]!r}; give both columns the same type"
+            )
+        positions.setdefault(label, len(positions))
+    return np.array([positions[label] for label in found.tolist()], int)[codes], list(positions)

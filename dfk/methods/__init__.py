@@ -1,0 +1,1 @@
+"""Choosing the centres. Begin with `solving.py`."""

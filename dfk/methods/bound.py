@@ -1,0 +1,294 @@
+"""A proved lower bound on the optimum, by Lagrangian relaxation.
+
+Relax "each client is served once" with multipliers u. Each facility then takes, by itself, the
+fair fractional set of clients with the least Σ(d − u): its *worth*. Σu plus the k least worths
+within the quotas is a lower bound for every u, and the volume algorithm climbs it.
+
+A facility's worth is an assignment LP with two centres, the facility and "unserved" at cost u.
+Any duals of that LP bound it from below in one pass, so each facility keeps its last duals, and
+only those that then look best are solved again. The climb works on a set of promising facilities,
+but a value counts as a bound only after a pass over all of them.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dfk.instance import Instance
+from dfk.instance.constraints import least_within
+from dfk.instance.derived import without_shares
+from dfk.instance.metrics import blocks
+from dfk.methods.subgradient import Ascent
+from dfk.solution.assignment.lp import facility_rules, fair_assignment, group_starts
+from dfk.solution.assignment.simplex import Costs, dual_simplex
+from dfk.solution.certificate import ROUNDING, Certificate
+from dfk.support.runtime import fold, jit, progress_bar, run_tasks
+
+MAX_PAIRS = 2_500_000_000  # clients × facilities
+WORKING_CELLS = 60_000_000  # the working set's distances, kept in single precision
+STEPS = 100  # between two passes over all facilities
+
+
+def fits(instance: Instance) -> bool:
+    """Whether every client-facility distance can be read, as a bound needs."""
+    return instance.n_clients * instance.n_facilities <= MAX_PAIRS
+
+
+def check_size(instance: Instance) -> None:
+    """Refuse an instance that is too large to certify, and say what would fit."""
+    n, count = instance.n_clients, instance.n_facilities
+    if not fits(instance):
+        raise ValueError(
+            f"certify=True reads every client-facility distance, and {n:,} × {count:,} is above "
+            f"the limit of {MAX_PAIRS:,}; {int(MAX_PAIRS**0.5):,} rows would fit, or these "
+            f"clients with {MAX_PAIRS // n:,} facilities"
+        )
+
+
+def climb(
+    instance: Instance,
+    centers: np.ndarray,
+    rounds: int,
+    n_jobs: int | None,
+    progress: bool,
+    improve: Callable[[np.ndarray], float] | None = None,
+    enough: float = np.inf,
+) -> Certificate:
+    """Climb from the duals of the assignment to `centers`, for at most `rounds` rounds.
+
+    After each round, `improve` is shown the relaxation's centres and returns the least cost known.
+    The climb also ends once the bound is `enough`.
+    """
+    relaxation = Relaxation(instance, n_jobs)
+    distances = instance.distances(centers)
+    fractional = fair_assignment(instance, centers, distances)
+    u = (distances + fractional.prices[:, instance.client_codes]).min(axis=0)[relaxation.clients]
+    upper, best = fractional.cost, relaxation.certificate(u)
+    ascent = Ascent(u, relaxation.weights)
+    with progress_bar("lower bound", rounds, progress) as bar:
+        for _ in range(rounds):
+            if best.bound >= min(enough, upper * (1 - 1e-7)) or ascent.pace < 5e-4:
+                break
+            relaxation.choose_working_set()
+            ascent.restart(relaxation.evaluate, keep_direction=True)
+            for _ in range(STEPS):
+                if ascent.step(relaxation.evaluate, upper) is None:
+                    break
+            best = max(best, relaxation.certificate(ascent.u), key=lambda each: each.bound)
+            upper = improve(ascent.opened) if improve else upper
+            bar.update()
+    return best
+
+
+def worths(instance: Instance, certificate: Certificate) -> tuple[float, np.ndarray]:
+    """A base and each facility's worth: centres cost at least the base plus their worths."""
+    order = np.argsort(instance.client_codes, kind="stable")
+    starts = group_starts(instance.client_codes[order], len(instance.group_sizes))
+    u, weights, prices = certificate.multipliers[order], instance.weights[order], certificate.prices
+    worth = _pass(instance, np.arange(instance.n_facilities), order, weights, u, starts, prices)
+    worth -= _most_collected(instance, prices, instance.capacities)
+    margin = 1e-12 * ((weights * np.abs(u)).sum() + instance.k * np.abs(worth).max())
+    return float((weights * u).sum() - margin), worth
+
+
+def if_opened(instance: Instance, certificate: Certificate) -> np.ndarray:
+    """For each facility, a lower bound on the cost of any solution that opens it."""
+    base, worth = worths(instance, certificate)
+    colors = instance.facility_codes
+    chosen = _least(instance, worth, np.arange(len(worth)))
+    have = np.bincount(colors[chosen], minlength=len(instance.most))
+    dearest = np.full(len(have), -np.inf)
+    np.maximum.at(dearest, colors[chosen], worth[chosen])
+    # It displaces the dearest of its own colour or, where the quotas allow, of another.
+    elsewhere = dearest.max(initial=-np.inf, where=have > instance.fewest)
+    displaced = np.where(have < instance.most, np.maximum(dearest, elsewhere), dearest)
+    return base + worth[chosen].sum() + np.maximum(worth - displaced[colors], 0)
+
+
+def nearest_bound(
+    instance: Instance, centers: np.ndarray, factor: float, n_jobs: int | None, progress: bool
+) -> tuple[float, float]:
+    """Φ(C, centers) and a lower bound on the optimum, climbed until it is within `factor` of that.
+
+    The bound is 0 where the instance is too large to read every distance.
+    """
+    nearest = instance.nearest_cost(centers)
+    if not fits(instance):
+        return nearest, 0.0
+    blind = without_shares(instance)
+    return nearest, climb(blind, centers, 10, n_jobs, progress, enough=nearest / factor).bound
+
+
+class Relaxation:
+    """The relaxed problem, with each facility's latest duals and worth. Clients go by group."""
+
+    def __init__(self, instance: Instance, n_jobs: int | None) -> None:
+        self.instance, self.n_jobs = instance, n_jobs
+        by_group = np.argsort(instance.client_codes, kind="stable")
+        self.clients = by_group[instance.weights[by_group] > 0]
+        self.weights = instance.weights[self.clients]
+        self.starts = group_starts(instance.client_codes[self.clients], len(instance.group_sizes))
+        self.rows, self.limits = facility_rules(instance)
+        self.duals = np.zeros((instance.n_facilities, len(self.rows)))
+        self.worth = np.full(instance.n_facilities, np.inf)
+        self.last_chosen = np.zeros(instance.n_facilities)
+        self.working, self.cache, self.clock = instance.eligible, np.empty((0, 0), np.float32), 0
+
+    def certificate(self, u: np.ndarray) -> Certificate:
+        """The bound that u proves over all facilities, in double precision."""
+        instance, eligible = self.instance, self.instance.eligible
+        parts = [eligible[part] for part in blocks(len(eligible), len(u), 1 << 25)]
+        shared = self.clients, self.weights, u, self.starts
+        tasks = [(instance, part, *shared, self._prices(part)) for part in parts]
+        self.worth[eligible] = np.concatenate(run_tasks(_pass, tasks, self.n_jobs))
+        self.worth[eligible] -= self._rent(eligible)
+        self._open(eligible, u, lambda at: self._row(eligible[at]))
+        # Huge duals can cancel into prices that are not quite feasible, so charge for the prices.
+        worth = self.worth[eligible] + self._rent(eligible)
+        worth -= _most_collected(instance, self._prices(eligible), instance.capacities[eligible])
+        total = worth[_least(instance, worth, eligible)].sum()
+        # The margin covers rounding in the sums, so the bound cannot creep above the optimum.
+        margin = 1e-12 * (self._weighted_sum(np.abs(u)) + abs(total))
+        bound = max(0.0, float(self._weighted_sum(u) + total - margin))
+        multipliers = np.zeros(instance.n_clients)
+        multipliers[self.clients] = u
+        return Certificate(multipliers, self._prices(slice(None)), bound)
+
+    def choose_working_set(self) -> None:
+        """Keep the facilities that were chosen lately or are near to it, as many as fit."""
+        instance, n = self.instance, len(self.clients)
+        size = max(WORKING_CELLS // n, 4 * instance.k)
+        if not len(self.rows):  # every worth is then up to date, and a short list misses little
+            size = min(size, 200 * instance.k)
+        if len(self.cache) == len(instance.eligible):
+            return
+        parts = []
+        for color, most in enumerate(instance.most):
+            members = np.flatnonzero(instance.facility_codes == color)
+            lately = self.last_chosen[members] > max(0, self.clock - 3 * STEPS)
+            order = np.lexsort([self.worth[members], ~lately])
+            parts.append(members[order[: max(most, size * most // instance.most.sum())]])
+        self.working = np.concatenate(parts) if size < len(instance.eligible) else instance.eligible
+        self.cache = np.empty((len(self.working), n), np.float32)
+        for part in blocks(len(self.working), n):
+            self.cache[part] = instance.distances(self.working[part], self.clients)
+
+    def evaluate(self, u: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """On the working set: the value, a subgradient (1 − times served) and the centres."""
+        working, self.clock = self.working, self.clock + 1
+        prices = self._prices(working).astype(np.float32)
+        weights, multipliers = self.weights.astype(np.float32), u.astype(np.float32)
+        self.worth[working] = _screen(self.cache, weights, multipliers, self.starts, prices)
+        self.worth[working] -= self._rent(working)
+        opened, total, served = self._open(working, u, self.cache.__getitem__)
+        self.last_chosen[opened] = self.clock
+        return self._weighted_sum(u) + total, 1 - served, opened
+
+    def _open(
+        self, facilities: np.ndarray, u: np.ndarray, row: Callable[[int], np.ndarray]
+    ) -> tuple[np.ndarray, float, np.ndarray]:
+        """The k facilities of least worth within the quotas, that worth, and whom they serve.
+
+        A worth from old duals is too low, if anything. So the total is a bound at every turn, and
+        exact once all k are fresh. Duplicate facilities could put that off for long, hence the cap.
+        """
+        instance = self.instance
+        fresh: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        while True:
+            worth = self.worth[facilities]
+            chosen = _least(instance, worth, facilities).tolist()
+            stale = [at for at in chosen if at not in fresh]
+            capped = len(fresh) > 100 * instance.k
+            for at in stale:
+                fresh[at] = self._solve(facilities[at], row(at), u)
+            if capped or not stale:
+                served = np.zeros(len(u))
+                for at in chosen:
+                    served[fresh[at][0]] += fresh[at][1]
+                return facilities[chosen], worth[chosen].sum(), served
+
+    def _solve(self, f: int, distances: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Make facility f's duals and worth exact. Returns the clients it takes, and what part."""
+        r, flow = len(self.rows), np.empty((2, len(u)))
+        duals, options = np.zeros((2, r)), np.zeros((2, len(u)))
+        duals[0] = self.duals[f]
+        options[0] = distances - u
+        limits = np.full((2, r), 2 * self.weights.sum())  # no rule binds the unserved
+        limits[0] = self.limits[f]
+        costs = Costs(options, self.weights, self.starts, self.rows)
+        dual_simplex(costs, np.arange(2), limits, duals, np.inf, flow)
+        self.duals[f] = duals[0]
+        prices = self._prices(np.array([f]))
+        self.worth[f] = _screen(options[:1], self.weights, options[1], self.starts, prices)[0]
+        self.worth[f] -= (duals[0] * self.limits[f]).sum()
+        taken = np.flatnonzero(flow[0])
+        return taken, flow[0, taken] / self.weights[taken]
+
+    def _weighted_sum(self, values: np.ndarray) -> float:
+        return float((self.weights * values).sum())  # not BLAS, whose sums depend on its threads
+
+    def _prices(self, facilities: np.ndarray | slice) -> np.ndarray:
+        return np.einsum("fr,rh->fh", self.duals[facilities], self.rows)
+
+    def _rent(self, facilities: np.ndarray) -> np.ndarray:
+        return (self.duals[facilities] * self.limits[facilities]).sum(axis=1)
+
+    def _row(self, f: int) -> np.ndarray:
+        return self.instance.distances(np.array([f]), self.clients)[0]
+
+
+def _least(instance: Instance, worth: np.ndarray, facilities: np.ndarray) -> np.ndarray:
+    """The positions of the k least of these facilities' worths, within the quotas."""
+    colors = instance.facility_codes[facilities]
+    return least_within(worth, colors, instance.fewest, instance.most, instance.k)
+
+
+def _most_collected(instance: Instance, prices: np.ndarray, capacities: np.ndarray) -> np.ndarray:
+    """For each row of prices, the most that a fair cluster pays in all, rounded up.
+
+    The dearest fair mix is a knapsack, whose dual is least at one of the prices.
+    """
+    per_client = np.full(len(prices), np.inf)
+    for level in prices.T:
+        above = prices - level[:, None]
+        bound = level + (above * np.where(above > 0, instance.alpha, instance.beta)).sum(axis=1)
+        per_client = np.minimum(per_client, bound)
+    rounding = 3 * ROUNDING * instance.total * np.abs(prices).max(axis=1)
+    return per_client * np.where(per_client > 0, capacities, instance.min_size) + rounding
+
+
+def _pass(
+    instance: Instance,
+    facilities: np.ndarray,
+    clients: np.ndarray,
+    weights: np.ndarray,
+    u: np.ndarray,
+    starts: np.ndarray,
+    prices: np.ndarray,
+) -> np.ndarray:
+    return np.concatenate(
+        [
+            _screen(instance.distances(facilities[part], clients), weights, u, starts, prices[part])
+            for part in blocks(len(facilities), len(u))
+        ]
+    )
+
+
+@jit
+def _screen(
+    distances: np.ndarray,
+    weights: np.ndarray,
+    u: np.ndarray,
+    starts: np.ndarray,
+    prices: np.ndarray,
+) -> np.ndarray:
+    """For each row, Σ weight·min(0, distance − u + price), in the precision of the arguments."""
+    totals, terms = np.zeros(len(distances)), np.zeros(len(u), u.dtype)
+    zero = terms[0]
+    for f in range(len(distances)):
+        for h in range(prices.shape[1]):
+            price = prices[f, h]
+            for j in range(starts[h], starts[h + 1]):
+                terms[j] = weights[j] * min(distances[f, j] - u[j] + price, zero)
+        totals[f] = fold(terms)
+    return totals

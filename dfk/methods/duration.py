@@ -1,0 +1,46 @@
+"""Say at the start that a run will be long. The thresholds are about a minute on two cores."""
+
+import sys
+from typing import Any
+
+from dfk.instance import Instance
+from dfk.methods.bound import fits
+from dfk.methods.exact import MAX_PAIRS, TIME_LIMIT
+from dfk.methods.paper.coreset import theorem_4_size
+from dfk.solution.assignment.lp import facility_rules, is_wide
+from dfk.support.errors import positive, whole
+
+
+def announce(instance: Instance, method: str, certify: bool, options: dict[str, Any]) -> None:
+    """Print why this call can take minutes, if it can."""
+    if causes := long_steps(instance, method, certify, options):
+        print(f"dfk: this can take minutes or more: {'; '.join(causes)}.", file=sys.stderr)
+
+
+def long_steps(
+    instance: Instance, method: str, certify: bool, options: dict[str, Any]
+) -> list[str]:
+    """The steps of this call that are long, each with the size that makes it so."""
+    n, k, rules = instance.n_clients, instance.k, len(facility_rules(instance).rows)
+    pairs, causes = n * instance.n_facilities, []
+    if n * k > 2.5e7:
+        causes.append(f"{n:,} clients are assigned to {k:,} centres")
+    elif is_wide(instance) and n * k * rules > 2.5e7:
+        causes.append(f"each assignment has {k * rules:,} constraints on {n:,} clients")
+    if certify and fits(instance) and pairs * max(rules, 2) > 1e9:
+        causes.append(f"certify reads {pairs:,} distances in each round")
+
+    if method == "search" and positive("effort", options.get("effort", 1)) >= 20:
+        causes.append(f"effort is {options['effort']:g}")
+    if method == "exact" and 10_000 < pairs <= MAX_PAIRS:
+        limit = positive("time_limit", options.get("time_limit", TIME_LIMIT))
+        if limit > 60:
+            causes.append(f"the integer program may use all of its time_limit of {limit:g} s")
+    if method == "leaders" and pairs > 1e8:
+        causes.append(f"the leaders' sample and bounds read {pairs:,} distances")
+    if method == "paper":
+        size = options.get("coreset_size") or theorem_4_size(instance, options.get("eta", 0.5), 0.1)
+        size = min(whole("coreset_size", size, 1), n)
+        if size * instance.n_facilities > 5e8:
+            causes.append(f"the coreset has {size:,} points for {instance.n_facilities:,} sites")
+    return causes

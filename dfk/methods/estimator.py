@@ -1,0 +1,223 @@
+"""`solve` as a scikit-learn clusterer."""
+
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import issparse
+from sklearn.base import (
+    BaseEstimator,
+    ClassNamePrefixFeaturesOutMixin,
+    ClusterMixin,
+    TransformerMixin,
+)
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from dfk.instance import Instance
+from dfk.instance.arrays import amount_each, as_pandas, check_order, encode_labels, index_of
+from dfk.instance.metrics import Metric, pairwise
+from dfk.instance.points import read_costs, read_points
+from dfk.methods.solving import solve
+from dfk.support.errors import InfeasibleError, warn, whole
+
+
+class FairKMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):
+    """Doubly constrained fair k-median. The centres are rows of X.
+
+    `n_clusters` is k and `random_state` the seed. `options` holds the method's own options.
+    The other parameters are those of `dfk.Instance` and `dfk.solve`.
+
+    Attributes
+    ----------
+    labels_ : each row's cluster; for a weighted row, that of its largest portion.
+    medoid_indices_ : the rows that are centres.
+    cluster_centers_ : those rows' features, as in X; None if the metric is "precomputed".
+    inertia_ : the sum of the assigned distances (not squared), times their weights.
+    solution_ : the whole audited `Solution`.
+
+    >>> X = [[0], [1], [2], [3], [10], [11], [12], [13]]
+    >>> FairKMedian(2).fit(X, sensitive_features=list("abababab")).inertia_
+    8.0
+    """
+
+    # With metadata routing switched on, a Pipeline passes the groups without being asked.
+    __metadata_request__fit = {"sensitive_features": True}
+    __metadata_request__predict = {"sensitive_features": True}
+    __metadata_request__score = {"sensitive_features": True}
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        tolerance: float = 0.2,
+        min_share: Mapping[Any, Any] | None = None,
+        max_share: Mapping[Any, Any] | None = None,
+        quotas: Mapping[Any, Any] | None = None,
+        min_size: int = 0,
+        metric: Metric = "euclidean",
+        method: str = "search",
+        strict: bool = False,
+        certify: bool = False,
+        options: Mapping[str, Any] | None = None,
+        n_jobs: int | None = -1,
+        random_state: Any = 0,
+        max_size: Any = None,
+        fixed: Any = None,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.tolerance = tolerance
+        self.min_share = min_share
+        self.max_share = max_share
+        self.quotas = quotas
+        self.min_size = min_size
+        self.metric = metric
+        self.method = method
+        self.strict = strict
+        self.certify = certify
+        self.options = options
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.max_size = max_size
+        self.fixed = fixed
+
+    def fit(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, sensitive_features: Any = None
+    ) -> Self:
+        """Cluster X fairly for `sensitive_features`: a label a row, or several columns of them.
+
+        `sample_weight` is how many people each row stands for. `y` is ignored. Without
+        `sensitive_features` this is plain k-median, and it warns.
+        """
+        k = whole("n_clusters", self.n_clusters, 1)
+        X = self._validated(X, ensure_min_samples=k)
+        check_order("sensitive_features", sensitive_features, index_of(X), "X")
+        if sensitive_features is None:
+            hint = "" if y is None else " (y is ignored, and is not taken as the groups)"
+            warn(f"no sensitive_features were given{hint}, so this fit is NOT fair to any group")
+            sensitive_features = ["all"] * np.shape(X)[0]
+        instance = Instance(
+            X,
+            sensitive_features,
+            k,
+            self.tolerance,
+            self.min_share,
+            self.max_share,
+            self.quotas,
+            min_size=self.min_size,
+            metric=self.metric,
+            weights=sample_weight,
+            max_size=self.max_size,
+            fixed=self.fixed,
+        )
+        seed = self.random_state
+        if not isinstance(seed, Integral):
+            seed = check_random_state(seed).randint(2**31 - 1)
+        self.solution_ = solve(
+            instance,
+            self.method,
+            int(seed),
+            self.strict,
+            self.certify,
+            n_jobs=self.n_jobs,
+            **(self.options or {}),
+        )
+        self.labels_ = self.solution_.labels
+        self.medoid_indices_ = self.solution_.centers
+        self.cluster_centers_ = _as_given(instance, self.medoid_indices_)
+        self.inertia_ = self.solution_.cost
+        self._n_features_out = k
+        return self
+
+    def predict(self, X: Any, *, sensitive_features: Any = None) -> np.ndarray:
+        """Send each row to the centre of least distance plus its group's learned price.
+
+        The shares among new rows are then fair only approximately, and only if the rows resemble
+        the training data. Training rows on a border may get another label than in `labels_`.
+        """
+        return self._labels(self._distances(X), X, sensitive_features)
+
+    def transform(self, X: Any) -> np.ndarray:
+        """Each row's distance to each centre."""
+        return self._distances(X)
+
+    def score(
+        self, X: Any, y: Any = None, sample_weight: Any = None, *, sensitive_features: Any = None
+    ) -> float:
+        """Minus the weighted sum of the distances under the fair labels that `predict` gives."""
+        distances = self._distances(X)
+        labels = self._labels(distances, X, sensitive_features)
+        travelled = distances[np.arange(len(labels)), labels]
+        if sample_weight is not None:
+            check_order("sample_weight", sample_weight, index_of(X), "X")
+            travelled *= amount_each("sample_weight", sample_weight, len(labels), "rows")
+        return -float(travelled.sum())
+
+    def _distances(self, X: Any) -> np.ndarray:
+        check_is_fitted(self)
+        X, instance = self._validated(X, reset=False), self.solution_.instance
+        if instance.metric == "precomputed":
+            costs, _ = read_costs("X", X, like=instance.columns)
+            return costs[:, self.medoid_indices_]
+        points, _ = read_points("X", X, instance.metric, like=instance.columns)
+        centers = instance.facilities[self.medoid_indices_]
+        return pairwise(points, centers, instance.metric, instance.metric_options)
+
+    def _labels(self, distances: np.ndarray, X: Any, sensitive_features: Any) -> np.ndarray:
+        check_order("sensitive_features", sensitive_features, index_of(X), "X")
+        instance, prices = self.solution_.instance, np.asarray(self.solution_.prices)
+        if sensitive_features is None:
+            if len(instance.group_labels) > 1:
+                warn(
+                    "no sensitive_features were given, so these labels are NOT fair to any group; "
+                    "a grid search passes them on under set_config(enable_metadata_routing=True)"
+                )
+            offers = distances + np.average(prices, axis=1, weights=instance.group_sizes)
+        else:
+            labels, codes = encode_labels(
+                "sensitive_features", sensitive_features, len(distances), "rows"
+            )
+            if unknown := [label for label in labels if label not in instance.group_labels]:
+                raise ValueError(
+                    f"group {unknown[0]!r} was not seen in fit, only {instance.group_labels}"
+                )
+            known = np.array([instance.group_labels.index(label) for label in labels])
+            offers = distances + prices.T[known[codes]]
+        offers[:, self.solution_.idle] = np.inf
+        if (stranded := offers.min(axis=1) == np.inf).any():
+            raise InfeasibleError(f"row {stranded.argmax()} of X costs inf at every centre in use")
+        return offers.argmin(axis=1)
+
+    def _validated(self, X: Any, **checks: Any) -> Any:
+        """X after scikit-learn's checks, with the names and the index that they drop."""
+        X = as_pandas(X)
+        if self.metric == "gower" and np.ndim(X) == 2:  # the checks would refuse its categories
+            return validate_data(self, X, skip_check_array=True, **checks)
+        checks["ensure_all_finite"] = self.metric != "precomputed"  # there inf forbids a pair
+        numbers = validate_data(self, X, accept_sparse="csr", dtype=np.float64, **checks)
+        if isinstance(X, pd.DataFrame):
+            dense = numbers.toarray() if issparse(numbers) else numbers
+            return pd.DataFrame(dense, X.index, X.columns, copy=False)
+        return numbers
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.pairwise = self.metric == "precomputed"
+        tags.input_tags.sparse = self.metric != "precomputed"
+        return tags
+
+
+def _as_given(instance: Instance, rows: np.ndarray) -> np.ndarray | None:
+    """These clients in the columns that they came in, and with labels for their categories."""
+    if instance.metric == "precomputed":
+        return None
+    points = instance.clients[rows]
+    if instance.columns.longitude_first:
+        return points[:, ::-1]
+    cells = points.astype(object) if instance.columns.categories else points
+    for column, labels in instance.columns.categories.items():
+        for row, code in enumerate(points[:, column]):
+            cells[row, column] = labels[int(code)]
+    return cells

@@ -1,0 +1,194 @@
+"""A (3+ε)-approximation for small k, by sampling leaders.
+
+This adapts the leader sampling of Goyal, Jaiswal and Kumar (arXiv:2007.11773) to quotas. Write
+e = ε/4. Let the optimal cluster O_i have centre f_i and mean cost r_i, and τ_i = e·opt/(k|O_i|).
+
+1. Take k centres S with Φ(C, S) ≤ a·opt.
+2. Draw (1+e)·a·k·e⁻²·ln(k/γ) clients in proportion to d(c, S). These and S are the leaders.
+   By Markov, a share e/(1+e) of O_i lies within (1+e)r_i of f_i. Either S has a point within
+   (1+e)r_i + τ_i of f_i, or all of that share is further than τ_i from S, and each draw hits it
+   with chance at least e²/((1+e)ak). So with chance 1−γ some leaders ℓ_i have
+   Σ|O_i|·d(ℓ_i, f_i) ≤ (1+2e)·opt. If every client leads, that sum is surely at most opt.
+3. Guess, for each colour, its quota of leaders, and open their nearest facilities of that colour.
+   The one for ℓ_i is within 2·d(ℓ_i, f_i) of f_i.
+4. Keep the guess of least fair cost, and round it by Lemma 10. Moving each O_i, whole, to the
+   facility for ℓ_i is fair, and costs at most opt + 2(1+2e)·opt = (3+ε)·opt. ∎
+
+Further guesses can only lower that cost, so by default the search's centres are offered too.
+"""
+
+import heapq
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from dfk.instance import Instance, derived, metrics
+from dfk.methods import bound
+from dfk.methods.paper.enumeration import Run
+from dfk.methods.search.algorithm import search
+from dfk.solution import Guesses, Solution
+from dfk.solution.assignment.lp import fair_assignment
+from dfk.solution.assignment.rounding import rounded
+from dfk.solution.certificate import gap
+from dfk.solution.claims import check_plain, count_text, factor_claim, margin_note, not_claimed
+from dfk.support.errors import positive, switch, whole
+from dfk.support.runtime import progress_bar
+
+DEFAULT_WORK, GUESS_WORK = 3e8, 1e4  # in clients × k: of all guesses, and one's overhead
+QUICK_GUESSES = 50  # so few are over before any ordering would pay
+UNPROVED_ROUGHNESS = 5  # the a that sizes the sample where none can be proved
+
+
+def leaders(
+    instance: Instance,
+    seed: int = 0,
+    n_jobs: int | None = -1,
+    progress: bool = True,
+    *,
+    epsilon: float = 1.0,
+    gamma: float = 0.1,
+    max_guesses: int | None = None,
+    prune: bool = True,
+    with_search: bool = True,
+) -> Solution:
+    """Run the method. docs/interface.md describes the options."""
+    check_plain(instance, "leaders")
+    epsilon, gamma = positive("epsilon", epsilon), positive("gamma", gamma, below=1)
+    if max_guesses is None:
+        max_guesses = math.ceil(DEFAULT_WORK / (instance.n_clients * instance.k + GUESS_WORK))
+    max_guesses, prune = whole("max_guesses", max_guesses, 1), switch("prune", prune)
+    with_search = switch("with_search", with_search)
+
+    blind = derived.without_shares(instance)
+    rough = search(blind, seed, n_jobs, progress, effort=0.1, fair=False)  # step 1
+    nearest, lower = bound.nearest_bound(instance, rough, 2, n_jobs, progress)
+    roughness = 1 + gap(nearest, lower) if bound.fits(instance) else UNPROVED_ROUGHNESS
+    draws = sample_size(instance.k, roughness, epsilon, gamma)  # step 2
+    everyone = np.count_nonzero(instance.weights) <= draws
+    if everyone:
+        clients, sites = np.flatnonzero(instance.weights), rough[:0]
+    else:
+        clients, sites = draw_leaders(instance, rough, math.ceil(draws), seed), rough
+    facilities = nearest_facilities(instance, clients, sites)  # step 3
+    start = None
+    if with_search:
+        searched = search(instance, seed, n_jobs, progress)
+        facilities = np.union1d(facilities, searched)
+        start = np.searchsorted(facilities, searched)
+    shortlist = derived.on_facilities(instance, facilities)
+    run = Run(max_guesses, prune, seed, n_jobs, progress)
+    chosen, guesses, margin = cheapest_guess(shortlist, start, run)
+    solution = rounded(instance, np.sort(facilities[chosen]), "leaders")  # step 4
+
+    conditions = {
+        "the costs are not known to be a metric": instance.metric in metrics.TRUE_METRICS,
+        "the instance is too large to prove step 1's factor": everyone or bound.fits(instance),
+        "max_guesses left some guesses unexamined": guesses.complete,
+    }
+    guarantee, notes = None, margin_note(guesses, margin, "the fair cost")
+    if failed := [reason for reason, holds in conditions.items() if not holds]:
+        notes = not_claimed(failed) + notes
+    elif everyone:
+        guarantee = factor_claim(3, "for certain, since every client was a leader")
+    else:
+        guarantee = factor_claim(3 + epsilon, f"with probability at least {1 - gamma:.15g}")
+    return replace(solution, guarantee=guarantee, notes=notes, guesses=guesses, margin=margin)
+
+
+def sample_size(k: int, roughness: float, epsilon: float, gamma: float) -> float:
+    """Step 2's number of draws, for a = `roughness`."""
+    e = epsilon / 4
+    return (1 + e) * roughness * k * math.log(k / gamma) / e / e
+
+
+def draw_leaders(instance: Instance, rough: np.ndarray, draws: int, seed: int) -> np.ndarray:
+    """Step 2: the distinct clients of independent draws, in proportion to their cost."""
+    costs = instance.distances(rough).min(axis=0) * instance.weights
+    if not costs.any():  # every client stands on a point of S, which leads it
+        return np.empty(0, dtype=np.int64)
+    (rng,) = np.random.default_rng(seed).spawn(1)  # independent of the numbers that chose S
+    return np.unique(rng.choice(len(costs), draws, p=costs / costs.sum()))
+
+
+def nearest_facilities(instance: Instance, clients: np.ndarray, sites: np.ndarray) -> np.ndarray:
+    """Step 3: each leader's nearest facility of each colour. The leaders are clients and sites.
+
+    An extra centre never raises the fair cost. So rather than replace repeats, a guess takes
+    distinct ones of these, and a colour with too few for its quota is topped up.
+    """
+    found = []
+    for color in np.flatnonzero(instance.most):
+        members = np.flatnonzero(instance.facility_codes == color)
+        parts = metrics.blocks(len(clients), len(members))
+        nearest = [instance.distances(members, clients[part]).argmin(axis=0) for part in parts]
+        nearest += [
+            _distances_from(instance, site)[members].argmin(0, keepdims=True) for site in sites
+        ]
+        found.append(members[np.concatenate(nearest)])
+    return derived.topped_up(instance, np.concatenate(found))
+
+
+def cheapest_guess(
+    shortlist: Instance, start: np.ndarray | None, run: Run
+) -> tuple[np.ndarray, Guesses, float | None]:
+    """Step 4: the centres of least fair cost, the tally, and the margin of those unexamined.
+
+    Any centres cost at least `base` plus their worths. The guesses come in order of that bound,
+    so all that are left are safely pruned once it reaches the best cost so far.
+    """
+    sizes = np.bincount(shortlist.facility_codes, minlength=len(shortlist.most))
+    counted = math.prod(map(math.comb, sizes.tolist(), shortlist.most.tolist()))
+    max_guesses, prune, seed, n_jobs, progress = run
+    ordered = prune and counted > QUICK_GUESSES
+    if ordered and start is None:
+        start = search(shortlist, seed, n_jobs, progress, effort=0.25)
+    base, worth, best, winner = 0.0, np.zeros(shortlist.n_facilities), np.inf, np.empty(0)
+    if start is not None:
+        best, winner = fair_assignment(shortlist, start).cost, start
+    if ordered:
+        base, worth = bound.worths(shortlist, bound.climb(shortlist, winner, 20, n_jobs, progress))
+
+    label, examined = f"guesses, of {count_text(counted)} in all", 0
+    with progress_bar(label, min(counted, max_guesses or counted), progress) as bar:
+        for total, centers in _by_worth(shortlist, worth):
+            if prune and base + total >= best * (1 - 1e-9):
+                break
+            if examined == max_guesses:
+                margin = gap(best, base + total) if prune else None
+                return winner, Guesses(counted, 0, examined), margin
+            cost = fair_assignment(shortlist, centers).cost
+            if cost < best:
+                best, winner = cost, centers
+            examined += 1
+            bar.update()
+    return winner, Guesses(counted, counted - examined, examined), 0.0
+
+
+def _by_worth(instance: Instance, worth: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
+    """Every set of centres within the quotas, with its total worth, in rising order of that."""
+    ranked = np.lexsort([worth, instance.facility_codes])
+    colors = [*instance.facility_codes[ranked].tolist(), None]
+    first = tuple(
+        colors.index(color) + rank
+        for color, quota in enumerate(instance.most)
+        for rank in range(quota)
+    )
+    heap, seen = [(worth[ranked[list(first)]].sum(), first)], {first}
+    while heap:
+        total, places = heapq.heappop(heap)
+        yield total, ranked[list(places)]
+        for i, place in enumerate(places):
+            moved = (*places[:i], place + 1, *places[i + 1 :])
+            if colors[place + 1] == colors[place] and place + 1 not in places and moved not in seen:
+                seen.add(moved)
+                heapq.heappush(heap, (worth[ranked[list(moved)]].sum(), moved))
+
+
+def _distances_from(instance: Instance, site: int) -> np.ndarray:
+    """From one facility to all. A cost matrix has none, so its nearest client stands in for it."""
+    if instance.metric == "precomputed":
+        return instance.clients[instance.clients[:, site].argmin()]
+    points = instance.facilities
+    return metrics.pairwise(points[[site]], points, instance.metric, instance.metric_options)[0]

@@ -1,0 +1,93 @@
+"""Line 1: a coreset by sensitivity sampling (Feldman and Langberg 2011), blind to colour."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dfk.instance import Instance, metrics
+from dfk.support.errors import positive
+
+
+class Coreset(NamedTuple):
+    """Client indices, and weights under which their cost estimates that of all clients."""
+
+    points: np.ndarray
+    weights: np.ndarray
+
+
+def theorem_4_size(instance: Instance, eta: float, gamma: float) -> int:
+    """η⁻²(k·ln n + ln 1/γ). The theorem hides a constant, taken as 1, so no η is proved."""
+    eta, gamma = positive("eta", eta), positive("gamma", gamma, below=0.5)
+    n = max(instance.n_clients, instance.n_facilities)
+    return math.ceil((instance.k * math.log(n) + math.log(1 / gamma)) / eta**2)
+
+
+def sample_coreset(
+    instance: Instance, size: int, rng: np.random.Generator, clients: np.ndarray | None = None
+) -> Coreset:
+    """`size` distinct points for `clients` (by default all), or every one if that is no more.
+
+    A client's sensitivity, the largest part of any solution's cost that it can be, is bounded up
+    to a constant by its part of a rough solution's cost plus its part of its rough cluster.
+    Systematic sampling takes each client with a chance in proportion to that, and dividing its
+    weight by the chance makes the estimate unbiased.
+    """
+    clients = np.arange(instance.n_clients) if clients is None else clients
+    clients = clients[instance.weights[clients] > 0]
+    weights = instance.weights[clients]
+    if size >= len(clients):
+        return Coreset(clients, weights)
+    cost, cluster = _rough_solution(instance, clients, rng)
+    members = np.bincount(cluster, weights)[cluster]
+    mean_cost = np.bincount(cluster, weights * cost)[cluster] / members
+    sensitivity = weights * ((cost + mean_cost) / ((weights * cost).sum() or 1) + 1 / members)
+
+    chance, sure = sensitivity * size / sensitivity.sum(), np.zeros(len(clients), dtype=bool)
+    while chance.max() > 1:  # take those for certain, and share the rest out again
+        sure |= chance > 1
+        chance = np.where(sure, 1, sensitivity * (size - sure.sum()) / sensitivity[~sure].sum())
+    order = np.lexsort([rng.random(len(clients)), cluster])
+    marks = np.searchsorted(np.cumsum(chance[order])[:-1], rng.random() + np.arange(size))
+    drawn = np.unique(order[marks])
+    return Coreset(clients[drawn], weights[drawn] / chance[drawn])
+
+
+def rho(instance: Instance, coreset: Coreset) -> np.ndarray:
+    """ρ: for each client, the position in the coreset of its nearest point."""
+    n, points = instance.n_clients, coreset.points
+    nearest = np.empty(n, dtype=np.int64)
+    if instance.metric == "precomputed":
+        # No client-to-client costs are given, so go by the shortest way through a facility.
+        for c, row in enumerate(instance.clients):
+            nearest[c] = (instance.clients[points] + row).min(axis=1).argmin()
+    else:
+        for part in metrics.blocks(n, len(points)):
+            a, b = instance.clients[part], instance.clients[points]
+            nearest[part] = metrics.pairwise(a, b, instance.metric, instance.metric_options).argmin(
+                1
+            )
+    nearest[points] = np.arange(len(points))
+    return nearest
+
+
+def color_counts(instance: Instance, nearest: np.ndarray) -> np.ndarray:
+    """The paper's n_h^c: how many clients of each colour ρ sends to each coreset point."""
+    counts = np.zeros((nearest.max() + 1, len(instance.group_labels)))
+    np.add.at(counts, (nearest, instance.client_codes), instance.weights)
+    return counts.astype(instance.group_sizes.dtype)
+
+
+def _rough_solution(
+    instance: Instance, clients: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each client's cost and cluster under 2k facilities opened by distance sampling."""
+    cost, cluster = np.full(len(clients), np.inf), np.zeros(len(clients), dtype=np.int64)
+    for i in range(2 * instance.k):
+        stakes = cost * instance.weights[clients]
+        odds = stakes / stakes.sum() if 0 < stakes.sum() < np.inf else None
+        facility = instance.distances(clients=rng.choice(clients, 1, p=odds)).argmin(axis=0)
+        offer = instance.distances(facility, clients)[0]
+        cluster[offer < cost] = i
+        cost = np.minimum(cost, offer)
+    return cost, cluster

@@ -1,0 +1,179 @@
+"""Lines 4–15: the centres of least coreset cost over all guesses.
+
+`plain` is the loop as printed. `promising_first` reaches the same result, or one within a proved
+margin of it, where the guesses are far too many to list. Both see only `sample`, the instance on
+the coreset, whose clients have no colours.
+"""
+
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dfk.instance import Instance
+from dfk.instance.metrics import blocks
+from dfk.methods import bound
+from dfk.methods.paper.guesses import (
+    Families,
+    count_guesses,
+    guess_families,
+    list_guesses,
+    right_guess,
+)
+from dfk.methods.paper.rings import Pairs, Rings, TooManyDistances, build_rings, ring_members
+from dfk.methods.paper.submodular import examine
+from dfk.methods.search.algorithm import search
+from dfk.solution import Guesses
+from dfk.solution.certificate import gap
+from dfk.solution.claims import count_text
+from dfk.support.runtime import progress_bar, run_tasks
+
+DEFAULT_GUESSES, DEFAULT_WORK = 10_000_000, 3.5e11  # the lesser holds without `max_guesses`
+QUICK_WORK = 2e8  # an enumeration this short is over before any ordering would pay
+BATCH_WORK = 5e8
+WAVE = 16  # batches that start from one best cost; fixed, so pruning ignores the worker count
+BOUND_ROUNDS = 20
+
+
+class Run(NamedTuple):
+    """How to enumerate: the user's `max_guesses` and `prune`, the seed and the workers."""
+
+    max_guesses: int | None
+    prune: bool
+    seed: int
+    n_jobs: int | None
+    progress: bool
+
+
+class Winner(NamedTuple):
+    """Line 15's Φ(C†, H) and H, the tally of guesses, and the margin of those unexamined."""
+
+    cost: float
+    chosen: np.ndarray
+    guesses: Guesses
+    margin: float | None
+
+
+def plain(sample: Instance, pairs: Pairs, run: Run) -> Winner:
+    """Take every guess in turn or, past the budget, an even spread of them."""
+    rings = build_rings(sample, pairs, np.arange(len(pairs.leaders)))
+    sure = right_guess(pairs, _any_centers(sample))  # so that any budget gives an answer
+    return _enumerate(rings, guess_families(pairs, sample.most), sure, np.inf, run)
+
+
+def promising_first(sample: Instance, pairs: Pairs, run: Run) -> Winner:
+    """Examine the right guesses for centres that are good on the coreset, and bound the rest.
+
+    Whatever the guess, line 14 gives centres within the quotas. So a lower bound on their least
+    Φ(C†, H) bounds every guess at once. It also rules out each ring whose members are all too
+    dear to open. If the guesses among the other rings fit the budget, they are all taken.
+    """
+    families = guess_families(pairs, sample.most)
+    counted, most = count_guesses(families), run.max_guesses or DEFAULT_GUESSES
+    if counted <= min(most, QUICK_WORK / (sample.n_facilities * sample.n_clients + 1_000)):
+        return plain(sample, pairs, run)
+
+    tried: dict[bytes, tuple[float, np.ndarray]] = {}
+
+    def try_guess(centers: np.ndarray) -> float:
+        guess = right_guess(pairs, centers)
+        if guess.tobytes() not in tried and len(tried) < most:
+            rings = build_rings(sample, pairs, guess)
+            tried[guess.tobytes()] = examine(rings, np.arange(sample.k)[None], np.inf, False)[:2]
+        return min(cost for cost, _ in tried.values())
+
+    good = search(sample, run.seed, run.n_jobs, run.progress, fair=False)
+    try_guess(good)
+    proof = bound.climb(sample, good, BOUND_ROUNDS, run.n_jobs, run.progress, improve=try_guess)
+    cost, chosen = min(tried.values(), key=lambda each: each[0])
+    if cost <= proof.bound:
+        return Winner(cost, chosen, Guesses(counted, counted - len(tried), len(tried)), 0.0)
+
+    cutoff = cost * (1 + 1e-9)  # ties go to the first guess, as in `plain`
+    contenders = np.flatnonzero(bound.if_opened(sample, proof) <= cutoff)
+    finished = _finish(sample, pairs, families, contenders, cutoff, run)
+    if finished is None:
+        return Winner(cost, chosen, Guesses(counted, 0, len(tried)), gap(cost, proof.bound))
+    examined = finished.guesses.examined
+    return finished._replace(guesses=Guesses(counted, counted - examined, examined))
+
+
+def replace_repeats(sample: Instance, chosen: np.ndarray) -> np.ndarray:
+    """Repair 3: where two rings took one facility, the best other of its colour fills the slot."""
+    chosen, colors = chosen.copy(), sample.facility_codes
+    for i in range(len(chosen)):
+        if chosen[i] in chosen[:i]:
+            others = np.setdiff1d(np.flatnonzero(colors == colors[chosen[i]]), chosen)
+            served = sample.distances(chosen).min(axis=0)
+            costs = [
+                (np.minimum(sample.distances(others[part]), served) * sample.weights).sum(axis=1)
+                for part in blocks(len(others), sample.n_clients)
+            ]
+            chosen[i] = others[np.concatenate(costs).argmin()]
+    return chosen
+
+
+def _finish(
+    sample: Instance,
+    pairs: Pairs,
+    families: Families,
+    contenders: np.ndarray,
+    cutoff: float,
+    run: Run,
+) -> Winner | None:
+    """Take every guess whose rings each hold a contender, or None if that is over the budget."""
+    held = ring_members(sample, pairs, np.arange(len(pairs.leaders)), contenders)
+    alive = np.flatnonzero([len(members) for members in held])
+    families = [(np.flatnonzero(np.isin(alive, rings)), count) for rings, count in families]
+    if count_guesses(families) > (run.max_guesses or DEFAULT_GUESSES):
+        return None
+    try:
+        rings = build_rings(sample, pairs, alive)
+    except TooManyDistances:
+        return None
+    if count_guesses(families) > _budget(rings, run):
+        return None
+    return _enumerate(rings, families, np.empty(0), cutoff, run)
+
+
+def _enumerate(
+    rings: Rings, families: Families, sure: np.ndarray, cutoff: float, run: Run
+) -> Winner:
+    """Lines 4–15 in batches, for a set whose cost is below `cutoff`."""
+    counted = count_guesses(families)
+    taken = min(counted, _budget(rings, run))
+    batch = int(np.clip(min(BATCH_WORK / _work(rings), taken / (4 * WAVE)), 1, 100_000))
+    batches = list_guesses(families, sure, taken, batch, np.random.default_rng([run.seed, 1]))
+
+    best, chosen, pruned = cutoff, np.empty(0, dtype=np.int64), 0
+    with progress_bar(f"guesses, of {count_text(counted)} in all", taken, run.progress) as bar:
+        while wave := list(islice(batches, WAVE)):
+            tasks = [(rings, guesses, best, run.prune) for guesses in wave]
+            for cost, found, skipped in run_tasks(_examine, tasks, run.n_jobs):
+                if cost < best:
+                    best, chosen = cost, found
+                pruned += skipped
+            bar.update(sum(map(len, wave)))
+    margin = 0.0 if taken == counted else None
+    return Winner(best, chosen, Guesses(counted, pruned, taken - pruned), margin)
+
+
+def _examine(*arguments: Any) -> tuple[float, np.ndarray, int]:
+    """A plain function travels to a worker by name, so the worker uses its own compiled cache."""
+    return examine(*arguments)
+
+
+def _work(rings: Rings) -> float:
+    """Roughly how many array elements a guess reads."""
+    k = int(rings.quotas.sum())
+    work = k**2 * (np.diff(rings.bounds).mean() + k + 10) * len(rings.weights)
+    return work * (3 if rings.distances.nbytes > 32e6 else 1)  # from memory, not from the cache
+
+
+def _budget(rings: Rings, run: Run) -> int:
+    return run.max_guesses or int(np.clip(DEFAULT_WORK / _work(rings), 1, DEFAULT_GUESSES))
+
+
+def _any_centers(sample: Instance) -> np.ndarray:
+    by_color = enumerate(sample.most)
+    return np.concatenate([np.flatnonzero(sample.facility_codes == h)[:q] for h, q in by_color])

@@ -1,0 +1,229 @@
+"""Lines 12–14: the improvement function, and its maximisation under two partition matroids.
+
+The ground set is the (ring, facility) copies, since rings overlap (repair 3). One matroid allows
+a copy a ring, and the other allows each colour its quota. Φ(C†, F′) is fixed within a guess, so
+maximising Δ(H) is minimising Φ(C†, H ∪ F′).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dfk.methods.paper.rings import Rings
+from dfk.support.runtime import fold, jit, step
+
+BETTER = 1 - 1e-9  # a swap must gain more than rounding errors can
+
+
+class Choice(NamedTuple):
+    """Line 14's working space for one guess.
+
+    `chosen[i]` is ring i's facility, or −1. `picks[i, h]` is its best facility of colour h, given
+    the other rings' choices, and `costs[i, h]` the Φ(C†, H ∪ F′) that this comes to. `base` is
+    each point's distance to F′, and `rest` its distance to F′ and some of the chosen.
+    """
+
+    chosen: np.ndarray
+    picks: np.ndarray
+    costs: np.ndarray
+    base: np.ndarray
+    rest: np.ndarray
+    terms: np.ndarray  # of a sum over the points
+    room: np.ndarray  # for each colour, the centres still to choose
+    taker: np.ndarray  # for each colour, the ring that an augmenting path would give it to
+    queue: np.ndarray  # the rings that such a path has reached
+
+
+def improvement(
+    distances: np.ndarray, weights: np.ndarray, fictitious: np.ndarray, chosen: list[int]
+) -> float:
+    """Line 13: Δ(H) = Φ(C†, F′) − Φ(C†, H ∪ F′), for the rows `chosen` of `distances`."""
+    before = fictitious.min(axis=0)
+    after = np.vstack([before, distances[chosen]]).min(axis=0)
+    return float((weights * (before - after)).sum())
+
+
+@jit
+def examine(
+    rings: Rings, guesses: np.ndarray, best: float, prune: bool
+) -> tuple[float, np.ndarray, int]:
+    """Lines 6–15 for a batch: the least Φ(C†, H) below `best`, its H, and how many were pruned.
+
+    No set from a guess beats the union of its rings, so a guess whose union is no better than
+    `best` is skipped. H may name a facility twice; it is all −1 if nothing beat `best`.
+    """
+    k, t, size = guesses.shape[1], len(rings.quotas), len(rings.weights)
+    choice = Choice(
+        chosen=np.full(k, -1),
+        picks=np.full((k, t), -1),
+        costs=np.zeros((k, t)),
+        base=np.zeros(size),
+        rest=np.zeros(size),
+        terms=np.zeros(size),
+        room=np.full(t, 0),
+        taker=np.full(t, -1),
+        queue=np.full(k, -1),
+    )
+    winner, pruned = np.full(k, -1), 0
+    for guess in guesses:
+        if prune and _cost(rings.nearest, guess, rings.weights, choice) >= best:
+            pruned += 1
+            continue
+        _least(rings.fictitious, guess, choice.base)  # line 12
+        if maximise(rings, guess, choice):  # line 14
+            cost = _cost(rings.distances, choice.chosen, rings.weights, choice)
+            if cost < best:  # line 15
+                best = cost
+                for i in range(k):
+                    winner[i] = rings.facilities[choice.chosen[i]]
+    return best, winner, pruned
+
+
+@step
+def maximise(rings: Rings, guess: np.ndarray, choice: Choice) -> bool:
+    """Line 14: choose a facility from each ring, within the quotas, if that can be done.
+
+    Rings choose greedily in turn. Where each ring has one colour, that alone gives half the best
+    improvement. Otherwise a ring may find its colours used up, and an augmenting path makes room
+    (repair 4), which need not keep the half. Swaps follow, and only raise the improvement.
+    """
+    k, moved = len(guess), 0
+    for color in range(len(rings.quotas)):
+        choice.room[color] = rings.quotas[color]
+    for i in range(k):
+        choice.chosen[i] = -1
+    for i in range(k):
+        _price_ring(rings, guess, i, choice)
+        moved = _augment(i, rings.colors, choice)
+        if moved < 0:
+            return False
+
+    value, i = _with_fictitious(rings, choice), 0
+    settled = 0 if moved else 1  # rings in a row with no better move; the last has just chosen
+    while settled < k:
+        _price_ring(rings, guess, i, choice)
+        own = rings.colors[choice.chosen[i]]
+        settled += 1
+        if choice.costs[i, own] < value * BETTER:
+            choice.chosen[i] = choice.picks[i, own]
+            value = choice.costs[i, own]
+            settled = 1
+        traded = _trade_colors(rings, i, value, choice)
+        if traded < value:
+            value = traded
+            settled = 0
+        i = (i + 1) % k
+    return True
+
+
+@step
+def _price_ring(rings: Rings, guess: np.ndarray, i: int, choice: Choice) -> None:
+    """Find ring i's best facility of each colour, given the other rings' choices."""
+    _without(rings.distances, i, choice)
+    for color in range(len(rings.quotas)):
+        choice.costs[i, color] = np.inf
+        choice.picks[i, color] = -1
+    for at in range(rings.bounds[guess[i]], rings.bounds[guess[i] + 1]):
+        f = rings.members[at]
+        for c in range(len(rings.weights)):
+            choice.terms[c] = rings.weights[c] * min(choice.rest[c], rings.distances[f, c])
+        cost = fold(choice.terms)
+        if cost < choice.costs[i, rings.colors[f]]:
+            choice.costs[i, rings.colors[f]] = cost
+            choice.picks[i, rings.colors[f]] = f
+
+
+@step
+def _trade_colors(rings: Rings, i: int, value: float, choice: Choice) -> float:
+    """Let ring i exchange colours with each other ring if that pays. Returns the new value."""
+    chosen, picks = choice.chosen, choice.picks
+    for j in range(len(chosen)):
+        mine, theirs = chosen[i], chosen[j]
+        own, other = rings.colors[mine], rings.colors[theirs]
+        if own != other and picks[i, other] >= 0 and picks[j, own] >= 0:
+            chosen[i], chosen[j] = picks[i, other], picks[j, own]
+            cost = _with_fictitious(rings, choice)
+            if cost < value * BETTER:
+                value = cost
+            else:
+                chosen[i], chosen[j] = mine, theirs
+    return value
+
+
+@step
+def _augment(ring: int, colors: np.ndarray, choice: Choice) -> int:
+    """Give `ring` its best colour with room, or else pass colours along a shortest path.
+
+    Returns how many other rings changed colour, or −1 if there is no path.
+    """
+    chosen, picks, costs = choice.chosen, choice.picks, choice.costs
+    room, taker, queue = choice.room, choice.taker, choice.queue
+    for color in range(len(room)):
+        taker[color] = -1
+    queue[0], head, tail = ring, 0, 1
+    while head < tail:
+        i, free = queue[head], -1
+        head += 1
+        for color in range(len(room)):
+            if picks[i, color] >= 0 and taker[color] < 0:
+                taker[color] = i
+                if room[color] > 0 and (free < 0 or costs[i, color] < costs[i, free]):
+                    free = color
+                for j in range(len(chosen)):
+                    if chosen[j] >= 0 and colors[chosen[j]] == color:
+                        queue[tail] = j
+                        tail += 1
+        if free >= 0:
+            room[free] -= 1
+            moved = 0
+            while taker[free] != ring:
+                i = taker[free]
+                given_up = colors[chosen[i]]
+                chosen[i] = picks[i, free]
+                free = given_up
+                moved += 1
+            chosen[ring] = picks[ring, free]
+            return moved
+    return -1
+
+
+@step
+def _with_fictitious(rings: Rings, choice: Choice) -> float:
+    """Φ(C†, H ∪ F′) for the facilities chosen."""
+    _without(rings.distances, -1, choice)
+    return _weighted_sum(rings.weights, choice)
+
+
+@step
+def _without(distances: np.ndarray, skip: int, choice: Choice) -> None:
+    """Set `rest` to each point's distance to F′ and the chosen facilities but ring `skip`'s."""
+    chosen, rest = choice.chosen, choice.rest
+    for c in range(len(rest)):
+        rest[c] = choice.base[c]
+    for i in range(len(chosen)):
+        if i != skip and chosen[i] >= 0:
+            for c in range(len(rest)):
+                rest[c] = min(rest[c], distances[chosen[i], c])
+
+
+@step
+def _cost(table: np.ndarray, rows: np.ndarray, weights: np.ndarray, choice: Choice) -> float:
+    """Φ of some rows of a table."""
+    _least(table, rows, choice.rest)
+    return _weighted_sum(weights, choice)
+
+
+@step
+def _least(table: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
+    for c in range(len(out)):
+        out[c] = np.inf
+    for row in rows:
+        for c in range(len(out)):
+            out[c] = min(out[c], table[row, c])
+
+
+@step
+def _weighted_sum(weights: np.ndarray, choice: Choice) -> float:
+    for c in range(len(weights)):
+        choice.terms[c] = weights[c] * choice.rest[c]
+    return fold(choice.terms)

@@ -1,0 +1,154 @@
+"""Centres for the nearest-centre cost, by rounding its relaxation a little at a time.
+
+With a multiplier u a client, a facility is worth Σ min(0, d − u), and the relaxation opens the k
+of least worth within the quotas. How often it opens each, as u climbs, estimates the LP's
+solution, which is mostly whole. So fix the surest facilities, climb again, and repeat. Only pairs
+with d < u count, and there are fewer of them the larger k is.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dfk.instance.constraints import chooser
+from dfk.methods.search.sketch import Sketch
+from dfk.methods.subgradient import Ascent
+from dfk.support.runtime import jit
+
+HORIZON = 1.5  # times a client's distance to its second centre: no u goes beyond
+MAX_PAIRS = 4_000_000  # within the horizons
+CORE = 4  # facilities for each centre that a dive keeps, besides those that the relaxation uses
+STEPS = 60  # of the climb after each stage; the first climb takes ten times as many
+SURE, BOLD = 0.97, 0.12  # a stage fixes what is opened this often, and this part of the rest
+
+
+class Lists(NamedTuple):
+    """Owner i's entries are those from `bounds[i]` up to `bounds[i + 1]`."""
+
+    bounds: np.ndarray
+    items: np.ndarray
+    distances: np.ndarray
+
+
+class Relaxed:
+    """The relaxation on the pairs within the clients' horizons."""
+
+    def __init__(
+        self,
+        distances: np.ndarray,
+        horizon: np.ndarray,
+        weights: np.ndarray,
+        choose: Callable[..., Any],
+    ) -> None:
+        self.weights, self.choose = weights, choose
+        self.fixed = np.zeros(len(distances), dtype=bool)
+        self.worth = np.zeros(len(distances))
+        facilities, clients = np.divmod(np.flatnonzero(distances < horizon), len(horizon))
+        lengths = distances[facilities, clients].astype(np.float32)
+        self.clients_of = _lists(facilities, len(distances), clients, lengths)
+        # The bits of a positive float sort as it does, so one key orders by client, then distance.
+        order = np.argsort((clients << 32) + lengths.view(np.int32), kind="stable")
+        self.facilities_of = _lists(clients, len(horizon), facilities[order], lengths[order])
+
+    def evaluate(self, u: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+        """The value, a subgradient (1 − times served) and the centres."""
+        _find_worths(self.facilities_of, self.weights, u, self.worth)
+        opened = self.choose(np.where(self.fixed, -np.inf, self.worth))
+        value = (self.weights * u).sum() + self.worth[opened].sum()
+        return value, _slack(self.clients_of, u, opened), opened
+
+    def climb(self, ascent: Ascent, steps: int, upper: float) -> np.ndarray:
+        """Take some steps, and return how often each facility was opened lately."""
+        often = np.zeros(len(self.fixed))
+        often[ascent.restart(self.evaluate)] = 1
+        for taken in range(steps):
+            opened = ascent.step(self.evaluate, upper)
+            if opened is None:  # everyone is served once, so these centres are optimal
+                return np.isin(np.arange(len(often)), ascent.opened).astype(float)
+            blend = max(ascent.blend, 1 / (taken + 2))
+            often *= 1 - blend
+            often[opened] += blend
+        return often
+
+
+def dives(
+    sketch: Sketch, centers: np.ndarray, count: int, rng: np.random.Generator
+) -> list[np.ndarray]:
+    """The centres from `count` dives, all but the first a little blurred.
+
+    `centers` must be roughly right, since they set the horizons. Several dives climb for longer.
+    """
+    distances, weights = sketch.costs.distances, sketch.costs.weights
+    colors, fewest, most, k = sketch.sites.colors, sketch.sites.fewest, sketch.sites.most, sketch.k
+    steps = STEPS * min(count, 2)
+    first, second = np.partition(distances[centers], 1, axis=0)[:2]
+    horizon = _horizon(distances, first, second)
+    upper = float((weights * first).sum())
+    ascent = Ascent(np.minimum((first + second) / 2, horizon), weights, horizon)
+    relaxed = Relaxed(distances, horizon, weights, chooser(colors, fewest, most, k))
+    often = relaxed.climb(ascent, 10 * steps, upper)
+
+    ranked = np.lexsort([relaxed.worth, -often.round(2)])
+    kept = max(CORE * k, np.count_nonzero(often > 0.01))
+    core = np.union1d(ranked[:kept], centers)
+    choose = chooser(colors[core], fewest, most, k)
+    relaxed, found = Relaxed(distances[core], horizon, weights, choose), []
+    for number in range(count):
+        blur = rng.uniform(1 - min(0.1 * number, 0.3), 1, len(core))
+        relaxed.fixed[:] = False
+        shares, stage = often[core], Ascent(ascent.u, weights, horizon)
+        while _fix_surest(relaxed, shares * blur, shares) < k:
+            stage.pace = 0.02
+            shares = relaxed.climb(stage, steps, ascent.value)
+        found.append(core[relaxed.fixed])
+    return found
+
+
+def _horizon(distances: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """It draws in where distances are much alike, as in many dimensions, to keep the pairs few."""
+    for part in (1, 0.5, 0.25, 0.1, 0):
+        horizon = part * HORIZON * second + (1 - part) * first
+        if np.count_nonzero(distances < horizon) <= MAX_PAIRS:
+            break
+    return horizon
+
+
+def _fix_surest(relaxed: Relaxed, scores: np.ndarray, shares: np.ndarray) -> int:
+    """Fix more facilities, all from one set within the quotas. Returns how many are fixed."""
+    ranks = np.where(relaxed.fixed, -3, np.where(shares > SURE, -2, -scores))
+    allowed = relaxed.choose(ranks)
+    k = len(allowed)
+    allowed = allowed[np.argsort(ranks[allowed], kind="stable")]
+    sure = int(np.count_nonzero(ranks[allowed] <= -2))
+    count = min(k, sure + max(1, int(BOLD * (k - sure))))
+    relaxed.fixed[allowed[:count]] = True
+    return count
+
+
+def _lists(owners: np.ndarray, count: int, items: np.ndarray, distances: np.ndarray) -> Lists:
+    bounds = np.r_[0, np.cumsum(np.bincount(owners, minlength=count))]
+    return Lists(bounds.astype(np.uint64), items.astype(np.uint32), distances)
+
+
+@jit
+def _find_worths(near: Lists, weights: np.ndarray, u: np.ndarray, worth: np.ndarray) -> None:
+    """`near` has each client's facilities, nearest first."""
+    for f in range(len(worth)):
+        worth[f] = 0.0
+    for j in range(len(u)):
+        weight, multiplier = weights[j], u[j]
+        for at in range(near.bounds[j], near.bounds[j + 1]):
+            if near.distances[at] >= multiplier:
+                break
+            worth[near.items[at]] += weight * (near.distances[at] - multiplier)
+
+
+@jit
+def _slack(near: Lists, u: np.ndarray, opened: np.ndarray) -> np.ndarray:
+    """`near` has each facility's clients."""
+    slack = np.full(len(u), 1.0)
+    for f in opened:
+        for at in range(near.bounds[f], near.bounds[f + 1]):
+            slack[near.items[at]] -= near.distances[at] < u[near.items[at]]
+    return slack

@@ -1,0 +1,207 @@
+"""Small weighted stand-ins for an instance, on which a move costs microseconds."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from dfk.instance import Instance
+from dfk.instance.constraints import least_within
+from dfk.instance.derived import on_clients, without_shares
+from dfk.instance.metrics import blocks
+from dfk.methods.search.swaps import Sites
+from dfk.solution.assignment.lp import (
+    Rules,
+    break_ties,
+    bundle_sums,
+    facility_rules,
+    group_starts,
+    share_rows,
+)
+from dfk.solution.assignment.simplex import Costs
+
+MAX_DUALS = 300  # past this the rarest groups are merged; only the search sees the merger
+MAX_CELLS = 40_000_000  # facilities × bundles
+LANDMARKS = 24
+
+
+class Sample(NamedTuple):
+    """Clients sorted by (merged) group, weighted so that each group keeps its size.
+
+    The rules have limits for each of the instance's facilities.
+    """
+
+    clients: np.ndarray
+    weights: np.ndarray
+    groups: np.ndarray
+    rules: Rules
+
+
+class Sketch(NamedTuple):
+    """Candidate facilities, and their mean `distances` to bundles of clients of one group."""
+
+    k: int
+    facilities: np.ndarray
+    costs: Costs
+    sites: Sites
+    by_bundle: np.ndarray  # the distances, transposed and in single precision
+
+
+def groups_kept(instance: Instance, k: int) -> int:
+    """How many groups a sketch with k clusters tells apart."""
+    return min(int(np.count_nonzero(instance.group_sizes)), max(1, MAX_DUALS // (2 * k)))
+
+
+def draw_sample(instance: Instance, size: int, rng: np.random.Generator, fair: bool) -> Sample:
+    """About `size` clients, or all. Unless `fair`, they form one group and nothing binds."""
+    kept = groups_kept(instance, instance.k) if fair else 1
+    merged = np.minimum(np.argsort(-instance.group_sizes, kind="stable").argsort(), kept - 1)
+    peopled = instance.group_sizes > 0
+    beta = np.bincount(merged, instance.beta) if kept > 1 else np.zeros(1)
+    alpha = np.bincount(merged, instance.alpha * peopled) if kept > 1 else np.ones(1)
+    rules = facility_rules(instance if fair else without_shares(instance), share_rows(beta, alpha))
+
+    groups, parts = merged[instance.client_codes], []
+    rows = int(np.count_nonzero(instance.weights))
+    for group in range(kept):
+        members = np.flatnonzero((groups == group) & (instance.weights > 0))
+        wanted = max(200, size * len(members) // rows)
+        parts.append(_draw(members, instance.weights[members], wanted, rng))
+    clients, weights = map(np.concatenate, zip(*parts, strict=True))
+    scales = np.bincount(groups, instance.weights) / np.bincount(groups[clients], weights)
+    return Sample(clients, weights * scales[groups[clients]], groups[clients], rules)
+
+
+def _draw(
+    members: np.ndarray, weights: np.ndarray, wanted: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """`wanted` of the members, the heavy ones first (priority sampling), and relative weights."""
+    if wanted >= len(members):
+        return members, weights
+    if weights.min() == weights.max():
+        return rng.choice(members, wanted, replace=False), weights[:wanted]
+    priorities = weights / (1 - rng.random(len(members)))
+    ranked = np.argsort(-priorities, kind="stable")
+    drawn = ranked[:wanted]
+    return members[drawn], np.maximum(weights[drawn], priorities[ranked[wanted]])
+
+
+def make_sketch(instance: Instance, sample: Sample, facilities: np.ndarray, bundles: int) -> Sketch:
+    """Merge the sample into about `bundles` bundles of neighbours."""
+    bundles = min(bundles, max(1_000, MAX_CELLS // len(facilities)))
+    bundle_of = _bundle(instance, sample, facilities, bundles)
+    weights = np.bincount(bundle_of, sample.weights)
+    parts = sample.weights / weights[bundle_of]
+    distances = np.zeros((len(facilities), len(weights)))
+    members = on_clients(instance, sample.clients, sample.weights)
+    for block in blocks(len(facilities), len(parts), 1 << 19):
+        bundle_sums(members.distances(facilities[block]), parts, bundle_of, distances[block])
+    groups = np.empty(len(weights), dtype=np.int64)
+    groups[bundle_of] = sample.groups
+    starts = group_starts(groups, sample.rules.rows.shape[1])
+    if len(sample.rules.rows):
+        distances = break_ties(distances, weights)
+    colors = instance.facility_codes[facilities]
+    sites = Sites(
+        colors=colors,
+        fewest=instance.fewest,
+        most=np.minimum(instance.most, np.bincount(colors, minlength=len(instance.most))),
+        limits=np.ascontiguousarray(sample.rules.limits[facilities]),
+        spare=instance.capacities[facilities] - instance.total / instance.k * (1 - 1e-13),
+        closest=distances.argmin(axis=1),
+    )
+    costs = Costs(distances, weights, starts, sample.rules.rows)
+    return Sketch(
+        instance.k, facilities, costs, sites, np.ascontiguousarray(distances.T, np.float32)
+    )
+
+
+def without_rules(sketch: Sketch) -> Sketch:
+    """The same sketch, for the nearest-centre cost."""
+    limits = np.zeros((len(sketch.facilities), 0))
+    return sketch._replace(
+        costs=sketch.costs._replace(rows=sketch.costs.rows[:0]),
+        sites=sketch.sites._replace(limits=limits),
+    )
+
+
+def _bundle(instance: Instance, sample: Sample, facilities: np.ndarray, bundles: int) -> np.ndarray:
+    """Each client's bundle. They are numbered group by group.
+
+    A client is described by its distances to a few facilities, which works for any metric and for
+    precomputed costs. Starting from one bundle a group, those with the most spread are halved.
+    """
+    count = len(sample.clients)
+    if count <= bundles:
+        return np.arange(count)
+    landmarks = facilities[np.linspace(0, len(facilities) - 1, LANDMARKS).astype(int)]
+    profile = np.ascontiguousarray(instance.distances(landmarks, sample.clients).T)
+    profile -= 0.8 * profile.mean(axis=1, keepdims=True)  # mostly differences decide a cluster
+    squares, bundle, rows = profile**2, sample.groups.copy(), np.arange(count)
+    while (made := bundle.max() + 1) < bundles:
+        members = sparse.csc_array((sample.weights, bundle, np.arange(count + 1)))
+        weights = np.bincount(bundle, sample.weights)[:, None]
+        means, second = members @ profile / weights, members @ squares / weights
+        variances = second - means**2 - 1e-9 * second  # less what rounding alone can give
+        widest, spread = variances.argmax(axis=1), variances.max(axis=1).clip(0) * weights[:, 0]
+        split = np.argsort(-spread, kind="stable")[: min(made // 2 + 1, bundles - made)]
+        split = split[spread[split] > 0]
+        if not len(split):
+            break
+        target = np.arange(made)
+        target[split] = made + np.arange(len(split))
+        above = profile[rows, widest[bundle]] > means[bundle, widest[bundle]]
+        bundle = np.where(above, target[bundle], bundle)
+    return np.unique(sample.groups * (bundle.max() + 1) + bundle, return_inverse=True)[1]
+
+
+def draw_candidates(instance: Instance, size: int, rng: np.random.Generator) -> np.ndarray:
+    """About `size` facilities, more of the groups that get more centres, or all that may open.
+
+    Those far from the crowd are favoured, since a small remote cluster needs candidates too.
+    """
+    if len(instance.eligible) <= size:
+        return instance.eligible
+    crowd, parts = rng.integers(instance.n_clients, size=2 * instance.k + 10), []
+    for color in np.flatnonzero(instance.most):
+        members = np.flatnonzero(instance.facility_codes == color)
+        wanted = max(instance.most[color], size * instance.most[color] // instance.most.sum())
+        members = rng.choice(members, min(30 * wanted, len(members)), replace=False)
+        remote = instance.distances(members, crowd).min(axis=1) ** 2
+        odds = 1 + remote / (remote.mean() or 1)
+        parts.append(rng.choice(members, min(wanted, len(members)), False, odds / odds.sum()))
+    if np.ptp(instance.capacities):  # the roomiest centres are sure to hold everyone
+        parts.append(least_within(-instance.capacities, *instance.colors, instance.k))
+    return np.unique(np.concatenate(parts))
+
+
+def shortlist(
+    instance: Instance, sample: Sample, centers: np.ndarray, prices: np.ndarray, keep: int
+) -> np.ndarray:
+    """The centres and, for each cluster, `keep` good facilities of each group out of all."""
+    distances = instance.distances(centers, sample.clients)
+    labels = (distances + prices[:, sample.groups]).argmin(axis=0)
+    by_color = [np.flatnonzero(instance.facility_codes == c) for c in np.flatnonzero(instance.most)]
+    found = [centers]
+    for i in np.unique(labels):
+        members = np.flatnonzero(labels == i)
+        anchor = sample.clients[members[[distances[i, members].argmin()]]]
+        reach = instance.distances(clients=anchor)[:, 0]
+        members = members[:: 1 + len(members) // (150 * keep)]
+        for facilities in by_color:
+            # The nearest facilities, and ever sparser ones further out.
+            depth = min(len(facilities), max(10 * keep, len(facilities) // (4 * instance.k)))
+            threshold = np.partition(reach[facilities], depth - 1)[depth - 1]
+            near = facilities[reach[facilities] <= threshold]
+            ranks = _thinning(int(depth), 500 * keep // (5 + 5 * len(by_color)))
+            near = near[np.argsort(reach[near], kind="stable")[ranks]]
+            costs = instance.distances(near, sample.clients[members]) * sample.weights[members]
+            found.append(near[np.argsort(costs.sum(axis=1), kind="stable")[:keep]])
+    return np.unique(np.concatenate(found))
+
+
+def _thinning(depth: int, count: int) -> np.ndarray:
+    """About `count` ranks below `depth`, ever further apart."""
+    ratio = 1 + 0.7 * depth.bit_length() / max(count, 1)  # no logarithm, whose last bit can vary
+    ranks = np.cumprod(np.full(2 * count + 1, ratio)).astype(np.int64) - 1
+    return np.unique(np.r_[0, ranks[ranks < depth]])

@@ -1,0 +1,231 @@
+"""The search's hot loop: swaps of one centre, screened by prices and judged by the fair cost.
+
+`descend` has `dual_simplex` compiled into it, and numba's cache does not notice edits to that
+other file. `reproduce.sh` keys its cache by the whole source; elsewhere, clear `__pycache__`.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dfk.solution.assignment.simplex import NONE, OPTIMAL, Costs, dual_simplex, set_prices
+from dfk.support.runtime import jit, step
+
+
+class Sites(NamedTuple):
+    """What a swap needs to know of each facility, and of each colour's quota."""
+
+    colors: np.ndarray
+    fewest: np.ndarray
+    most: np.ndarray
+    limits: np.ndarray  # of its cluster's rules
+    spare: np.ndarray  # centres can hold everyone if these sum to 0 or more
+    closest: np.ndarray  # a client near it
+
+
+class State(NamedTuple):
+    """Centres (rows of the costs), with their fair cost and the LP's solution."""
+
+    cost: float
+    centers: np.ndarray
+    duals: np.ndarray
+    flow: np.ndarray
+
+
+class _Market(NamedTuple):
+    """The offers under the present prices, and what closing each centre would lose."""
+
+    prices: np.ndarray
+    first: np.ndarray  # each client's best distance plus price
+    second: np.ndarray
+    home: np.ndarray
+    loss: np.ndarray
+    have: np.ndarray  # centres of each colour
+    change: np.ndarray  # for each centre, the least change in cost if a newcomer replaces it
+    offers: np.ndarray  # the newcomer's
+    tempted: np.ndarray  # the clients to whom it would be first or second
+
+
+@jit
+def descend(
+    costs: Costs, sites: Sites, state: State, order: np.ndarray, margin: float, budget: float
+) -> tuple[float, float]:
+    """Swap centres for the facilities in `order` while one saves a `margin` of the cost.
+
+    A newcomer borrows the prices of the cluster it stands in. Under those prices, one pass over
+    the clients prices its swap with every centre at once, as in FasterPAM. Any prices give a
+    lower bound on the fair cost, so only swaps that pass this test need the simplex.
+
+    The state's centres and duals are changed in place. Returns the new cost and the work done,
+    which stops at about `budget`.
+    """
+    k, n = len(state.centers), len(costs.weights)
+    market = _allocate(costs, sites, k)
+    trial = State(0.0, state.centers.copy(), state.duals.copy(), np.zeros((k, n)))
+    limits = state.duals.copy()
+    noise = _take_stock(costs, sites, state, market)
+    value, work, turn, idle = state.cost, float(n * k), 0, 0
+    while idle < len(order) and work < budget and value > 0:
+        newcomer = order[turn]
+        turn = (turn + 1) % len(order)
+        idle += 1
+        host = market.home[sites.closest[newcomer]]
+        _price_swaps(costs, sites, state, market, newcomer, host)
+        work += 3 * n + 4 * k
+        saving = margin * abs(value) + noise
+        for _ in range(k):
+            out = _most_promising(market, -saving)
+            if out == NONE or work >= budget:
+                break
+            cost = value + market.change[out]  # without rules, the bound is the cost
+            market.change[out] = np.inf
+            _propose(sites, state, trial, limits, newcomer, host, out)
+            if len(costs.rows):
+                status, cost, spent = dual_simplex(
+                    costs, trial.centers, limits, trial.duals, value - saving, trial.flow
+                )
+                work += spent + 2000
+                if status != OPTIMAL:
+                    continue
+            _accept(trial, state)
+            noise = _take_stock(costs, sites, state, market)
+            value, idle = cost, 0
+            work += n * k
+            break
+    return value, work
+
+
+@jit
+def _allocate(costs: Costs, sites: Sites, k: int) -> _Market:
+    n = len(costs.weights)
+    return _Market(
+        prices=np.zeros((k, costs.rows.shape[1])),
+        first=np.zeros(n),
+        second=np.zeros(n),
+        home=np.zeros(n, np.int64),
+        loss=np.zeros(k),
+        have=np.zeros(len(sites.most), np.int64),
+        change=np.zeros(k),
+        offers=np.zeros(n),
+        tempted=np.zeros(n, np.int64),
+    )
+
+
+@step
+def _take_stock(costs: Costs, sites: Sites, state: State, market: _Market) -> float:
+    """Bring the market up to date. Returns a saving that rounding errors alone could feign."""
+    first, second, home = market.first, market.second, market.home
+    for i in range(len(state.centers)):
+        set_prices(state.duals[i], costs.rows, market.prices[i : i + 1])
+    for h in range(costs.rows.shape[1]):
+        for j in range(costs.starts[h], costs.starts[h + 1]):
+            first[j] = np.inf
+            second[j] = np.inf
+        for i in range(len(state.centers)):
+            f, price = state.centers[i], market.prices[i, h]
+            for j in range(costs.starts[h], costs.starts[h + 1]):
+                offer = costs.distances[f, j] + price
+                home[j] = i if offer < first[j] else home[j]
+                second[j] = min(second[j], max(first[j], offer))
+                first[j] = min(first[j], offer)
+
+    for color in range(len(market.have)):
+        market.have[color] = 0
+    for i in range(len(state.centers)):
+        market.have[sites.colors[state.centers[i]]] += 1
+        market.loss[i] = _rent(sites, state, i, state.centers[i])
+    if len(state.centers) > 1:
+        for j in range(len(home)):
+            market.loss[home[j]] += costs.weights[j] * (second[j] - first[j])
+    noise = 0.0
+    for loss in market.loss:
+        noise += 1e-14 * abs(loss)
+    return noise
+
+
+@step
+def _rent(sites: Sites, state: State, cluster: int, facility: int) -> float:
+    """What L deducts for a facility's limits under a cluster's duals."""
+    rent = 0.0
+    for q in range(sites.limits.shape[1]):
+        rent += state.duals[cluster, q] * sites.limits[facility, q]
+    return rent
+
+
+@step
+def _price_swaps(
+    costs: Costs, sites: Sites, state: State, market: _Market, newcomer: int, host: int
+) -> None:
+    """Fill in `change`, with infinity where the quotas or the capacities forbid the swap."""
+    first, second, offers, change = market.first, market.second, market.offers, market.change
+    for h in range(costs.rows.shape[1]):
+        price = market.prices[host, h]
+        for j in range(costs.starts[h], costs.starts[h + 1]):
+            offers[j] = costs.distances[newcomer, j] + price
+    count = 0
+    for j in range(len(offers)):  # listed first, since a branch here would be mispredicted
+        market.tempted[count] = j
+        count += offers[j] < second[j]
+
+    gain = _rent(sites, state, host, newcomer)
+    for i in range(len(change)):
+        change[i] = market.loss[i]
+    for j in market.tempted[:count]:
+        if len(change) == 1:  # a lone centre has no second: everyone goes to the newcomer
+            gain += costs.weights[j] * (first[j] - offers[j])
+        else:
+            gain += costs.weights[j] * max(first[j] - offers[j], 0.0)
+            change[market.home[j]] -= costs.weights[j] * (second[j] - max(offers[j], first[j]))
+
+    room, is_open = sites.spare[newcomer], False
+    for center in state.centers:
+        room += sites.spare[center]
+        is_open |= center == newcomer
+    for i in range(len(change)):
+        old, new = sites.colors[state.centers[i]], sites.colors[newcomer]
+        free = market.have[old] > sites.fewest[old] and market.have[new] < sites.most[new]
+        allowed = (old == new or free) and room >= sites.spare[state.centers[i]] and not is_open
+        change[i] = change[i] - gain if allowed else np.inf
+
+
+@step
+def _most_promising(market: _Market, threshold: float) -> int:
+    """The centre whose `change` is least and below the threshold, or NONE."""
+    out = NONE
+    for i in range(len(market.change)):
+        if market.change[i] < threshold:
+            out, threshold = i, market.change[i]
+    return out
+
+
+@step
+def _propose(
+    sites: Sites, state: State, trial: State, limits: np.ndarray, newcomer: int, host: int, out: int
+) -> None:
+    """Set the trial to the state, with the newcomer and the host's duals in the place of `out`."""
+    for i in range(len(state.centers)):
+        trial.centers[i] = newcomer if i == out else state.centers[i]
+        for q in range(limits.shape[1]):
+            trial.duals[i, q] = state.duals[host if i == out else i, q]
+            limits[i, q] = sites.limits[trial.centers[i], q]
+
+
+@step
+def _accept(trial: State, state: State) -> None:
+    for i in range(len(state.centers)):
+        state.centers[i] = trial.centers[i]
+        for q in range(state.duals.shape[1]):
+            state.duals[i, q] = trial.duals[i, q]
+
+
+@jit
+def cluster_costs(by_bundle: np.ndarray, flow: np.ndarray) -> np.ndarray:
+    """flow @ by_bundle, for a sparse flow: what each cluster would cost at each facility."""
+    costs = np.zeros((len(flow), by_bundle.shape[1]))
+    for j in range(len(by_bundle)):
+        for i in range(len(flow)):
+            amount = flow[i, j]
+            if amount > 0:
+                for f in range(by_bundle.shape[1]):
+                    costs[i, f] += amount * by_bundle[j, f]
+    return costs

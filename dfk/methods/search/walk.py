@@ -1,0 +1,192 @@
+"""One start of the search: descend, kick, descend again, and keep what is better."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from dfk.instance import Instance
+from dfk.instance.constraints import least_within
+from dfk.methods.search.dive import dives
+from dfk.methods.search.sketch import Sketch
+from dfk.methods.search.swaps import State, cluster_costs, descend
+from dfk.solution.assignment.lp import Rules
+from dfk.solution.assignment.simplex import OPTIMAL, dual_simplex
+
+CALL_WORK = 100_000  # what a step's Python overhead is worth, in array elements
+
+
+class Found(NamedTuple):
+    """A start's best centres (facility indices), their cost on its sketch, and their prices."""
+
+    cost: float
+    centers: np.ndarray
+    prices: np.ndarray
+
+
+class Run(NamedTuple):
+    """What all parts of one search share. `done` is called after each task."""
+
+    instance: Instance
+    seed: int
+    n_jobs: int | None
+    effort: float
+    done: Callable[[], object]
+
+
+class Effort(NamedTuple):
+    """A walk ends when its work `budget` is spent or `patience` kicks in a row fail.
+
+    Where no rule binds, it can also settle from the centres of some `dives`.
+    """
+
+    budget: float
+    patience: int
+    dives: int = 0
+
+
+def explore(sketch: Sketch, start: np.ndarray | None, seed: list[int], effort: Effort) -> Found:
+    """Settle, then kick and settle again, and keep what is no worse."""
+    walk = Walk(sketch, np.random.default_rng(seed), effort.budget)
+    centers = walk.scatter() if start is None else np.searchsorted(sketch.facilities, start)
+    best = walk.settle(centers, np.zeros((sketch.k, len(sketch.costs.rows))))
+    if effort.dives and best.cost > 0:
+        for centers in dives(sketch, best.centers, effort.dives, walk.rng):
+            dived = Walk(sketch, walk.rng, effort.budget).settle(centers, best.duals)
+            best = min(best, dived, key=lambda each: each.cost)
+    failures, patience = 0, min(effort.patience, math.comb(walk.count, walk.k) // 2)
+    while walk.work < effort.budget and failures < patience and best.cost > 0:
+        trial = walk.settle(walk.kick(best.centers), best.duals)
+        failures = 0 if trial.cost < best.cost * (1 - 1e-9) else failures + 1
+        if trial.cost <= best.cost:  # moving between ties matters on whole-number distances
+            best = trial
+    prices = Rules(sketch.costs.rows, sketch.sites.limits).prices(best.duals)
+    return Found(best.cost, sketch.facilities[best.centers], prices)
+
+
+def match_centers(
+    costs: np.ndarray, colors: np.ndarray, fewest: np.ndarray, most: np.ndarray
+) -> np.ndarray:
+    """Distinct facilities within the quotas, for clusters with these k × facilities `costs`.
+
+    Clusters are first matched to the places that the quotas offer, each at its cheapest facility
+    of that colour. Spare rows fill the optional places that stay unused.
+    """
+    k, places = len(costs), np.repeat(np.arange(len(most)), most)
+    cheapest = np.stack(
+        [costs[:, colors == color].min(axis=1, initial=np.inf) for color in range(len(most))],
+        axis=1,
+    )
+    required = np.arange(len(places)) - (np.cumsum(most) - most)[places] < fewest[places]
+    spare = np.tile(np.where(required, np.inf, 0), (len(places) - k, 1))
+    taken = places[linear_sum_assignment(np.vstack([cheapest[:, places], spare]))[1][:k]]
+    return linear_sum_assignment(np.where(colors == taken[:, None], costs, np.inf))[1]
+
+
+class Walk:
+    """The moves on one sketch, with the random numbers they draw and the work they have done."""
+
+    def __init__(self, sketch: Sketch, rng: np.random.Generator, budget: float) -> None:
+        self.sketch, self.rng, self.budget, self.work = sketch, rng, budget, 0.0
+        self.k, self.count = sketch.k, len(sketch.facilities)
+        self.costs, self.sites = sketch.costs, sketch.sites
+        self.quotas = self.sites.colors, self.sites.fewest, self.sites.most
+        self.plain = len(self.costs.rows) == 0 and np.count_nonzero(self.sites.most) == 1
+        self.settled: set[bytes] = set()
+
+    def scatter(self) -> np.ndarray:
+        """Starting centres near clients that are drawn in proportion to their cost so far."""
+        distances, weights = self.costs.distances, self.costs.weights
+        served = np.full(len(weights), distances.max())
+        centers: list[int] = []
+        for _ in range(self.k):
+            odds = weights * served + 1e-300
+            offers = distances[:, self.rng.choice(len(odds), p=odds / odds.sum())].copy()
+            offers[centers] = np.inf
+            centers.append(int(offers.argmin()))
+            served = np.minimum(served, distances[centers[-1]])
+        return np.array(centers)
+
+    def kick(self, centers: np.ndarray) -> np.ndarray:
+        """Move a few centres anywhere, whatever the colours; `settle` restores the quotas."""
+        closed = np.delete(np.arange(self.count), centers)
+        moves = min(self.rng.integers(1, 4 + self.k // 10), self.k, len(closed))
+        centers = centers.copy()
+        centers[self.rng.permutation(self.k)[:moves]] = self.rng.permutation(closed)[:moves]
+        return centers
+
+    def settle(self, centers: np.ndarray, duals: np.ndarray) -> State:
+        """A local optimum within the quotas, under both recentring and swaps."""
+        state = self.evaluate(centers, duals)
+        colors, fewest, most = self.quotas
+        have = np.bincount(colors[centers], minlength=len(most))
+        if (have < fewest).any() or (have > most).any() or not self.roomy(centers):
+            state = self.recenter(state)
+        while True:
+            while not self.plain and self.work < self.budget:
+                moved = self.recenter(state)
+                if not moved.cost < state.cost * (1 - 1e-9):
+                    break
+                state = moved
+            key = np.sort(state.centers).tobytes()
+            if key in self.settled or state.cost == np.inf:
+                return state
+            self.settled.add(key)
+            state = self.swap(state)
+            if self.plain:
+                return state
+
+    def evaluate(self, centers: np.ndarray, duals: np.ndarray) -> State:
+        """Solve the sketch's assignment LP, starting from `duals`."""
+        duals, flow = duals.copy(), np.empty((self.k, len(self.costs.weights)))
+        limits = self.sites.limits[centers]
+        if limits.size and not self.roomy(centers):  # its clusters will do, to choose roomier ones
+            limits[:, -1] = self.costs.weights.sum()
+        status, cost, work = dual_simplex(self.costs, centers, limits, duals, np.inf, flow)
+        self.work += work + CALL_WORK
+        return State(cost if status == OPTIMAL else np.inf, centers, duals, flow)
+
+    def recenter(self, state: State) -> State:
+        """Keep the clusters and choose all centres afresh, which can pass colours between them."""
+        costs = cluster_costs(self.sketch.by_bundle, state.flow)
+        if np.ptp(self.sites.spare):
+            centers = self.make_room(costs, state.flow.sum(axis=1))
+        else:
+            centers = match_centers(costs, *self.quotas)
+        self.work += self.costs.distances.size + CALL_WORK
+        return state if (centers == state.centers).all() else self.evaluate(centers, state.duals)
+
+    def roomy(self, centers: np.ndarray) -> bool:
+        """Whether these centres can hold everyone."""
+        return bool(self.sites.spare[centers].sum() >= 0)
+
+    def make_room(self, costs: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+        """Centres that can hold everyone: charge ever more for each person who would not fit."""
+        spare = self.sites.spare
+        overflow = np.maximum(sizes[:, None] - sizes.mean() - spare, 0)
+        shortfall = overflow + 0.1 * (spare.max() - spare)
+        charge = costs.min(axis=1).sum() / sizes.sum()
+        for attempt in range(8):
+            centers = match_centers(costs + charge * overflow, *self.quotas)
+            if self.roomy(centers):
+                return centers
+            charge *= 4
+            overflow = shortfall if attempt else overflow
+        return least_within(-spare, *self.quotas, self.k)
+
+    def swap(self, state: State) -> State:
+        """Make single swaps while any lowers the fair cost."""
+        moved = state._replace(centers=state.centers.copy(), duals=state.duals.copy())
+        order = self.rng.permutation(self.count)
+        # Each swap tried costs an LP, so look for the large gains first.
+        for margin in [0.03 / self.k, 0.003 / self.k, 1e-9] if state.duals.size else [1e-9]:
+            left = float(self.budget - self.work)
+            cost, work = descend(self.costs, self.sites, moved, order, margin, left)
+            moved = moved._replace(cost=cost)
+            self.work += work + CALL_WORK
+        if moved.cost >= state.cost:
+            return state
+        self.settled.add(np.sort(moved.centers).tobytes())  # it may still recentre, but not swap
+        return min(state, self.evaluate(moved.centers, moved.duals), key=lambda each: each.cost)

@@ -1,0 +1,312 @@
+"""The assignment LP on all clients, solved exactly without ever being built.
+
+Clients are put into bundles of one group, and the LP is solved on the bundles' mean distances.
+That is a restriction, so its value is an upper bound. Its prices give a lower bound: the sum over
+clients of the least distance plus price. Bundles whose members prefer different centres are
+split, and this repeats until the two bounds meet.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import sparse
+
+from dfk.instance import Instance
+from dfk.instance.huge_costs import matrix_ceilings
+from dfk.solution.assignment.columns import mark_least, solve_by_columns
+from dfk.solution.assignment.simplex import OPTIMAL, Costs, dual_simplex
+from dfk.support.runtime import jit
+
+MAX_GAP = 1e-6
+WIDE = 1_500  # duals
+ROUGH_WORK = 1e9  # array elements
+MANY_CENTERS, MERGED = 100, 3  # above the first, a coarse LP has one centre for this many
+MANY_CLIENTS, MAX_UNBUNDLED = 5_000, 50_000
+DENSE_LIMIT = 250  # duals; the dense basis grows with their square, so HiGHS takes more
+
+
+class Rules(NamedTuple):
+    """The constraints `rows @ counts[i] <= limits[i]` on each cluster's group counts."""
+
+    rows: np.ndarray
+    limits: np.ndarray
+
+    def prices(self, duals: np.ndarray) -> np.ndarray:
+        """duals @ rows, but not by BLAS, whose last bits depend on the processor."""
+        return sparse.csr_array(duals) @ self.rows
+
+
+class Fractional(NamedTuple):
+    """An optimal fractional assignment (clients × k, in weight), its cost, and the proof of it."""
+
+    shares: sparse.csr_array
+    cost: float
+    prices: np.ndarray
+    bound: float
+
+
+def share_rows(beta: np.ndarray, alpha: np.ndarray) -> np.ndarray:
+    """Constraints (2) and (3) of the paper as `rows @ counts <= 0`, less those that cannot bind."""
+    identity = np.eye(len(beta))
+    # A share is also bounded by what the others leave. With two groups, half the rules are so.
+    upper = (identity - alpha[:, None])[alpha < 1 - (beta.sum() - beta) - 1e-12]
+    implied = beta < 1 - (alpha.sum() - alpha) - 1e-12
+    lower = (beta[:, None] - identity)[(beta > 0) & (beta < 1) & ~implied]
+    return np.vstack([upper, lower])
+
+
+def facility_rules(instance: Instance, rows: np.ndarray | None = None) -> Rules:
+    """The share `rows` (by default the instance's) and the sizes, with limits for each facility."""
+    rows = share_rows(instance.beta, instance.alpha) if rows is None else rows
+    size, limits = np.ones(rows.shape[1]), np.zeros(len(rows))
+    if instance.min_size:
+        rows, limits = np.vstack([rows, -size]), np.r_[limits, -instance.min_size]
+    each = np.broadcast_to(limits, (instance.n_facilities, len(rows)))
+    if instance.max_size is None:
+        return Rules(rows, each)
+    return Rules(np.vstack([rows, size]), np.column_stack([each, instance.capacities]))
+
+
+def is_wide(instance: Instance) -> bool:
+    """Whether its LP has so many rules that it takes seconds."""
+    return instance.k * len(facility_rules(instance).rows) > WIDE
+
+
+def fair_assignment(
+    instance: Instance, centers: np.ndarray, distances: np.ndarray | None = None
+) -> Fractional:
+    """The instance's assignment LP for these centres, at their k × n `distances` if given."""
+    rows, limits = facility_rules(instance)
+    distances = instance.distances(centers) if distances is None else distances
+    return solve_lp(instance, distances, Rules(rows, limits[centers]))
+
+
+def solve_lp(instance: Instance, distances: np.ndarray, rules: Rules) -> Fractional:
+    """Solve the LP under any rules. Its cost is infinite if it needs a forbidden pair."""
+    best = None
+    for ceiling in matrix_ceilings(distances):
+        cut = distances if ceiling == np.inf else np.minimum(distances, ceiling)
+        found = _solve(cut, instance.client_codes, instance.weights, rules)
+        clients, centers = found.shares.nonzero()
+        cost = float((found.shares.data * distances[centers, clients]).sum())
+        if best is None or cost < best.cost * (1 - 1e-9):  # else a lower ceiling saw more detail
+            best = found._replace(cost=cost)
+        if cost <= found.cost * (1 + 1e-9):
+            break
+    assert best is not None
+    return best._replace(bound=found.bound)
+
+
+def _solve(
+    distances: np.ndarray, groups: np.ndarray, weights: np.ndarray, rules: Rules
+) -> Fractional:
+    """Raises unless the duality gap is at most `MAX_GAP`."""
+    if not weights.all():
+        present = np.flatnonzero(weights)
+        found = _solve(distances.take(present, axis=1), groups[present], weights[present], rules)
+        rows, centers = found.shares.nonzero()
+        entries = found.shares.data, (present[rows], centers)
+        return found._replace(shares=sparse.csr_array(entries, (len(weights), len(distances))))
+    # On many clients the simplex's long steps outweigh its dense basis for longer.
+    dense = rules.limits.size <= (DENSE_LIMIT if len(groups) < MANY_CLIENTS else WIDE)
+    for solver in (_by_simplex, _by_highs) if dense else (_by_highs,):
+        result = _refine(distances, groups, weights, rules, solver)
+        if result is not None and result.cost - result.bound <= MAX_GAP * result.cost:
+            return result
+    raise ArithmeticError(
+        f"the assignment did not reach a duality gap of {MAX_GAP:g} in floating point; "
+        f"distances run from {distances.min():g} to {distances.max():g}, so try rescaling them"
+    )
+
+
+def group_starts(groups: np.ndarray, m: int) -> np.ndarray:
+    """Where each of m groups begins in a sorted array, in the form `dual_simplex` takes."""
+    return np.searchsorted(groups, np.arange(m + 1)).astype(np.uint64)
+
+
+def break_ties(distances: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Add fixed noise in place, too small to matter to the total, lest the simplex stall."""
+    scale = np.average(distances.min(axis=0), weights=weights)
+    scale = scale or distances.min(initial=1, where=distances > 0) / weights.sum()
+    noise = 1e-10 * scale * np.random.default_rng(0).random(sum(distances.shape) - 1)
+    distances += sliding_window_view(noise, distances.shape[1])
+    return distances
+
+
+def _refine(
+    distances: np.ndarray,
+    groups: np.ndarray,
+    weights: np.ndarray,
+    rules: Rules,
+    solver: Callable[..., Any],
+) -> Fractional | None:
+    k = len(distances)
+    duals = np.zeros(rules.limits.shape)
+    bundles, owner = groups, np.arange(rules.rows.shape[1])
+    choice, _ = _preferences(distances, groups, rules.prices(duals))
+    if solver is _by_highs and len(groups) <= MAX_UNBUNDLED:  # it could not reuse its work
+        order = np.argsort(groups, kind="stable")
+        bundles, owner = order.argsort(), groups[order]
+    count = 0
+    while True:
+        keys, bundles = _renumber(bundles * k + choice)  # stays sorted by group
+        owner = owner[keys // k]
+        loads = np.bincount(bundles, weights)
+        means = np.zeros((k, len(keys)))
+        bundle_sums(distances, weights, bundles, means)
+        means /= loads
+        flow = solver(means, loads, owner, rules, duals)
+        if flow is None:
+            return None
+        prices = rules.prices(duals)
+        choice, offers = _preferences(distances, groups, prices)
+        bound = (weights * offers).sum() - (duals * rules.limits).sum()
+        if bound >= (flow * means).sum() * (1 - 1e-10) or len(keys) == count:
+            break
+        count = len(keys)
+    shares = _deal(flow, bundles, weights)
+    clients, centers = shares.nonzero()
+    cost = float((shares.data * distances[centers, clients]).sum())
+    return Fractional(shares, cost, prices, max(float(bound), 0.0))
+
+
+def _renumber(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`np.unique` with its inverse, in linear time for small whole numbers."""
+    present = np.bincount(keys) > 0
+    return np.flatnonzero(present), (np.cumsum(present) - 1)[keys]
+
+
+@jit
+def _preferences(
+    distances: np.ndarray, groups: np.ndarray, prices: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each client's centre of least distance plus price, and that least value."""
+    choice, least = np.zeros(len(groups), np.int64), np.full(len(groups), np.inf)
+    for i in range(len(distances)):
+        for j in range(len(groups)):
+            offer = distances[i, j] + prices[i, groups[j]]
+            if offer < least[j]:
+                choice[j] = i
+                least[j] = offer
+    return choice, least
+
+
+@jit
+def bundle_sums(
+    distances: np.ndarray, weights: np.ndarray, bundles: np.ndarray, sums: np.ndarray
+) -> None:
+    """Add each row's weighted distances into `sums`, by the clients' bundles."""
+    for i in range(len(distances)):
+        for j in range(len(bundles)):
+            sums[i, bundles[j]] += weights[j] * distances[i, j]
+
+
+def _by_simplex(
+    means: np.ndarray, weights: np.ndarray, groups: np.ndarray, rules: Rules, duals: np.ndarray
+) -> np.ndarray | None:
+    """The bundles' optimal flow, or None if it failed. `duals` is the start and is updated."""
+    m, flow = rules.rows.shape[1], np.empty(means.shape)
+    costs = Costs(break_ties(means.copy(), weights), weights, group_starts(groups, m), rules.rows)
+    for _ in range(3):  # starting again from the duals reached clears the rounding errors
+        status, *_ = dual_simplex(costs, np.arange(len(means)), rules.limits, duals, np.inf, flow)
+        counts = np.array([np.bincount(groups, row, m) for row in flow])
+        excess = (counts @ rules.rows.T - rules.limits).max(initial=0)
+        if status == OPTIMAL and excess <= min(1e-8, 1e-9 * weights.sum()) + 1e-11 * weights.sum():
+            return flow
+    return None
+
+
+def _by_highs(
+    means: np.ndarray, weights: np.ndarray, groups: np.ndarray, rules: Rules, duals: np.ndarray
+) -> np.ndarray | None:
+    """As `_by_simplex`, but from no start."""
+    arcs = _likely_arcs(means, weights, groups, rules)
+    solved = solve_by_columns(means, weights, groups, rules.rows, rules.limits, arcs)
+    if solved is None:
+        return None
+    flow, duals[:] = solved
+    return flow
+
+
+def _likely_arcs(
+    distances: np.ndarray, weights: np.ndarray, groups: np.ndarray, rules: Rules
+) -> np.ndarray:
+    """Each client's best few centres under rough prices.
+
+    Among many centres, prices build up over long chains, which short steps never find. So the LP
+    is first solved with neighbouring centres merged, and a client gets all those that it went to.
+    """
+    if len(distances) > MANY_CENTERS:
+        coarse = distances[::MERGED].copy()
+        merged = coarse[:, distances.argmin(axis=1)].argmin(axis=0)
+        merged[::MERGED] = np.arange(len(coarse))
+        limits = np.zeros((len(coarse), len(rules.rows)))
+        np.add.at(limits, merged, rules.limits)
+        duals = np.zeros(limits.shape)
+        solver = _by_simplex if limits.size <= DENSE_LIMIT else _by_highs
+        flow = solver(coarse, weights, groups, Rules(rules.rows, limits), duals)
+        if flow is not None:
+            offers = distances + rules.prices(duals)[merged][:, groups]
+            return (flow[merged] > 0) | mark_least(offers, 4)
+    offers = distances + _rough_prices(distances, weights, groups, rules)[:, groups]
+    return mark_least(offers, 6)
+
+
+def _rough_prices(
+    distances: np.ndarray, weights: np.ndarray, groups: np.ndarray, rules: Rules
+) -> np.ndarray:
+    """Prices near the optimal ones, by ever shorter steps against the rules that are broken."""
+    k, m = len(distances), rules.rows.shape[1]
+    duals, prices = np.zeros(rules.limits.shape), np.zeros((k, m))
+    steps = int(min(ROUGH_WORK / (distances.size + duals.size * m), duals.size))
+    rows, length = sparse.csr_array(rules.rows), 0.03 * distances.std()
+    cell = np.bincount(groups, weights, m).mean() / k
+    for _ in range(steps):
+        choice, _ = _preferences(distances, groups, prices)
+        counts = np.bincount(choice * m + groups, weights, k * m).reshape(k, m)
+        broken = (rows @ counts.T).T - rules.limits
+        duals = np.maximum(duals + length * np.clip(broken / cell, -1, 1), 0)
+        prices = rules.prices(duals)
+        length *= 1 - min(4 / steps, 0.5)
+    return prices
+
+
+def _deal(flow: np.ndarray, bundles: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
+    """Deal each bundle's members out along its flows, so that few clients are split."""
+    noise = 1e-9 * weights.min() + 1e-13 * weights.sum()
+    flow = np.where(flow > 1e-12 * flow.sum(axis=0), flow, 0)
+    divided = np.count_nonzero(flow, axis=0) > 1
+    intact = np.flatnonzero(~divided[bundles])
+    entries = [(weights[intact], intact, flow.argmax(axis=0)[bundles[intact]])]
+    order = np.flatnonzero(divided[bundles])
+    order = order[np.argsort(bundles[order], kind="stable")]
+    for members in np.split(order, np.flatnonzero(np.diff(bundles[order])) + 1):
+        if len(members):
+            flows = flow[:, bundles[members[0]]]
+            amounts, places, centers = _overlaps(weights[members], flows, noise)
+            entries.append((amounts, members[places], centers))
+    amounts, clients, centers = map(np.concatenate, zip(*entries, strict=True))
+    return sparse.csr_array((amounts, (clients, centers)), shape=(len(bundles), len(flow)))
+
+
+def _overlaps(
+    weights: np.ndarray, flows: np.ndarray, noise: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Lay the clients end to end, and the flows likewise: each overlap, its client and its flow."""
+    centers = np.flatnonzero(flows)
+    ends = np.cumsum(weights)
+    borders = np.cumsum(flows[centers])[:-1].clip(max=ends[-1])
+    marks = np.r_[0, ends]
+    nearest = marks[np.abs(marks - borders[:, None]).argmin(axis=1)]
+    borders = np.where(np.abs(nearest - borders) < noise, nearest, borders)
+
+    cuts = np.sort(np.r_[0, ends, borders])
+    is_end = np.argsort(np.r_[ends, borders], kind="stable") < len(ends)
+    places: np.ndarray = np.cumsum(is_end) - is_end
+    amounts = np.diff(cuts)
+    undivided = is_end & np.r_[True, is_end[:-1]]
+    amounts[undivided] = weights[places[undivided]]  # the sums may have lost a tiny weight
+    kept = amounts > 0
+    return amounts[kept], places[kept], centers[np.cumsum(~is_end) - ~is_end][kept]

@@ -1,0 +1,252 @@
+"""A whole assignment with no violation at all.
+
+Once every cluster's size is fixed, the share bounds become whole bounds on its counts, and the
+best assignment is a flow. So only the sizes are hard. A greedy choice gives a first answer, and
+a small integer program over the k × groups counts improves it.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
+
+from dfk.instance import Index, Instance
+from dfk.solution import Solution
+from dfk.solution.assignment.counts import (
+    count_range,
+    explain_shortage,
+    greedy_counts,
+    most_clusters,
+    smallest_cluster,
+)
+from dfk.solution.assignment.lp import Rules, share_rows, solve_lp
+from dfk.solution.assignment.rounding import round_assignment
+from dfk.support.errors import BudgetError, InfeasibleError
+
+# The node limit is the budget. The time limit is a safety net, and the one thing that can make
+# a result depend on the machine.
+BUDGET = {"node_limit": 300, "time_limit": 15.0}
+ROUNDS = 2
+CLOSE_ENOUGH = 1e-4  # above the LP's optimum, which no sizes can beat
+EMPTIED = "exact fairness leaves"  # how a note on empty clusters begins
+INFEASIBLE = 2  # SciPy's status
+
+
+def check_possible(instance: Instance) -> None:
+    """Raise if arithmetic alone shows that `min_size` rules out exact fairness."""
+    if instance.whole and instance.min_size and most_clusters(instance) < instance.k:
+        raise impossible(instance)
+
+
+def strict_assignment(solution: Solution) -> Solution:
+    """An exactly fair assignment near a rounded one, emptying as few clusters as can be found."""
+    instance, capacities = solution.instance, solution.instance.capacities[solution.centers]
+    check_possible(instance)
+    wanted = instance.k if instance.min_size else _in_use(solution.counts)
+    counts, proved = _fullest_counts(instance, solution.counts, wanted, capacities)
+    used = _in_use(counts)
+    if used == 0 or (instance.min_size and used < wanted):
+        if proved and (solution.method == "assign" or np.ptp(instance.capacities) == 0):
+            raise impossible(instance)
+        raise BudgetError(
+            f"no exactly fair assignment with {_sizes_asked(instance)} was found within the "
+            f"budget, though one may exist; {explain_shortage(instance)}"
+        )
+    if used < wanted:
+        verdict = "fewer is proved impossible" if proved else "none better was found in the budget"
+        note = f"{EMPTIED} {instance.k - used} of {instance.k} clusters empty ({verdict}): "
+        solution = replace(solution, notes=(*solution.notes, note + explain_shortage(instance)))
+    return improve_sizes(fill_clusters(solution, counts.sum(axis=1)), solution)
+
+
+def improve_sizes(best: Solution, near: Solution) -> Solution:
+    """The strict `best`, or a cheaper one with as many clusters in use, sought around `near`."""
+    used, counts = _in_use(best.counts), best.counts
+    for _ in range(ROUNDS):
+        if best.cost <= best.fractional_cost * (1 + CLOSE_ENOUGH):
+            break
+        proposed = _cheapest_counts(near, used)
+        if proposed is None or (proposed == counts).all():
+            break
+        counts = proposed
+        near = fill_clusters(best, counts.sum(axis=1))
+        best = min(best, near, key=lambda each: each.cost)
+    return best
+
+
+def fill_clusters(solution: Solution, sizes: np.ndarray) -> Solution:
+    """The cheapest exactly fair assignment with these cluster sizes, which must allow some.
+
+    All limits are whole, so rounding to floors and ceilings cannot cross one.
+    """
+    instance, distances = solution.instance, solution.instance.distances(solution.centers)
+    shares = solve_lp(instance, distances, size_rules(instance, sizes)).shares
+    return solution.with_portions(round_assignment(instance, shares, distances))
+
+
+def size_rules(instance: Instance, sizes: np.ndarray, groups: Index = slice(None)) -> Rules:
+    """Whole bounds on the counts of these `groups`, for clusters of at most these sizes."""
+    low, high = (limit[:, groups] for limit in count_range(instance, sizes))
+    identity = np.eye(low.shape[1])
+    rows = np.vstack([identity, -identity, np.ones(len(identity))])
+    return Rules(rows, np.column_stack([high, -low, sizes]).astype(float))
+
+
+def _fullest_counts(
+    instance: Instance, start: np.ndarray, wanted: int, capacities: np.ndarray
+) -> tuple[np.ndarray, bool]:
+    """Fair counts with up to `wanted` clusters in use, and whether more is proved impossible."""
+    possible = most_clusters(instance)
+    cap, best = min(wanted, possible), greedy_counts(instance, start, 1, capacities)
+    for clusters in range(cap, 1, -1):
+        for target in (start, start / instance.total):  # near the LP's sizes, or small
+            best = max(best, greedy_counts(instance, target, clusters, capacities), key=_in_use)
+        if _in_use(best) >= clusters - 1:
+            break
+    if _in_use(best) == cap:
+        return best, True
+    k, m = start.shape
+    objective = np.r_[np.zeros(k * m), -np.ones(k)]
+    result = _count_program(instance, capacities, objective, _in_use(best) + 1, cap)
+    better = _fair_counts(instance, result, capacities)
+    if better is None:
+        return best, result.status == INFEASIBLE
+    # The program sees no difference between clusters of one capacity, so match the LP's by size.
+    ranks = np.lexsort([start.sum(axis=1), capacities]).argsort()
+    return better[np.lexsort([better.sum(axis=1), capacities])][ranks], bool(result.success)
+
+
+def _cheapest_counts(near: Solution, used: int) -> np.ndarray | None:
+    """Fair counts that are cheap to reach from `near`, with `used` clusters or more in use."""
+    instance, now = near.instance, near.counts.ravel()
+    k, cells = instance.k, near.counts.size
+    pieces = _moves(near)
+    if not pieces:
+        return None
+    source, target, costs, lengths = map(np.array, zip(*pieces, strict=True))
+    leaves, enters = (
+        sparse.csr_array((np.ones(len(end)), (end, np.arange(len(end)))), shape=(cells, len(end)))
+        for end in (source, target)
+    )
+    moves = [
+        LinearConstraint(sparse.hstack([sparse.eye(cells, cells + k), leaves - enters]), now, now),
+        LinearConstraint(sparse.hstack([sparse.csr_array((cells, cells + k)), leaves]), 0, now),
+    ]
+    # The counts sum to the total, so this adds the present cost and the gap is relative to all.
+    unit = (near.cost or np.abs(costs).max() or 1) / max(1e4, instance.total / 100)
+    objective = np.r_[np.full(cells, near.cost / instance.total), np.zeros(k), costs] / unit
+    capacities = instance.capacities[near.centers]
+    result = _count_program(instance, capacities, objective, used, k, moves, lengths)
+    return _fair_counts(instance, result, capacities)
+
+
+def _moves(near: Solution) -> list[tuple[int, int, float, float]]:
+    """(From cell, to cell, cost a person, people) for each piece of each move between clusters.
+
+    Moving people of one group from one cluster to another costs more with each person, as those
+    nearest to indifference go first. The pieces of that curve double in length.
+    """
+    instance, distances = near.instance, near.instance.distances(near.centers)
+    clients, clusters = near.portions.nonzero()
+    m, pieces = len(instance.group_labels), []
+    cells = clusters * m + instance.client_codes[clients]
+    for cell in np.unique(cells):
+        members, people = clients[cells == cell], near.portions.data[cells == cell]
+        extra = distances[:, members] - distances[cell // m, members]
+        count = int(people.sum())
+        doubling = np.r_[0, 2 ** np.arange((count - 1).bit_length()), count]
+        targets = [to for to in np.argsort(extra.min(axis=1), kind="stable") if to != cell // m]
+        for rank, to in enumerate(targets):
+            order = np.argsort(extra[to], kind="stable")
+            moved = np.r_[0, np.cumsum(people[order])]
+            paid = np.r_[0, np.cumsum((people * extra[to])[order])]
+            marks = (
+                doubling if rank < 12 else doubling[[0, -1]]
+            )  # one piece keeps a far one in reach
+            lengths = np.diff(marks)
+            means = np.diff(np.interp(marks, moved, paid)) / lengths
+            pieces += [
+                (cell, to * m + cell % m, *piece) for piece in zip(means, lengths, strict=True)
+            ]
+    return pieces
+
+
+def _count_program(
+    instance: Instance,
+    capacities: np.ndarray,
+    objective: np.ndarray,
+    fewest: int,
+    most: int,
+    more: list[LinearConstraint] | None = None,
+    more_limits: np.ndarray | None = None,
+) -> OptimizeResult:
+    """Minimise over fair whole counts, a flag for each cluster in use, and any more variables."""
+    k, m, (size, needs) = instance.k, len(instance.group_labels), smallest_cluster(instance)
+    limits = np.r_[
+        np.tile(instance.group_sizes, k), np.ones(k), [] if more is None else more_limits
+    ]
+    each, shares = sparse.eye(k), share_rows(instance.beta, instance.alpha)
+
+    def rule(on_counts: object, on_flags: object, low: object, high: object) -> LinearConstraint:
+        rows = sparse.block_array([[on_counts, on_flags]], format="csr")
+        rows.resize(rows.shape[0], len(objective))
+        return LinearConstraint(rows, low, high)
+
+    sizes, totals = sparse.kron(each, np.ones((1, m))), instance.group_sizes
+    constraints = [
+        rule(sparse.kron(each, 1e3 * shares), None, -np.inf, 0),  # scaled past HiGHS's tolerance
+        rule(sparse.kron(np.ones((1, k)), sparse.eye(m)), None, totals, totals),
+        rule(sizes, -size * each, 0, np.inf),
+        rule(sparse.eye(k * m), -sparse.kron(each, needs[:, None]), 0, np.inf),
+        rule(sparse.csr_array((1, k * m)), sparse.csr_array(np.ones((1, k))), fewest, most),
+    ]
+    if instance.max_size is not None:
+        constraints.append(rule(sizes, None, 0, capacities))
+    return milp(
+        objective,
+        constraints=constraints + (more or []),
+        integrality=np.arange(len(objective)) < k * m + k,
+        bounds=Bounds(0, limits),
+        options={**BUDGET, "mip_rel_gap": 3e-4},
+    )
+
+
+def _fair_counts(
+    instance: Instance, result: OptimizeResult, capacities: np.ndarray
+) -> np.ndarray | None:
+    """The program's counts, if it has some and they are fair in exact arithmetic too."""
+    if result.x is None:
+        return None
+    shape = instance.k, len(instance.group_labels)
+    counts = result.x[: shape[0] * shape[1]].round().astype(np.int64).reshape(shape)
+    return counts if is_fair(instance, counts, capacities) else None
+
+
+def is_fair(instance: Instance, counts: np.ndarray, capacities: np.ndarray) -> bool:
+    """Whether these counts hold everyone, within the capacities and the share bounds, exactly."""
+    sizes = counts.sum(axis=1)
+    low, high = count_range(instance, sizes)
+    everyone = (counts.sum(axis=0) == instance.group_sizes).all()
+    fits = ((instance.min_size <= sizes) & (sizes <= capacities)).all()
+    return bool(everyone and fits and (low <= counts).all() and (counts <= high).all())
+
+
+def _in_use(counts: np.ndarray) -> int:
+    return int(counts.any(axis=1).sum())
+
+
+def impossible(instance: Instance) -> InfeasibleError:
+    """The error for an instance whose sizes rule out exact fairness."""
+    remedy = "set min_size to 0" if instance.max_size is None else "loosen the sizes"
+    return InfeasibleError(
+        f"exact fairness with {_sizes_asked(instance)} is proved impossible: "
+        f"{explain_shortage(instance)}, or {remedy}"
+    )
+
+
+def _sizes_asked(instance: Instance) -> str:
+    asked = [f"min_size {instance.min_size}"] if instance.min_size else []
+    if instance.max_size is not None:
+        asked.append(f"max_size of at most {instance.capacities.max():.15g}")
+    return " and ".join(asked)

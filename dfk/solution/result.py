@@ -1,0 +1,197 @@
+"""The one result type of every method and baseline."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from html import escape
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from dfk.instance import Instance
+from dfk.solution import audit
+from dfk.solution.certificate import Certificate, gap
+
+
+class Guesses(NamedTuple):
+    """An enumeration: how many guesses exist, and what became of those it took."""
+
+    counted: int
+    pruned: int
+    examined: int
+
+    @property
+    def complete(self) -> bool:
+        """Whether every guess was examined or safely pruned."""
+        return self.pruned + self.examined == self.counted
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """Centres and labels, with what the method knows about them.
+
+    The properties are audited from `centers`, `labels` and `divided` alone, so
+    `Solution(instance, centers, labels)` also audits a clustering made by another tool.
+
+    Attributes
+    ----------
+    centers : k distinct facility indices.
+    labels : for each client, a position in `centers`: that of its largest portion.
+    fractional_cost : the assignment LP's optimum for these centres. Rounding may bend the
+        shares and put `cost` below the optimum, so take ratios from this.
+    prices : (k, groups). The LP sends a client to the centre of least distance plus price.
+    lower_bound : a proved bound on the optimum, or None.
+    certificate : the multipliers from which `dfk.verify` recomputes a bound, or None.
+    guarantee : what is proved about this result, in words, or None.
+    optimal : whether the exact method proved this result optimal.
+    guesses : the count of guesses of "paper" or "leaders", or None.
+    notes : caveats, such as why no guarantee holds.
+    margin : the most by which the winning guess's cost can exceed an unexamined one's, relative
+        to that; 0 after a complete enumeration, and None if nothing is proved.
+    divided : the `portions` of the weighted clients that go to several centres, or None.
+    unchecked : the names of the claims that `dfk.load` could only take from the file.
+    """
+
+    instance: Instance
+    centers: np.ndarray
+    labels: np.ndarray
+    method: str = "given"
+    fractional_cost: float = float("nan")
+    prices: np.ndarray | None = None
+    lower_bound: float | None = None
+    certificate: Certificate | None = None
+    guarantee: str | None = None
+    optimal: bool = False
+    guesses: Guesses | None = None
+    notes: tuple[str, ...] = ()
+    margin: float | None = None
+    divided: sparse.csr_array | None = None
+    unchecked: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        n, k, labels = self.instance.n_clients, self.instance.k, np.asarray(self.labels)
+        if labels.shape != (n,):
+            raise ValueError(f"there are {n} clients, but the labels have shape {labels.shape}")
+        if labels.dtype.kind not in "iu" or labels.min() < 0 or labels.max() >= k:
+            raise ValueError(f"labels must be whole numbers from 0 to {k - 1}")
+        object.__setattr__(self, "centers", self.instance.check_centers(self.centers))
+        object.__setattr__(self, "labels", labels.astype(np.int64))
+        if self.divided is not None:
+            self._check_divided(self.divided)
+
+    def _check_divided(self, divided: sparse.csr_array) -> None:
+        instance, rows = self.instance, np.flatnonzero(np.diff(divided.indptr))
+        if divided.shape != (instance.n_clients, instance.k):
+            raise ValueError(f"the portions must be clients × k, not {divided.shape}")
+        table = divided[rows].toarray()
+        if not (divided.data > 0).all() or (instance.whole and (table % 1).any()):
+            raise ValueError("the portions must be positive, and whole where the weights are")
+        exactness = 0 if instance.whole else 1e-9
+        if not np.allclose(table.sum(axis=1), instance.weights[rows], exactness, 0):
+            raise ValueError("each client's portions must sum to its weight")
+        if (table[np.arange(len(rows)), self.labels[rows]] < table.max(axis=1)).any():
+            raise ValueError("the label of a divided client must be that of its largest portion")
+
+    @cached_property
+    def portions(self) -> sparse.csr_array:
+        """Clients × k, sparse: how much of each client's weight goes to each centre."""
+        n, k = self.instance.n_clients, self.instance.k
+        divided = sparse.csr_array((n, k)) if self.divided is None else self.divided
+        intact = np.where(np.diff(divided.indptr), 0, self.instance.weights)
+        return divided + sparse.csr_array((intact, self.labels, np.arange(n + 1)), shape=(n, k))
+
+    def with_portions(self, portions: sparse.csr_array) -> "Solution":
+        """The same centres under another assignment. A client of no weight keeps its label."""
+        clients, clusters = portions.nonzero()
+        labels = self.labels.copy()
+        labels[clients] = clusters
+        split = np.bincount(clients)[clients] > 1
+        if not split.any():
+            return replace(self, labels=labels, divided=None)
+        entries = portions.data[portions.data != 0][split], (clients[split], clusters[split])
+        divided, rows = sparse.csr_array(entries, shape=portions.shape), np.unique(clients[split])
+        labels[rows] = divided[rows].toarray().argmax(axis=1)
+        return replace(self, labels=labels, divided=divided)
+
+    @cached_property
+    def cost(self) -> float:
+        """The sum of the assigned distances, each times the weight that travels it."""
+        return audit.cost(self.instance, self.centers, self.portions)
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        """Each group's weight in each cluster, with columns as in `instance.group_labels`."""
+        return audit.counts(self.instance, self.portions)
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The weight in each cluster."""
+        return self.counts.sum(axis=1)
+
+    @property
+    def shares(self) -> np.ndarray:
+        """Each group's share of each cluster; NaN for an empty cluster."""
+        return self.counts / np.where(self.sizes > 0, self.sizes, np.nan)[:, None]
+
+    @property
+    def idle(self) -> np.ndarray:
+        """Positions in `centers` of the centres that serve nobody."""
+        return np.flatnonzero(self.sizes == 0)
+
+    @cached_property
+    def violation(self) -> float:
+        """The largest of count − α·size, β·size − count and 0, in weight."""
+        return audit.violation(self.instance, self.counts)
+
+    @cached_property
+    def rounding_violation(self) -> float:
+        """How far any count or size is from a fair fractional one: the paper's measure."""
+        return audit.rounding_violation(self.instance, self.counts)
+
+    @property
+    def quota_violation(self) -> int:
+        """The most centres by which any group misses its quota, or fixed ones are left out."""
+        return audit.quota_violation(self.instance, self.centers)
+
+    @property
+    def size_violation(self) -> float:
+        """The most by which a cluster is above its `max_size` or below `min_size`."""
+        return audit.size_violation(self.instance, self.centers, self.sizes)
+
+    @property
+    def gap(self) -> float | None:
+        """How far above `lower_bound` this is, relative to it; None if nothing is proved.
+
+        It is measured from `cost` where the violation is 0, and otherwise from `fractional_cost`.
+        """
+        if self.lower_bound is None or self.quota_violation or self.size_violation:
+            return None
+        return gap(self.cost if self.violation == 0 else self.fractional_cost, self.lower_bound)
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row a cluster: its centre, the centre's group, its size and each group's share."""
+        instance = self.instance
+        groups = [instance.facility_labels[code] for code in instance.facility_codes[self.centers]]
+        frame = pd.DataFrame({"center": self.centers, "center group": groups, "size": self.sizes})
+        names = [f"{label} share" for label in instance.group_labels]
+        frame = pd.concat([frame, pd.DataFrame(self.shares, columns=names)], axis=1)
+        return frame.rename_axis("cluster")
+
+    def __repr__(self) -> str:
+        parts = [f"cost={self.cost:,.6g}", f"violation={self.violation:.3g}"]
+        parts += [f"quota_violation={self.quota_violation}"] if self.quota_violation else []
+        parts += [f"size_violation={self.size_violation:.6g}"] if self.size_violation else []
+        parts += [f"gap={self.gap:.2%}"] if self.gap is not None else []
+        parts += [f"margin={self.margin:.2%}"] if self.margin else []
+        parts += [f"idle={self.idle.tolist()}"] if len(self.idle) else []
+        parts += [f"unchecked={list(self.unchecked)}"] if self.unchecked else []
+        return f"Solution({self.method}, k={self.instance.k}, {', '.join(parts)})"
+
+    def _repr_html_(self) -> str:
+        table = self.to_frame()
+        bounds = zip(table.columns[3:], self.instance.beta, self.instance.alpha, strict=True)
+        table = table.rename(columns={name: f"{name} ({b:.1%}–{a:.1%})" for name, b, a in bounds})
+        lines = [repr(self), *filter(None, [self.guarantee]), *self.notes]
+        body = table.to_html(float_format="{:.1%}".format, na_rep="", escape=True)
+        return f"<p>{'<br>'.join(map(escape, lines))}</p>{body}"

@@ -1,0 +1,255 @@
+"""Solutions as versioned JSON, with their instance, so that they can be audited again."""
+
+import json
+import math
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from dfk import __version__
+from dfk.instance import Instance
+from dfk.instance.arrays import matrix
+from dfk.solution import Guesses, Solution
+from dfk.solution.certificate import Certificate
+from dfk.solution.verification import review
+from dfk.support.errors import warn
+
+FORMAT, VERSION = "dfk-solution", 2
+AUDITED = ("cost", "violation", "rounding_violation", "quota_violation", "gap", "counts", "idle")
+
+
+def save(solution: Solution, path: str | os.PathLike[str]) -> None:
+    """Write the solution and its instance, atomically. docs/command.md gives the format."""
+    instance = solution.instance
+    if callable(instance.metric):
+        raise ValueError("a metric that is a function cannot be saved; use metric='precomputed'")
+    apart = instance.metric != "precomputed" and instance.facilities is not instance.clients
+    record = {
+        "format": FORMAT,
+        "version": VERSION,
+        "written_by": f"dfk {__version__}",
+        **summary(solution),
+        "labels": solution.labels,
+        "divided": None if solution.divided is None else sparse.find(solution.divided),
+        "prices": solution.prices,
+        "certificate": solution.certificate and solution.certificate._asdict(),
+        "instance": {
+            "k": instance.k,
+            "min_size": instance.min_size,
+            "metric": instance.metric,
+            "feature_names": instance.feature_names,
+            "group_labels": instance.group_labels,
+            "min_share": [str(share) for share in instance.exact_beta],
+            "max_share": [str(share) for share in instance.exact_alpha],
+            "facility_labels": instance.facility_labels,
+            "quotas": list(instance.quotas.values()),
+            "groups": instance.client_codes,
+            "facility_groups": instance.facility_codes,
+            "clients": instance.clients,
+            "facilities": instance.facilities if apart else None,
+            "weights": None if (instance.weights == 1).all() else instance.weights,
+            "max_size": instance.max_size,
+            "fixed": instance.fixed,
+            "categories": list(instance.columns.categories.items()),
+        },
+    }
+    with staged(Path(path)) as (draft,):
+        draft.write_text(to_json(record), encoding="utf-8")
+
+
+def load(path: str | os.PathLike[str]) -> Solution:
+    """Read a saved solution, and recompute all that it states and that can be recomputed.
+
+    A false statement is mended or dropped, with a warning. `unchecked` names what is left.
+    """
+    try:
+        record = json.loads(Path(path).read_bytes())
+    except ValueError as error:
+        raise ValueError(f"{path} is not JSON: {error}") from None
+    if not isinstance(record, dict) or record.get("format") != FORMAT:
+        raise ValueError(f"{path} is not a saved dfk solution")
+    if record.get("version") not in range(1, VERSION + 1):
+        raise ValueError(
+            f"{path} has format version {record.get('version')!r}, and this dfk reads 1 to "
+            f"{VERSION}; upgrade dfk"
+        )
+    try:
+        solution, faults = review(_solution(_migrated(record)))
+        faults += _misstated(record, solution)
+    except (KeyError, IndexError, TypeError, ValueError, ZeroDivisionError) as error:
+        raise ValueError(f"{path} is damaged: {type(error).__name__}: {error}") from None
+    for fault in faults:
+        warn(f"{path} states {fault}")
+    return solution
+
+
+def summary(solution: Solution) -> dict[str, Any]:
+    """The figures of a solution, without anything as long as its clients."""
+    names = (
+        "method", "cost", "fractional_cost", "violation", "rounding_violation", "quota_violation",
+        "lower_bound", "gap", "optimal", "guarantee", "notes", "margin", "centers", "counts",
+        "idle", "size_violation", "unchecked",
+    )  # fmt: skip
+    figures = {name: getattr(solution, name) for name in names}
+    for name, value in figures.items():
+        if isinstance(value, float) and not math.isfinite(value):
+            figures[name] = None
+    return {**figures, "guesses": solution.guesses and solution.guesses._asdict()}
+
+
+def to_json(record: dict[str, Any]) -> str:
+    """One line a key. NaN becomes null, and what else JSON lacks (a date, infinity) its text."""
+    lines = (f" {json.dumps(key)}: {json.dumps(_plain(value))}" for key, value in record.items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+@contextmanager
+def staged(*targets: Path) -> Iterator[list[Path]]:
+    """Drafts to write, which replace `targets` only if the block succeeds.
+
+    A file that exists keeps its permissions, and a symbolic link is written through.
+    """
+    files = [Path(os.path.realpath(target)) for target in targets]
+    with ExitStack() as stack:
+        drafts = []
+        for target, file in zip(targets, files, strict=True):
+            if target.exists() and not target.is_file():
+                raise OSError(f"{target} is not a regular file, so it cannot be replaced")
+            folder = tempfile.TemporaryDirectory(dir=file.parent, prefix=".dfk-")
+            drafts.append(Path(stack.enter_context(folder), target.name))
+        yield drafts
+        for draft, file in zip(drafts, files, strict=True):
+            if file.exists():
+                _copy_permissions(file, draft)
+        for draft, file in zip(drafts, files, strict=True):
+            os.replace(draft, file)
+
+
+def _copy_permissions(file: Path, draft: Path) -> None:
+    """The mode, and the group and owner as far as this user may give them."""
+    if hasattr(os, "chown"):
+        with suppress(OSError):
+            os.chown(draft, -1, file.stat().st_gid)
+            os.chown(draft, file.stat().st_uid, -1)
+    if draft.stat().st_mode != file.stat().st_mode:  # some mounts refuse any change of mode
+        shutil.copymode(file, draft)
+
+
+def _plain(value: Any) -> Any:
+    """`value` in JSON's own types."""
+    if isinstance(value, float | np.floating):
+        if math.isfinite(value):
+            return float(value)
+        return None if math.isnan(value) else str(value)
+    if isinstance(value, np.ndarray | np.generic):
+        finite = value.dtype.kind in "biuf" and np.isfinite(value).all()
+        return value.tolist() if finite else _plain(value.tolist())
+    if isinstance(value, dict):
+        return {str(key): _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    return value if value is None or isinstance(value, str | int) else str(value)
+
+
+def _migrated(record: dict[str, Any]) -> dict[str, Any]:
+    """The record in today's version."""
+    if record["version"] == 1:
+        added: dict[str, Any] = {"weights": None, "max_size": None, "fixed": [], "categories": []}
+        record = {"margin": None, "divided": None, **record, "instance": added | record["instance"]}
+    return record
+
+
+def _misstated(record: dict[str, Any], solution: Solution) -> list[str]:
+    """The audited figures that the file, for the sake of other readers, gives otherwise."""
+    faults, audited = [], summary(solution)
+    for name in AUDITED:
+        stated, found = (np.array(each[name], dtype=float) for each in (record, audited))
+        noise = 1e-5 if name in ("gap", "rounding_violation") else 0  # these come from an LP
+        if stated.shape != found.shape or not np.allclose(stated, found, 1e-9, noise, True):
+            faults.append(f"{name} {record[name]}, but the audit finds {_plain(audited[name])}")
+    return faults
+
+
+def _instance(data: dict[str, Any]) -> Instance:
+    def column(labels: tuple[Any, ...], codes: list[int]) -> pd.Series:
+        categories = pd.Index(list(labels), dtype=object, tupleize_cols=False)
+        return pd.Series(pd.Categorical.from_codes(codes, categories, ordered=True))
+
+    groups, colors = (_hashable(data[name]) for name in ("group_labels", "facility_labels"))
+    categories = {at: list(_hashable(labels)) for at, labels in data["categories"]}
+    instance = Instance(
+        _points(data["clients"], data["metric"], list(categories)),
+        column(groups, data["groups"]),
+        data["k"],
+        min_share=dict(zip(groups, map(Fraction, data["min_share"]), strict=True)),
+        max_share=dict(zip(groups, map(Fraction, data["max_share"]), strict=True)),
+        quotas=dict(zip(colors, data["quotas"], strict=True)),
+        facilities=_points(data["facilities"], data["metric"], list(categories)),
+        facility_groups=column(colors, data["facility_groups"]),
+        min_size=data["min_size"],
+        metric=data["metric"],
+        weights=data["weights"],
+        max_size=float(cap) if isinstance(cap := data["max_size"], str) else cap,
+        fixed=data["fixed"],
+    )
+    instance.feature_names = data["feature_names"]
+    instance.columns = instance.columns._replace(categories=categories)
+    if instance.metric == "jaccard":  # put back the values that `_points` made 0 and 1
+        instance.clients[:] = data["clients"]
+        instance.facilities[:] = data["facilities"] or data["clients"]
+    return instance
+
+
+def _solution(record: dict[str, Any]) -> Solution:
+    def number(value: Any) -> float | None:
+        return None if value is None else float(value)  # infinity is stored as text
+
+    instance, proof, divided = _instance(record["instance"]), record["certificate"], None
+    if record["divided"] is not None:
+        clients, clusters, amounts = record["divided"]
+        shape = instance.n_clients, instance.k
+        divided = sparse.csr_array((amounts, (clients, clusters)), shape, dtype=float)
+    if proof is not None:
+        arrays = [np.array(proof[name], dtype=float) for name in ("multipliers", "prices")]
+        proof = Certificate(arrays[0], arrays[1], float(proof["bound"]))
+    fractional_cost = number(record["fractional_cost"])
+    return Solution(
+        instance,
+        record["centers"],
+        record["labels"],
+        method=str(record["method"]),
+        fractional_cost=math.nan if fractional_cost is None else fractional_cost,
+        prices=record["prices"] and np.array(record["prices"], dtype=float),
+        lower_bound=number(record["lower_bound"]),
+        certificate=proof,
+        guarantee=record["guarantee"],
+        optimal=bool(record["optimal"]),
+        guesses=record["guesses"] and Guesses(**record["guesses"]),
+        notes=tuple(map(str, record["notes"])),
+        margin=number(record["margin"]),
+        divided=divided,
+    )
+
+
+def _points(rows: list[Any] | None, metric: str, categorical: list[int]) -> Any:
+    """Saved points in a form that `Instance` takes, at the distances that they had."""
+    if rows is None:
+        return None
+    if metric == "jaccard":  # version 0.1.0 took any values, and counted all but 0 as 1
+        return matrix("points", rows) != 0
+    if categorical:
+        return pd.DataFrame(rows).astype(dict.fromkeys(categorical, "category"))
+    return rows
+
+
+def _hashable(value: Any) -> Any:
+    return tuple(map(_hashable, value)) if isinstance(value, list) else value

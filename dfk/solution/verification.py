@@ -1,0 +1,140 @@
+"""Check what a solution says of itself, beyond the figures that the audit gives."""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dfk.instance.metrics import TRUE_METRICS
+from dfk.solution import Solution
+from dfk.solution.assignment.lp import MAX_GAP, fair_assignment
+from dfk.solution.certificate import recompute_bound
+from dfk.solution.claims import OPTIMAL, claimed_factor
+from dfk.support.errors import InfeasibleError, warn
+
+LEAST_FACTOR = {"paper": 4, "leaders": 3}
+STOPPED = ("The time limit came", "The solver's")  # how every release's exact method gives up
+OWN_METHODS = ("search", "paper", "leaders", "exact", "assign")  # another's claims are its own
+SLACK = 1 + 1e-9
+
+
+class Review(NamedTuple):
+    """The solution with its false claims mended or dropped, and what was wrong with each."""
+
+    solution: Solution
+    faults: list[str]
+
+
+def verify(solution: Solution) -> bool:
+    """Whether the certificate proves the solution's `lower_bound`, and no other claim is false.
+
+    `fractional_cost`, and with it the gap, is computed again. The exact method's branch and bound
+    can prove more than any certificate, and a factor may rest on how a run went. A warning names
+    such claims, which are then neither confirmed nor refuted.
+    """
+    if solution.certificate is None or solution.lower_bound is None:
+        raise ValueError("this solution has no certificate; solve with certify=True")
+    reviewed, faults = review(solution)
+    doubts = [name for name in reviewed.unchecked if name != "margin"]
+    if doubts and not faults:
+        warn(
+            f"the certificate proves a lower bound of {solution.certificate.bound:,.6g}; it cannot "
+            f"check {', '.join(doubts)}, which only solving again would confirm"
+        )
+    return not faults
+
+
+def review(solution: Solution) -> Review:
+    """Recompute every claim that can be. `unchecked` then names those that cannot."""
+    faults: list[str] = []
+    solution = _review_fractional_cost(solution, faults)
+    solution, proved = _review_certificate(solution, faults)
+    solution = _review_lower_bound(solution, proved, faults)
+    solution = _review_guarantee(solution, faults)
+
+    proved *= 1 + 2 * MAX_GAP
+    factor = 1 if solution.guarantee in OPTIMAL.values() else claimed_factor(solution.guarantee)
+    doubts = {
+        "lower_bound": (solution.lower_bound or 0) > proved,
+        "optimal": solution.optimal and not _value(solution) <= proved,
+        "guarantee": solution.guarantee and not (factor and _value(solution) <= factor * proved),
+        "margin": solution.margin is not None,
+    }
+    unchecked = tuple(name for name, in_doubt in doubts.items() if in_doubt)
+    return Review(replace(solution, unchecked=unchecked), faults)
+
+
+def _review_fractional_cost(solution: Solution, faults: list[str]) -> Solution:
+    instance, stated = solution.instance, solution.fractional_cost
+    if math.isnan(stated):
+        return solution
+    try:
+        instance.check_room(solution.centers)
+        _, cost, prices, _ = fair_assignment(instance, solution.centers)
+    except InfeasibleError:
+        cost, prices = math.inf, np.zeros(solution.counts.shape)
+    if math.isclose(stated, cost, rel_tol=2 * MAX_GAP):
+        return solution
+    faults.append(f"fractional_cost {stated}, but the audit finds {cost}")
+    return replace(solution, fractional_cost=cost, prices=prices)
+
+
+def _review_certificate(solution: Solution, faults: list[str]) -> tuple[Solution, float]:
+    """Also returns the bound that the certificate proves, or 0."""
+    if solution.certificate is None:
+        return solution, 0.0
+    instance, (multipliers, prices, stated) = solution.instance, solution.certificate
+    shapes = (instance.n_clients,), (instance.n_facilities, len(instance.group_labels))
+    proved = 0.0
+    if (multipliers.shape, prices.shape) != shapes:
+        faults.append("a certificate for an instance of another size")
+    elif not (np.isfinite(multipliers).all() and np.isfinite(prices).all()):
+        faults.append("a certificate with numbers that are not finite")
+    elif not stated <= (proved := recompute_bound(instance, multipliers, prices)) * SLACK:
+        faults.append(f"a certificate for the bound {stated}, but it proves only {proved}")
+    return solution, proved
+
+
+def _review_lower_bound(solution: Solution, proved: float, faults: list[str]) -> Solution:
+    """Of our methods only the exact one has a bound of its own, and says if that met the cost."""
+    stated = solution.lower_bound
+    if stated is None or stated <= proved * SLACK:
+        return solution
+    says_so = solution.optimal or any(note.startswith(STOPPED) for note in solution.notes)
+    own_bound = solution.method not in OWN_METHODS or (solution.method == "exact" and says_so)
+    if own_bound and not stated > _value(solution) * (1 + 2 * MAX_GAP):
+        return solution
+    faults.append(f"lower_bound {stated}, but only {proved} is proved")
+    return replace(solution, lower_bound=proved if solution.certificate else None)
+
+
+def _review_guarantee(solution: Solution, faults: list[str]) -> Solution:
+    if solution.method not in OWN_METHODS:
+        return solution
+    valid = not solution.quota_violation and not solution.size_violation
+    met = _value(solution) <= (solution.lower_bound or 0) * (1 + 2 * MAX_GAP)
+    if solution.optimal and not (solution.method == "exact" and valid and met):
+        faults.append("that it is optimal, but no bound of the exact method meets its cost")
+        solution = replace(solution, optimal=False)
+    if solution.guarantee is None or (valid and _may_hold(solution)):
+        return solution
+    faults.append(f"the guarantee {solution.guarantee!r}, whose conditions it does not meet")
+    return replace(solution, guarantee=None)
+
+
+def _may_hold(solution: Solution) -> bool:
+    if solution.guarantee in OPTIMAL.values():
+        return solution.optimal and (solution.guarantee == OPTIMAL[False] or not solution.violation)
+    factor = claimed_factor(solution.guarantee) or 0
+    return (
+        factor >= LEAST_FACTOR.get(solution.method, math.inf)
+        and solution.instance.metric in TRUE_METRICS
+        and solution.rounding_violation < 1
+        and solution.cost <= solution.fractional_cost * (1 + MAX_GAP)
+    )
+
+
+def _value(solution: Solution) -> float:
+    """The cost that a bound is set against, as in `Solution.gap`."""
+    return solution.fractional_cost if solution.violation else solution.cost

@@ -1,0 +1,96 @@
+"""Algorithm 1's centres, and those of variants in which one step is changed or broken.
+
+A test that a broken algorithm passes too says nothing, so each claim is also tried on these.
+All guess the rings' colours, as the repaired proof does.
+"""
+
+import numpy as np
+
+from dfk.instance import Instance, derived
+from dfk.methods.paper.algorithm import choose_centers, on_coreset
+from dfk.methods.paper.coreset import Coreset, sample_coreset
+from dfk.methods.paper.enumeration import Run, Winner, plain, replace_repeats
+from dfk.methods.paper.rings import Pairs, find_pairs, ring_members, round_down
+from dfk.solution import Solution
+from dfk.solution.assignment.lp import fair_assignment
+
+DELTA = 0.5
+
+
+def intact(
+    instance: Instance, size: int, seed: int, max_guesses: int | None = None
+) -> tuple[np.ndarray, Winner]:
+    """Lines 1–15: the centres of `solve(instance, "paper", ring_colors=True)`, and their guess."""
+    coreset = sample_coreset(instance, size, np.random.default_rng(seed))
+    return choose_centers(instance, coreset, DELTA, True, _run(seed, max_guesses))
+
+
+def uniform_sample(
+    instance: Instance, size: int, seed: int, max_guesses: int | None = None
+) -> np.ndarray:
+    """Line 1 broken: every row is as likely to be drawn as any other."""
+    rows = np.flatnonzero(instance.weights)
+    drawn = np.sort(np.random.default_rng(seed).permutation(rows)[:size])
+    coreset = Coreset(drawn, instance.weights[drawn] * len(rows) / len(drawn))
+    return choose_centers(instance, coreset, DELTA, True, _run(seed, max_guesses))[0]
+
+
+def worst_members(
+    instance: Instance, size: int, seed: int, max_guesses: int | None = None
+) -> np.ndarray:
+    """Line 14 broken: each ring gives the member that is dearest by itself.
+
+    Line 15 then chooses among those members.
+    """
+    sample, pairs = _rings_of(instance, size, seed)
+    alone = (sample.distances() * sample.weights).sum(axis=1)
+    held = ring_members(sample, pairs, np.arange(len(pairs.leaders)), np.arange(len(alone)))
+    worst = derived.topped_up(sample, np.array([ring[alone[ring].argmax()] for ring in held]))
+    chosen, _ = intact(derived.on_facilities(sample, worst), sample.n_clients, seed, max_guesses)
+    return instance.eligible[worst[chosen]]
+
+
+def every_ring(instance: Instance) -> np.ndarray:
+    """Lines 4–5 in full: any client leads, at any radius, and not only where that can be right."""
+    sample = on_coreset(instance, Coreset(np.arange(instance.n_clients), instance.weights))
+    distances, colors = sample.distances(), sample.facility_codes
+    radii, limits = round_down(distances, distances[distances > 0].min(), DELTA)
+    rings = {}  # leaders whose rings have the same radius and members give the same guesses
+    for (facility, leader), radius in np.ndenumerate(radii):
+        members = (radii[:, leader] == radius) & (colors == colors[facility])
+        rings[radius, members.tobytes()] = (
+            leader,
+            radius,
+            limits[facility, leader],
+            colors[facility],
+        )
+    leaders, radius_of, limit_of, color_of = map(np.array, zip(*rings.values(), strict=True))
+    any_ring = (color_of == colors[:, None]).argmax(axis=1)
+    pairs = Pairs(leaders, radius_of, limit_of, color_of, any_ring, DELTA)
+    winner = plain(sample, pairs, _run(0, None))
+    if not winner.guesses.complete:
+        raise ValueError(f"{winner.guesses.counted:,} guesses are too many; choose a smaller k")
+    return instance.eligible[replace_repeats(sample, winner.chosen)]
+
+
+def largest_share(solution: Solution) -> Solution:
+    """Line 17 broken: each client goes whole to the centre that the LP gives most of it."""
+    shares = fair_assignment(solution.instance, solution.centers).shares
+    return Solution(solution.instance, solution.centers, shares.toarray().round(9).argmax(axis=1))
+
+
+def ring_size(instance: Instance, size: int, seed: int, centers: np.ndarray) -> float:
+    """How many facilities the rings of the right guess for `centers` hold, on average."""
+    sample, pairs = _rings_of(instance, size, seed)
+    right = pairs.right[np.searchsorted(instance.eligible, centers)]
+    held = ring_members(sample, pairs, right, np.arange(sample.n_facilities))
+    return float(np.mean([len(ring) for ring in held]))
+
+
+def _rings_of(instance: Instance, size: int, seed: int) -> tuple[Instance, Pairs]:
+    sample = on_coreset(instance, sample_coreset(instance, size, np.random.default_rng(seed)))
+    return sample, find_pairs(sample, DELTA, ring_colors=True)
+
+
+def _run(seed: int, max_guesses: int | None) -> Run:
+    return Run(max_guesses, prune=True, seed=seed, n_jobs=1, progress=False)

@@ -1,0 +1,253 @@
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from truth import (
+    center_sets,
+    fair_labelings,
+    fractional_optimum,
+    is_fair,
+    lp_cost,
+    random_instance,
+    whole_optimum,
+    wider_instance,
+)
+
+import dfk
+from dfk.instance import derived
+from dfk.methods import bound, exact, solving
+from dfk.methods.search.dive import dives
+from dfk.methods.search.sketch import draw_sample, make_sketch
+from dfk.methods.search.walk import Effort, explore
+from dfk.solution.certificate import recompute_bound
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_search_exact_and_bound_against_brute_force(seed):
+    instance = random_instance(seed, wide=seed % 4 < 2)
+    optimum = fractional_optimum(instance)
+    proved = dfk.solve(instance, "exact")
+    assert proved.optimal and proved.fractional_cost == approx(optimum) == proved.lower_bound
+    found = dfk.solve(instance, certify=True, bound_rounds=seed % 5)  # valid wherever it stops
+    assert found.fractional_cost == approx(optimum) and found.quota_violation == 0
+    assert found.lower_bound <= optimum + 1e-12 and dfk.verify(found)
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_exact_strict_against_brute_force(seed):
+    instance = random_instance(seed, most=7, wide=seed % 4 < 2)
+    if not len(labelings := fair_labelings(instance)):
+        with pytest.raises(dfk.InfeasibleError):
+            dfk.solve(instance, "exact", strict=True)
+        return
+    solution = dfk.solve(instance, "exact", strict=True)
+    assert solution.optimal and is_fair(instance, solution.labels)
+    assert solution.cost == approx(whole_optimum(instance, labelings))
+
+
+@pytest.mark.parametrize("strict", [False, True])
+@pytest.mark.parametrize("limit", [1e-3, 1])
+def test_a_time_limit_is_never_called_optimal(limit, strict):
+    instance = dfk.Instance(*dfk.datasets.gradient(200, groups=3), 6, 0.05)
+    solution = dfk.solve(instance, "exact", strict=strict, time_limit=limit)
+    assert not solution.optimal and solution.guarantee is None and "time limit" in solution.notes[0]
+    assert 0 <= solution.lower_bound <= solution.fractional_cost and solution.quota_violation == 0
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_any_multipliers_and_prices_give_a_valid_bound(seed):
+    instance, rng = random_instance(seed, wide=True), np.random.default_rng(seed)
+    optimum = fractional_optimum(instance)
+    multipliers, prices, _ = dfk.solve(instance, certify=True).certificate
+    for noise in np.geomspace(1e-3, 3, 30):
+        shaken = (each + noise * rng.normal(size=each.shape) for each in (multipliers, prices))
+        assert recompute_bound(instance, *shaken) <= optimum + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_no_solution_that_opens_a_facility_is_below_its_bound(seed):
+    instance = random_instance(seed, most=7, wide=seed % 4 < 2)
+    floors = bound.if_opened(instance, dfk.solve(instance, certify=True).certificate)
+    costs = [(lp_cost(instance, centers), centers) for centers in center_sets(instance)]
+    assert all(floors[centers].max() <= cost + 1e-9 for cost, centers in costs)
+
+
+def test_a_tampered_certificate_does_not_verify():
+    solution = dfk.solve(dfk.Instance(*dfk.datasets.segregated(80), 4), certify=True)
+    proof = solution.certificate
+    assert dfk.verify(solution) and solution.gap < 0.03
+    assert not dfk.verify(replace(solution, lower_bound=solution.lower_bound * 1.0001))
+    for change in (
+        {"multipliers": proof.multipliers * 1.2},
+        {"multipliers": proof.multipliers * np.nan},
+        {"prices": proof.prices + 1},
+        {"prices": proof.prices * 0},
+        {"prices": proof.prices[:10]},
+    ):
+        assert not dfk.verify(replace(solution, certificate=proof._replace(**change)))
+
+
+def test_the_bound_covers_facilities_outside_its_working_set(monkeypatch):
+    monkeypatch.setattr(bound, "WORKING_CELLS", 300 * 60)
+    solution = dfk.solve(dfk.Instance(*dfk.datasets.adult(300), 4), certify=True)
+    assert dfk.verify(solution) and solution.lower_bound <= solution.fractional_cost
+    assert solution.gap < 0.02
+
+
+def test_better_centres_from_the_relaxation_are_used(monkeypatch):
+    instance = dfk.Instance(*dfk.datasets.adult(80), 3)
+    poor = dfk.baselines.random_centers(instance)
+    monkeypatch.setattr(solving, "search", lambda *_, start=poor.centers, **__: start)
+    assert dfk.solve(instance, certify=True).fractional_cost < 0.95 * poor.fractional_cost
+
+
+def test_too_large_to_certify_or_solve_exactly():
+    instance = dfk.Instance(*dfk.datasets.blobs(60_000), 3)
+    with pytest.raises(ValueError, match="50,000 rows would fit"):
+        dfk.solve(instance, certify=True)
+    with pytest.raises(ValueError, match="at most 1,000,000"):
+        dfk.solve(instance, "exact")
+
+
+def test_the_seed_alone_decides():
+    instance = dfk.Instance(*dfk.datasets.adult(2500, group="race"), 5)
+    one, three = (dfk.solve(instance, seed=4, n_jobs=n, effort=0.2) for n in (1, 3))
+    assert (one.centers == three.centers).all() and (one.labels == three.labels).all()
+
+
+def test_starting_centres_are_never_made_worse():
+    instance = dfk.Instance(*dfk.datasets.credit(1500), 6)
+    good = dfk.solve(instance, effort=0.5)
+    again = dfk.solve(instance, start=good.centers, effort=1e-4, seed=9)
+    assert again.fractional_cost <= good.fractional_cost
+    with pytest.raises(ValueError, match="whose quota is"):
+        dfk.solve(instance, start=np.flatnonzero(instance.facility_codes == 1)[:6])
+
+
+def test_many_groups_are_merged_only_inside_the_search():
+    instance = dfk.Instance(*dfk.datasets.gradient(500, groups=50), 7, 0.5)
+    solution = dfk.solve(instance, effort=0.02)
+    assert solution.rounding_violation < 1 and solution.quota_violation == 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_dives_reach_the_optimum_within_quotas(seed):
+    points, groups = dfk.datasets.gradient(120, groups=3, seed=seed)
+    quotas = {0: (8, 14), 1: (2, 3), 2: 5}
+    instance = dfk.Instance(points, [0] * 120, 20, facility_groups=groups, quotas=quotas, fixed=[0])
+    view, rng = derived.for_solvers(instance), np.random.default_rng(seed)
+    sketch = make_sketch(view, draw_sample(view, 120, rng, False), view.eligible, 120)
+    start = explore(sketch, None, [seed], Effort(1e7, 0))
+    found = [dfk.assign(instance, each) for each in dives(sketch, start.centers, 4, rng)]
+    assert not any(each.quota_violation for each in found)
+    assert min(each.cost for each in found) == approx(dfk.solve(instance, "exact").cost, rel=1e-3)
+
+
+@pytest.mark.parametrize("sizes", [{}, {"max_size": 14, "min_size": 3, "fixed": [5, 6]}])
+def test_regions_gain_on_two_stage_at_a_large_k(sizes):
+    instance = dfk.Instance(*dfk.datasets.segregated(300, segregation=0.6), 30, **sizes)
+    found, rival = dfk.solve(instance, effort=0.1), dfk.baselines.two_stage(instance, effort=0.1)
+    assert found.quota_violation == found.size_violation == 0
+    assert found.fractional_cost == approx(lp_cost(instance, found.centers))
+    assert found.fractional_cost < 0.99 * rival.fractional_cost
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_two_stage_never_wins(seed):
+    instance = dfk.Instance(*dfk.datasets.credit(1200, seed=seed), 8, 0.4)
+    rival = dfk.baselines.two_stage(instance, seed, effort=0.01)
+    assert dfk.solve(instance, seed=seed, effort=0.01).fractional_cost <= rival.fractional_cost
+
+
+def from_file(name, k):
+    table = pd.read_csv(Path(__file__).parents[1] / "data" / name)
+    return dfk.Instance(table[["x", "y"]], table.g, k)
+
+
+def test_strict_chooses_its_centres_again():
+    instance = from_file("strict-gap.csv", 3)
+    kept = dfk.assign(instance, dfk.solve(instance).centers, strict=True)
+    assert dfk.solve(instance, strict=True).cost == approx(40.52, abs=0.005) and kept.cost > 45
+
+
+def test_strict_moves_an_idle_centre_to_free_its_colour():
+    instance = dfk.Instance(*dfk.datasets.gradient(18, groups=4, seed=560472452), 4)
+    exact = dfk.solve(instance, "exact", strict=True)
+    assert exact.optimal and dfk.solve(instance, strict=True).cost == approx(exact.lower_bound)
+
+
+def test_the_exact_method_is_never_dearer_than_the_search():
+    instance = from_file("exact-time-limit.csv", 4)
+    stopped = dfk.solve(instance, "exact", strict=True, time_limit=0.2)
+    assert stopped.violation == 0 and stopped.cost <= dfk.solve(instance, strict=True).cost
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_exact_method_loses_nothing_by_leaving_facilities_out(seed, monkeypatch):
+    """From the worst centres and a first program that is too small, so that it has to grow."""
+    instance = random_instance(seed, wide=seed % 4 < 2) if seed < 12 else wider_instance(seed)
+    costs = [(lp_cost(instance, centers), centers) for centers in center_sets(instance)]
+    poor = max((each for each in costs if each[0] < np.inf), key=lambda each: each[0])[1]
+    climb = bound.climb
+    monkeypatch.setattr(exact, "search", lambda *_: poor)
+    monkeypatch.setattr(exact, "FEW_PAIRS", 0)
+    monkeypatch.setattr(exact, "FIRST_PAIRS", 0)
+    monkeypatch.setattr(bound, "climb", lambda *given: climb(*given[:2], seed % 2, *given[3:]))
+    solution = dfk.solve(instance, "exact")
+    assert solution.optimal and solution.fractional_cost == approx(fractional_optimum(instance))
+
+
+def test_a_program_that_would_not_fit_is_not_built(monkeypatch):
+    monkeypatch.setattr(exact, "ROOM", 100)
+    monkeypatch.setattr(exact, "solve_program", None)
+    solution = dfk.solve(dfk.Instance(*dfk.datasets.gradient(200, groups=3), 6, 0.05), "exact")
+    assert not solution.optimal and "too many facilities" in solution.notes[0]
+    assert 0.98 * solution.fractional_cost < solution.lower_bound < solution.fractional_cost
+
+
+def test_merged_centres_give_the_same_assignment_lp():
+    instance = dfk.Instance(*dfk.datasets.segregated(260, groups=3), 110, max_size=4)
+    centers = np.arange(110)
+    with pytest.warns(dfk.ClusteringWarning):
+        assert dfk.assign(instance, centers).fractional_cost == approx(lp_cost(instance, centers))
+
+
+@pytest.mark.parametrize(
+    "n, groups, k, options, cause",
+    [
+        (5_000, 2, 10, {"certify": True}, None),
+        (40_000, 2, 10, {"certify": True}, "certify reads 1,600,000,000 distances"),
+        (40_000, 2, 1_000, {}, "40,000 clients are assigned to 1,000 centres"),
+        (20_000, 100, 20, {}, "4,000 constraints"),
+        (500, 2, 5, {"method": "exact"}, "time_limit of 300 s"),
+        (500, 2, 5, {"method": "exact", "time_limit": 5}, None),
+        (40_000, 2, 20, {"method": "paper", "eta": 0.1}, "the coreset has 21,424 points"),
+        (40_000, 2, 1_000, {"progress": False}, None),
+    ],
+)
+def test_a_long_run_says_so_before_it_starts(n, groups, k, options, cause, monkeypatch, capsys):
+    instance = dfk.Instance(*dfk.datasets.gradient(n, groups=groups), k)
+    monkeypatch.setattr(solving, "under_ceilings", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        dfk.solve(instance, **options)
+    said = capsys.readouterr().err
+    assert ("can take minutes" in said and cause in said) if cause else not said
+
+
+def test_unknown_methods_and_options(four_clients):
+    with pytest.raises(ValueError, match="method must be"):
+        dfk.solve(four_clients, "best")
+    with pytest.raises(TypeError, match="no option 'delta'; it has start, effort"):
+        dfk.solve(four_clients, delta=1)
+
+
+def test_the_bound_survives_duals_that_cancel():
+    """At tolerance 0 opposite constraints can have huge duals, whose difference is mostly noise."""
+    instance = dfk.Instance([0, 1, 2], list("abb"), 1, 0)
+    relaxation = bound.Relaxation(instance, 1)
+    relaxation.duals += 1e14
+    multipliers, prices, claimed = relaxation.certificate(np.array([0.3, 1.1, 0.9]))
+    assert claimed <= recompute_bound(instance, multipliers, prices) <= 2
