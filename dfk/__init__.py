@@ -4,9 +4,11 @@ Choose k centres under a quota for each group, and assign clients so that every 
 each group's share within bounds. The names in `__all__` are the public interface.
 """
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from dfk.support import old_paths
 from dfk.support.errors import BudgetError, ClusteringWarning, InfeasibleError
 
 if TYPE_CHECKING:
@@ -47,12 +49,14 @@ _HOMES = {
     "verify": "solution.verification",
 }
 
+sys.meta_path.append(old_paths.OldPaths())
+
 
 def __getattr__(name: str) -> Any:
     """Import on first use, so that `dfk --help` does not wait for the numerical libraries."""
     if name in _HOMES:
         return getattr(import_module(f"dfk.{_HOMES[name]}"), name)
-    if name in __all__:
+    if name in __all__ or name in old_paths.MOVED:
         return import_module(f"dfk.{name}")
     raise AttributeError(f"module 'dfk' has no attribute {name!r}")
 

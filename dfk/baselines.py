@@ -13,23 +13,27 @@ import numpy as np
 from scipy import sparse
 
 from dfk.instance import Instance, derived
+from dfk.instance.feasibility import check_plain
 from dfk.methods.paper.algorithm import choose_centers, on_coreset
 from dfk.methods.paper.coreset import Coreset, sample_coreset
-from dfk.methods.paper.enumeration import Run, replace_repeats
+from dfk.methods.paper.enumeration import Enumeration, replace_repeats
 from dfk.methods.paper.guesses import count_guesses, guess_families, list_guesses
 from dfk.methods.paper.rings import build_rings, find_pairs
 from dfk.methods.paper.submodular import examine
-from dfk.methods.running import under_ceilings
+from dfk.methods.running import run_method
 from dfk.methods.search.algorithm import search
 from dfk.methods.search.walk import match_centers
 from dfk.solution import Guesses, Solution
 from dfk.solution.assignment.lp import break_ties, facility_rules, group_starts
 from dfk.solution.assignment.rounding import rounded
-from dfk.solution.assignment.simplex import OPTIMAL, Costs, dual_simplex
-from dfk.solution.claims import check_plain
-from dfk.support.errors import warn
+from dfk.solution.assignment.simplex import Costs, run_simplex
+from dfk.support.errors import positive
+from dfk.support.tasks import Run
 
 Baseline = TypeVar("Baseline", bound=Callable[..., Solution])
+
+DELTA = 0.5  # of the two baselines that guess rings; less makes more and thinner rings
+NEAR_MEMBERS = 100  # of each colour, from which a cluster of Dickerson's takes its centre
 
 
 def _as_solver(baseline: Baseline) -> Baseline:
@@ -37,34 +41,46 @@ def _as_solver(baseline: Baseline) -> Baseline:
 
     @wraps(baseline)
     def run(instance: Instance, *arguments: Any, **options: Any) -> Solution:
-        return under_ceilings(instance, lambda view: baseline(view, *arguments, **options))
+        return run_method(
+            instance, lambda view: baseline(view, *arguments, **options), Run(), baseline=True
+        )
 
     return cast(Baseline, run)
 
 
+@_as_solver
 def color_blind(instance: Instance, seed: int = 0, effort: float = 1.0) -> Solution:
     """Plain k-median with nearest assignment: neither constraint."""
-    return nearest_assignment(group_fair(instance, seed, effort), "color_blind")
+    return nearest_assignment(_group_fair(instance, seed, effort), "color_blind")
 
 
+@_as_solver
 def quotas_only(instance: Instance, seed: int = 0, effort: float = 1.0) -> Solution:
     """k-median within the quotas, with nearest assignment."""
-    return nearest_assignment(two_stage(instance, seed, effort), "quotas_only")
+    return nearest_assignment(_two_stage(instance, seed, effort), "quotas_only")
 
 
 @_as_solver
 def group_fair(instance: Instance, seed: int = 0, effort: float = 1.0) -> Solution:
     """Colour-blind centres, then the LP and rounding (Bera et al. 2019, Bercea et al. 2019)."""
-    free, capped = derived.without_quotas(instance), instance.max_size is not None
-    view = free if capped else derived.without_shares(free)  # which would forget the capacities
-    centers = search(view, seed, progress=False, effort=effort, fair=not capped)
-    return rounded(instance, centers, "group_fair")
+    return _group_fair(instance, seed, effort)
 
 
 @_as_solver
 def two_stage(instance: Instance, seed: int = 0, effort: float = 1.0) -> Solution:
     """Centres within the quotas for the nearest-centre cost, then the LP and rounding."""
-    centers = search(instance, seed, progress=False, effort=effort, fair=False)
+    return _two_stage(instance, seed, effort)
+
+
+def _group_fair(instance: Instance, seed: int, effort: float) -> Solution:
+    free, capped = derived.without_quotas(instance), instance.max_size is not None
+    view = free if capped else derived.without_shares(free)  # which would forget the capacities
+    centers = search(view, Run(seed), effort=positive("effort", effort), fair=not capped)
+    return rounded(instance, centers, "group_fair")
+
+
+def _two_stage(instance: Instance, seed: int, effort: float) -> Solution:
+    centers = search(instance, Run(seed), effort=positive("effort", effort), fair=False)
     return rounded(instance, centers, "two_stage")
 
 
@@ -89,45 +105,66 @@ def dickerson(instance: Instance, seed: int = 0, start: Solution | None = None) 
     cheapest that the quotas allow. Idle centres go to the costliest clusters, whose members are
     then dealt out evenly, group by group.
     """
-    rows, rest = divmod(instance.n_clients, instance.n_facilities)  # a place has a row a group
-    if rest or (rows > 1 and not np.array_equal(instance.clients[::rows], instance.facilities)):
-        raise ValueError("the Dickerson baseline needs facilities that are the clients")
-    start = start or group_fair(instance, seed)
-    distances, used = instance.distances(start.centers), np.flatnonzero(start.sizes)
-    portions = start.portions.toarray().T
-    heaviest = instance.weights.reshape(-1, rows).argmax(axis=1)
-    homes = start.labels.reshape(-1, rows)[np.arange(len(heaviest)), heaviest]
+    client_of = _places(instance)
+    start = start or _group_fair(instance, seed, 1.0)
+    portions = start.portions.toarray().T  # clusters × clients
+    distances = instance.distances(start.centers)
+    used = np.flatnonzero(start.sizes)
     costliest = sorted(used, key=lambda i: -(distances[i] * portions[i]).sum())
-    owners = np.r_[used, np.resize(costliest, instance.k - len(used))].astype(int)
+    serves = np.append(used, np.resize(costliest, instance.k - len(used))).astype(int)
 
-    near = []  # of each colour, the members nearest to each centre, then the nearest outsiders
-    for i in used:
-        order = np.lexsort([distances[i, ::rows], homes != i])
+    homes = start.labels[client_of]
+    centers = _centers_within(instance, portions, distances[:, client_of], homes, serves)
+    dealt = _dealt_out(instance, portions, serves)
+    return rounded(instance, centers, "dickerson").with_portions(sparse.csr_array(dealt))
+
+
+def _places(instance: Instance) -> np.ndarray:
+    """For each facility, the client that it is: the heaviest, where a place has one a group."""
+    each, rest = divmod(instance.n_clients, instance.n_facilities)
+    if rest or (each > 1 and not np.array_equal(instance.clients[::each], instance.facilities)):
+        raise ValueError("the Dickerson baseline needs facilities that are the clients")
+    heaviest = instance.weights.reshape(-1, each).argmax(axis=1)
+    return each * np.arange(instance.n_facilities) + heaviest
+
+
+def _centers_within(
+    instance: Instance, portions: np.ndarray, reach: np.ndarray, homes: np.ndarray, serves: Any
+) -> np.ndarray:
+    """A centre for each cluster in `serves`, from outside it only if the quotas leave no choice.
+
+    `homes` has each facility's cluster, and `reach` its distance from each cluster's old centre.
+    """
+    near = []
+    for cluster in np.unique(serves):
+        members_first = np.lexsort([reach[cluster], homes != cluster])
         for color in np.flatnonzero(instance.most):
-            near.append(order[instance.facility_codes[order] == color][: max(100, instance.k)])
+            own = members_first[instance.facility_codes[members_first] == color]
+            near.append(own[: max(NEAR_MEMBERS, instance.k)])
     candidates = np.unique(np.concatenate(near))
-    members = [np.flatnonzero(portions[i]) for i in range(instance.k)]
-    costs = np.array(
-        [
-            (instance.distances(candidates, members[i]) * portions[i, members[i]]).sum(1)
-            for i in owners
-        ]
-    )
-    costs += (homes[candidates] != owners[:, None]) * (instance.k * costs.max() + 1)
-    quotas = instance.facility_codes[candidates], instance.fewest, instance.most
-    centers = candidates[match_centers(costs, *quotas)]
 
+    costs = np.empty((instance.k, len(candidates)))
+    for i, cluster in enumerate(serves):
+        members = np.flatnonzero(portions[cluster])
+        costs[i] = (instance.distances(candidates, members) * portions[cluster, members]).sum(1)
+    outsider = homes[candidates] != serves[:, None]
+    costs += outsider * (instance.k * costs.max() + 1)
+    colors = instance.facility_codes[candidates]
+    return candidates[match_centers(costs, colors, instance.fewest, instance.most)]
+
+
+def _dealt_out(instance: Instance, portions: np.ndarray, serves: np.ndarray) -> np.ndarray:
+    """Clients × centres: each cluster's people go to its centres in turn, like cards."""
     dealt = np.zeros((instance.n_clients, instance.k))
-    for i in used:
-        by_group = members[i][np.argsort(instance.client_codes[members[i]], kind="stable")]
-        heirs = np.flatnonzero(owners == i)
-        for turn, heir in enumerate(heirs):
-            so_far = np.cumsum(portions[i, by_group])
-            taken = (so_far + len(heirs) - 1 - turn) // len(heirs)
-            equal = portions[i, by_group] / len(heirs)
-            dealt[by_group, heir] = np.diff(taken, prepend=0) if instance.whole else equal
-    solution = rounded(instance, centers, "dickerson")
-    return _own_sizes(solution.with_portions(sparse.csr_array(dealt)))
+    by_group = np.argsort(instance.client_codes, kind="stable")
+    for cluster in np.unique(serves):
+        people = portions[cluster, by_group]
+        centers = np.flatnonzero(serves == cluster)
+        for turn, center in enumerate(centers):
+            so_far = np.ceil((np.cumsum(people) - turn) / len(centers))
+            whole = np.diff(so_far, prepend=0)
+            dealt[by_group, center] = whole if instance.whole else people / len(centers)
+    return dealt
 
 
 @_as_solver
@@ -141,8 +178,8 @@ def thejaswi(
     """
     check_plain(instance, "thejaswi")
     coreset = sample_coreset(instance, coreset_size, np.random.default_rng(seed))
-    run = Run(max_guesses, prune=True, seed=seed, n_jobs=-1, progress=False)
-    centers, winner = choose_centers(instance, coreset, 0.5, ring_colors=True, run=run)
+    how = Enumeration(max_guesses, prune=True, run=Run(seed))
+    centers, winner = choose_centers(instance, coreset, DELTA, ring_colors=True, how=how)
     solution = replace(rounded(instance, centers, "thejaswi"), guesses=winner.guesses)
     return nearest_assignment(solution, "thejaswi")
 
@@ -164,7 +201,7 @@ def bandyapadhyay(
         parts.append((points, weights * size / (weights.sum() or 1)))
     coreset = Coreset(*map(np.concatenate, zip(*parts, strict=True)))
     sample = on_coreset(derived.without_quotas(instance), coreset)
-    pairs = find_pairs(sample, delta=0.5, ring_colors=False)
+    pairs = find_pairs(sample, DELTA, ring_colors=False)
     rings = build_rings(sample, pairs, np.arange(len(pairs.leaders)))
     families = guess_families(pairs, sample.most)
     first = np.zeros(k, dtype=np.int64)
@@ -174,12 +211,11 @@ def bandyapadhyay(
     rows, limits = facility_rules(instance)
     starts = group_starts(instance.client_codes[coreset.points], len(parts))
     costs = Costs(break_ties(sample.distances(), sample.weights), sample.weights, starts, rows)
-    flow = np.empty((k, len(sample.weights)))
     best, winner = np.inf, sets[0]
     for centers in sets:
-        duals = np.zeros((k, len(rows)))
-        status, cost, _ = dual_simplex(costs, centers, limits[centers], duals, best, flow)
-        best, winner = (cost, centers) if status == OPTIMAL else (best, winner)
+        cost = run_simplex(costs, centers, limits[centers], cutoff=best).cost
+        if cost < best:
+            best, winner = cost, centers
     solution = rounded(instance, replace_repeats(sample, winner), "bandyapadhyay")
     return replace(solution, guesses=Guesses(count_guesses(families), 0, len(guesses)))
 
@@ -187,10 +223,4 @@ def bandyapadhyay(
 def nearest_assignment(solution: Solution, method: str) -> Solution:
     """The same centres under another name, with every client at the nearest."""
     labels = solution.instance.distances(solution.centers).argmin(axis=0)
-    return _own_sizes(replace(solution, labels=labels, divided=None, method=method))
-
-
-def _own_sizes(solution: Solution) -> Solution:
-    if solution.instance.max_size is not None and solution.size_violation:
-        warn(f"baseline {solution.method!r} does not honour max_size; see size_violation")
-    return solution
+    return replace(solution, labels=labels, divided=None, method=method)

@@ -268,7 +268,7 @@ def test_an_edit_to_any_module_renews_the_kernels(script, tmp_path):
 
 def test_shell_examples_suit_zsh():
     """An interactive zsh has no comments, and refuses brackets that match no file."""
-    for name in ("README.md", "docs/layout.md", "docs/interface.md", "reproduce.sh"):
+    for name in ("README.md", "docs/reproducing.md", "docs/interface.md", "reproduce.sh"):
         text = (ROOT / name).read_text("utf-8")
         commands = re.findall(r"(?:   |`)((?:\./reproduce\.sh|pip|dfk|conda) [^`\n]*)", text)
         for command in commands:

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import NoReturn
 
 from dfk import __version__
+from dfk.methods.options import OPTIONS
+from dfk.support.errors import switch
 
-METHODS = ("search", "paper", "leaders", "exact")
-SWITCHES = ("ring_colors", "prune")  # options that would take any other word for true
 DELIMITERS = {",": ",", ";": ";", "|": "|", "tab": "\t", "space": " "}
 
 
@@ -131,7 +131,7 @@ def _costs(cluster: argparse.ArgumentParser) -> None:
 
 def _solver(cluster: argparse.ArgumentParser) -> None:
     add = cluster.add_argument_group("the solver").add_argument
-    add("--method", choices=METHODS, default="search", help="default search")
+    add("--method", choices=list(OPTIONS), default="search", help="default search")
     add(
         "--option",
         type=_option,
@@ -182,9 +182,10 @@ def _option(text: str) -> tuple[str, object]:
     name, _, value = map(str.strip, text.partition("="))
     if not name or not value:
         raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
-    if name in SWITCHES and value.lower() not in ("true", "false"):
-        raise argparse.ArgumentTypeError(f"{name} must be true or false, not {value!r}")
     constants = {"true": True, "false": False, "none": None}
+    switches = {each for own in OPTIONS.values() for each in own if own[each].check is switch}
+    if name in switches and value.lower() not in ("true", "false", "1", "0"):
+        raise argparse.ArgumentTypeError(f"{name} must be true or false, not {value!r}")
     if value.lower() in constants:
         return name, constants[value.lower()]
     for read in (int, float, json.loads):

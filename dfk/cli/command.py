@@ -16,6 +16,7 @@ from dfk.cli.problem import build_instance, choose_scale, in_file_rows
 from dfk.cli.tables.files import STANDARD_INPUT
 from dfk.instance import Instance
 from dfk.methods.duration import announce
+from dfk.methods.options import OPTIONS
 from dfk.methods.solving import solve
 from dfk.solution import Solution
 from dfk.support.errors import ClusteringWarning, warn
@@ -48,15 +49,15 @@ def cluster(arguments: Namespace) -> None:
                 outputs.make_folder(arguments.out)
             solution = _solve(instance, arguments)
         except ValueError as error:
-            raise ValueError(in_file_rows(str(error), inputs)) from None
-    ours = [str(each.message) for each in caught if each.category is ClusteringWarning]
+            raise ValueError(in_file_rows(error, inputs)) from None
+    ours = [each.message for each in caught if isinstance(each.message, ClusteringWarning)]
     cautions = [in_file_rows(message, inputs) for message in ours]
     notes = inputs.notes + (outputs.write(targets, solution, inputs) if targets else [])
 
     if arguments.json:
         print(report.as_json(solution, inputs, notes + cautions), end="")
     else:
-        lines = report.summary(solution, inputs) + notes + [f"wrote {each}" for each in targets]
+        lines = report.as_lines(solution, inputs) + notes + [f"wrote {each}" for each in targets]
         print(*map(_printable, lines), sep="\n")
     for caution in cautions:
         print(f"dfk: warning: {caution}", file=sys.stderr)
@@ -91,10 +92,11 @@ def _solve(instance: Instance, arguments: Namespace) -> Solution:
     for name in options:
         if name in flags:
             raise ValueError(f"{name} is no --option; use --{name}")
-    if "progress" not in options and not sys.stderr.isatty():  # a log needs no bars
-        announce(instance, arguments.method, arguments.certify, options)
-        options["progress"] = False
     try:
+        if "progress" not in options and not sys.stderr.isatty():  # a log needs no bars
+            own = {name: options[name] for name in options if name in OPTIONS[arguments.method]}
+            announce(instance, arguments.method, arguments.certify, own)
+            options["progress"] = False
         return solve(instance, **flags, **options)
     except TypeError as error:
         if not arguments.option:

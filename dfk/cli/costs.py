@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dfk.cli.rows import Columns, Rows, complete_rows, without_label_rows
+from dfk.cli.rows import Chosen, Rows, complete_rows, without_label_rows
 from dfk.cli.tables.table import Table, TableError, fold, tidy
 from dfk.cli.tables.values import is_number, read_numbers
 from dfk.instance.arrays import MAX_DENSE_CELLS
@@ -43,24 +43,30 @@ def find_roles(table: Table, rows: Rows, sites: Rows | None, numbered: bool) -> 
         if max(shares.values()) <= 0.5:
             raise TableError(f"no column holds mainly the IDs of {owner.table.name}; {ask}")
     numeric = [name for name in names if table.text(name)[:1000].map(is_number).any()]
-    options = [
-        Roles(*three)
-        for three in product(
-            [name for name in names if of_rows[name] > 0.5],
-            [name for name in names if of_sites[name] > 0.5 or sites is None],
-            [name for name in names if name in numeric or _says(name, COST_WORDS)],
-        )
-        if len(set(three)) == 3
-    ]
-    variety = {name: table.text(name).nunique() for name in names}
-    preferences: list[Callable[[Roles], bool]] = [
+    row_columns = [name for name in names if of_rows[name] > 0.5]
+    site_columns = [name for name in names if of_sites[name] > 0.5 or sites is None]
+    cost_columns = [name for name in names if name in numeric or _says(name, COST_WORDS)]
+    triples = product(row_columns, site_columns, cost_columns)
+    options = [Roles(*three) for three in triples if len(set(three)) == 3]
+
+    def holds_only_ids(roles: Roles) -> bool:
+        return of_rows[roles.row] == 1 and (sites is None or of_sites[roles.site] == 1)
+
+    def covers_most_rows(roles: Roles) -> bool:
+        return table.text(roles.row).nunique() > len(rows.features) / 2
+
+    def offers_a_choice(roles: Roles) -> bool:
+        sites_of_row = table.text(roles.site).groupby(table.text(roles.row))
+        return sites_of_row.nunique().max() > 1
+
+    preferences: list[Callable[[Roles], bool]] = [  # each only breaks the ties of those before
         lambda roles: _says(roles.cost, COST_WORDS),
-        lambda roles: of_rows[roles.row] == 1 and (sites is None or of_sites[roles.site] == 1),
-        lambda roles: variety[roles.row] > len(rows.features) / 2,
+        holds_only_ids,
+        covers_most_rows,
         lambda roles: _says(roles.row, ROW_WORDS),
         lambda roles: _says(roles.site, SITE_WORDS),
         lambda roles: of_sites[roles.site] == 1,
-        lambda roles: table.text(roles.site).groupby(table.text(roles.row)).nunique().max() > 1,
+        offers_a_choice,
     ]
     for preferred in preferences:
         if len(options) > 1:
@@ -80,7 +86,7 @@ def find_roles(table: Table, rows: Rows, sites: Rows | None, numbered: bool) -> 
 
 def read_pairs(table: Table, roles: Roles, decimal: str | None, drop_missing: bool) -> pd.DataFrame:
     """The columns `row`, `site` and `cost`, indexed by their row in the file."""
-    table = without_label_rows(table, Columns(group=[roles.row], weights=[roles.cost]))
+    table = without_label_rows(table, Chosen(group=[roles.row], weights=[roles.cost]))
     ids = {name: table.text(name).str.strip() for name in (roles.row, roles.site)}
     pairs = pd.DataFrame(ids | read_numbers(table, [], [roles.cost], decimal))
     complete = complete_rows(table, pairs.isna() | (pairs == "").astype(bool), drop_missing)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dfk.cli import costs
-from dfk.cli.rows import Columns, Rows, find_categories, read_rows, without_label_rows
+from dfk.cli.rows import Chosen, Rows, find_categories, read_rows, without_label_rows
 from dfk.cli.tables.files import Reading, read_table
 from dfk.cli.tables.table import Table, fold
 
@@ -115,8 +115,8 @@ def _read(
     return read_table(path, list(filter(None, wanted)), [preferred] if preferred else [], reading)
 
 
-def _find(table: Table, lists: dict[str, str | None]) -> Columns:
-    columns = Columns(**{part: table.find(listed) for part, listed in lists.items()})
+def _find(table: Table, lists: dict[str, str | None]) -> Chosen:
+    columns = Chosen(**{part: table.find(listed) for part, listed in lists.items()})
     single = {"an ID": columns.id, "--max-size": columns.capacity, "--fixed": columns.fixed}
     for what, names in single.items():
         if len(names) > 1:

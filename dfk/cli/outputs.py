@@ -22,8 +22,8 @@ from dfk.cli.load import Inputs
 from dfk.cli.report import portions_by_row
 from dfk.cli.tables.files import STANDARD_INPUT
 from dfk.cli.tables.table import as_text, fold
-from dfk.instance.metrics import blocks
 from dfk.solution import Solution, storage
+from dfk.support.tasks import blocks
 
 OUTPUTS = ("clusters.csv", "solution.json", "clusters.png")
 PORTIONS = "portions.csv"

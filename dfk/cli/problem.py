@@ -14,8 +14,7 @@ from dfk.cli.rows import Rows
 from dfk.cli.tables.labels import key
 from dfk.cli.tables.table import split_list, unquote
 from dfk.instance import Instance
-from dfk.instance.constraints import default_quotas
-from dfk.support.errors import warn
+from dfk.support.errors import Located, Row, warn
 
 # The scalings that leave a metric its meaning. The first is the default.
 ANY_SCALE = ("zscore", "minmax", "none")
@@ -71,24 +70,19 @@ def build_instance(arguments: Namespace, scale: str, inputs: Inputs) -> Instance
     return instance
 
 
-def in_file_rows(message: str, inputs: Inputs) -> str:
-    """The library counts rows from 0, and a user as the file does."""
+def in_file_rows(message: Exception, inputs: Inputs) -> str:
+    """A message of the library's, which counts rows from 0, with the files' own rows."""
     rows, sites = inputs.rows, inputs.sites
 
-    def point(found: re.Match[str]) -> str:
-        source = sites if found[1] == "facilities" else rows
-        return f"{source.table.name} {found[2]}row {source.features.index[int(found[3])]}"
+    def worded(part: object) -> str:
+        if not isinstance(part, Row):
+            return str(part)
+        if part.table in ("facilities", "max_size", "facility_weights"):
+            return f"{sites.table.name} {sites.name(part.position)}"
+        each = 1 if part.table in ("places", "counts") else rows.clients_each
+        return f"{rows.table.name} {rows.name(part.position // each)}"
 
-    def client(found: re.Match[str]) -> str:
-        return f"{rows.table.name} {rows.name(int(found[1]) // rows.clients_each)}"
-
-    def site(found: re.Match[str]) -> str:
-        return f"the site in {sites.table.name} {sites.name(int(found[1]))}"
-
-    message = re.sub(r"\brow (\d+)(?=, cost inf| at \d)", client, message)
-    message = re.sub(r"^facility (\d+)", site, message)
-    points = r"\b(clients|places|facilities|distances) ((?:must be .*?but )?)row (\d+)"
-    return re.sub(points, point, message)
+    return "".join(map(worded, message.parts if isinstance(message, Located) else [message]))
 
 
 def _site_rules(arguments: Namespace, scale: str, inputs: Inputs) -> dict[str, Any]:
@@ -98,9 +92,6 @@ def _site_rules(arguments: Namespace, scale: str, inputs: Inputs) -> dict[str, A
     quotas = _by_group("--quotas", arguments.quotas, _labels(groups), _quota)
     groups = _one_group(sites) if groups is None else groups
     fixed = np.flatnonzero([] if sites.fixed is None else sites.fixed)
-    if quotas is None:  # a matrix of costs would not tell `Instance` whose people a site has
-        codes = groups.cat.codes.to_numpy()
-        quotas = default_quotas(_labels(groups), codes, sites.population, arguments.k, fixed)
     if isinstance(arguments.max_size, float) and sites.table.find(f"{arguments.max_size:g}"):
         size = f"{arguments.max_size:g}"
         warn(f"--max-size {size} is a number of people; for that column, write '\"{size}\"'")
@@ -108,6 +99,7 @@ def _site_rules(arguments: Namespace, scale: str, inputs: Inputs) -> dict[str, A
     return {
         "facilities": _scaled(_respelt(sites, rows), rows, scale) if located else None,
         "facility_groups": groups,
+        "facility_weights": sites.population,
         "quotas": quotas,
         "max_size": arguments.max_size if sites.capacities is None else sites.capacities,
         "fixed": fixed,

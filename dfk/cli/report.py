@@ -34,7 +34,7 @@ def as_json(solution: Solution, inputs: Inputs, warnings: list[str]) -> str:
     return storage.to_json(report)
 
 
-def summary(solution: Solution, inputs: Inputs) -> list[str]:
+def as_lines(solution: Solution, inputs: Inputs) -> list[str]:
     """The cost, violation and gap, a line for each cluster, and what is proved."""
     instance = solution.instance
     rows = inputs.rows

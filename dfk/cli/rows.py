@@ -6,25 +6,27 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from dfk.cli.tables.labels import combine, holds_categories, key, read_labels
+from dfk.cli.tables.labels import holds_categories, key, read_labels
 from dfk.cli.tables.table import Table, TableError, as_text, fold, matches, tidy
 from dfk.cli.tables.totals import check_totals
 from dfk.cli.tables.values import (
     EXCEL_ERRORS,
     INFINITE,
     UNCALCULATED,
+    WordError,
     is_number,
     is_word,
     read_numbers,
 )
+from dfk.instance.arrays import MAX_GROUPS
 
 MAX_LABEL_ROWS = 2  # below the header; survey tools write that many
 YES = ("yes", "true", "1", "x")
 NO = ("no", "false", "0", "")
 
 
-class Columns(NamedTuple):
-    """The columns' names, by the part that they play. `categories` are among the features."""
+class Chosen(NamedTuple):
+    """The columns that the flags name, by their part. `categories` are among the features."""
 
     features: list[str] = []
     categories: list[str] = []
@@ -72,7 +74,7 @@ class Rows(NamedTuple):
         return row if self.ids is None else f"{row} ({self.ids.iloc[at]!r})"
 
 
-def without_label_rows(table: Table, columns: Columns) -> Table:
+def without_label_rows(table: Table, columns: Chosen) -> Table:
     """Skip a second header: words that no other row has, and some above columns of numbers."""
     for _ in range(MAX_LABEL_ROWS):
         if table.stored is table.cells or len(table.cells) < 2:
@@ -99,7 +101,7 @@ def _has_label_above_numbers(column: pd.Series) -> bool:
     return label and sum(map(is_number, below)) > sum(map(is_word, below))
 
 
-def find_categories(table: Table, columns: Columns) -> list[str]:
+def find_categories(table: Table, columns: Chosen) -> list[str]:
     """The features that the user named as categories, and those that hold words."""
     named = set(map(fold, columns.categories))
     found = [
@@ -110,12 +112,18 @@ def find_categories(table: Table, columns: Columns) -> list[str]:
     return found
 
 
-def read_rows(table: Table, columns: Columns, decimal: str | None, drop_missing: bool) -> Rows:
+def read_rows(table: Table, columns: Chosen, decimal: str | None, drop_missing: bool) -> Rows:
     """Read the columns. What is merged, dropped or guessed is added to the table's notes."""
     index = table.cells.index
     _refuse_uncalculated(table, [name for names in columns for name in names])
     numeric = [name for name in columns.features if name not in columns.categories]
-    values = read_numbers(table, numeric, columns.weights + columns.capacity, decimal)
+    try:
+        values = read_numbers(table, numeric, columns.weights + columns.capacity, decimal)
+    except WordError as error:
+        remedy = "; if the column holds categories, pass --metric gower"
+        if error.among_numbers:
+            remedy = f", as others there are{remedy} and name it in --categorical"
+        raise TableError(f"{error}{remedy if error.column in numeric else ''}") from None
     numbers = pd.DataFrame(values, index, copy=False)
     named = dict.fromkeys(columns.categories + columns.group + columns.site_group)
     labels = pd.DataFrame({name: read_labels(table, name) for name in named}, index)
@@ -136,13 +144,36 @@ def read_rows(table: Table, columns: Columns, decimal: str | None, drop_missing:
     return Rows(
         table,
         features=pd.DataFrame(features, numbers.index, copy=False),
-        groups=combine(table, labels[columns.group]) if columns.group else None,
+        groups=_combine(table, labels[columns.group]) if columns.group else None,
         ids=_distinct(table, ids.iloc[:, 0]) if columns.id else None,
         weights=numbers[columns.weights],
-        site_groups=combine(table, labels[columns.site_group]) if columns.site_group else None,
+        site_groups=_combine(table, labels[columns.site_group]) if columns.site_group else None,
         capacities=numbers[columns.capacity[0]] if columns.capacity else None,
         fixed=_read_fixed(table, columns.fixed[0], kept) if columns.fixed else None,
     )
+
+
+def _combine(table: Table, labels: pd.DataFrame) -> pd.Series:
+    """The combinations of the group columns, as one ordered categorical."""
+    codes = labels.groupby(list(labels.columns), sort=False).ngroup().to_numpy()
+    combinations = labels.drop_duplicates()
+    _refuse_counts(table, combinations, len(labels))
+    names = [" / ".join(row) for row in combinations.itertuples(index=False)]
+    if len(set(names)) < len(names):
+        raise TableError(f"two groups of {table.name} have one name when joined by ' / '")
+    groups = pd.Categorical.from_codes(codes, names)
+    return pd.Series(groups.reorder_categories(sorted(names, key=fold), ordered=True), labels.index)
+
+
+def _refuse_counts(table: Table, combinations: pd.DataFrame, rows: int) -> None:
+    """Numbers that make nearly every row a group of its own are counts or measurements."""
+    many = len(combinations) > min(0.75 * rows, MAX_GROUPS) and combinations.nunique().max() > 2
+    if many and all(map(is_number, combinations.head(MAX_GROUPS).to_numpy().flat)):
+        raise TableError(
+            f"the numbers in {', '.join(map(repr, combinations.columns))} of {table.name} make "
+            f"{len(combinations):,} groups of {rows:,} rows; --group takes labels, and columns "
+            f"that count each group's people go in --counts"
+        )
 
 
 def _read_fixed(table: Table, name: str, kept: pd.Series) -> pd.Series:

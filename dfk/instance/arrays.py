@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
-from dfk.support.errors import warn
+from dfk.support.errors import Row, RowError, warn
 
 MAX_GROUPS = 200
 LARGEST = 1e30  # some tables are in single precision
@@ -71,14 +71,10 @@ def matrix(name: str, values: Any, allow_inf: bool = False) -> np.ndarray:
     largest = numbers.max(initial=0, where=numbers != np.inf) if allow_inf else numbers.max()
     if not (numbers.min() > -LARGEST and largest < LARGEST):
         bad = ~(np.abs(numbers) < LARGEST) & ~((numbers == np.inf) & allow_inf)
-        row, column = np.argwhere(bad)[0]
-        place = values.columns.tolist()[column] if hasattr(values, "columns") else int(column)
         rule = "finite (no NaN, infinite or huge values)"
         if allow_inf:
             rule = f"below {LARGEST:g} or else inf, which means no limit or no way"
-        raise ValueError(
-            f"{name} must be {rule}, but row {row}, column {place!r} is {numbers[row, column]}"
-        )
+        raise RowError(f"{name} must be {rule}, but ", *first_cell(name, values, numbers, bad))
     return numbers
 
 
@@ -89,13 +85,16 @@ def amounts(name: str, values: Any, allow_inf: bool = False) -> np.ndarray:
         values = values.to_frame()
     numbers = matrix(name, values, allow_inf)
     if numbers.min() < 0:
-        row, column = np.argwhere(numbers < 0)[0]
-        place = values.columns.tolist()[column] if hasattr(values, "columns") else int(column)
-        raise ValueError(
-            f"{name} must not be negative, but row {row}, column {place!r} "
-            f"is {numbers[row, column]}"
-        )
+        cell = first_cell(name, values, numbers, numbers < 0)
+        raise RowError(f"{name} must not be negative, but ", *cell)
     return numbers
+
+
+def first_cell(name: str, values: Any, numbers: np.ndarray, bad: np.ndarray) -> tuple[Row, str]:
+    """How a message names the first `bad` cell of the `numbers` that were read from `values`."""
+    row, column = np.argwhere(bad)[0].tolist()
+    title = values.columns.tolist()[column] if hasattr(values, "columns") else column
+    return Row(name, row), f", column {title!r} is {numbers[row, column]}"
 
 
 def amount_each(

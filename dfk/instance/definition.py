@@ -5,11 +5,12 @@ from numbers import Real
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 
 from dfk.instance import arrays, constraints, feasibility, metrics
 from dfk.instance.arrays import as_pandas, check_order, encode_labels, index_of
-from dfk.instance.points import read_costs, read_counts, read_points
-from dfk.support.errors import InfeasibleError, warn, whole
+from dfk.instance.points import Columns, is_among_rows, read_costs, read_counts, read_points
+from dfk.support.errors import InfeasibleError, Row, warn, whole
 
 Index = np.ndarray | slice
 
@@ -32,8 +33,7 @@ class Instance:
     tolerance : a group with share r gets β = r(1 − tolerance), α = min(1, r/(1 − tolerance)).
     min_share, max_share : {label: β} and {label: α}, in place of `tolerance` for those labels.
     quotas : {label: count} or {label: (fewest, most)}. A group left out gets no centre.
-        By default they follow the facility groups' sizes, by largest remainders; where the
-        facilities are the clients, in weight.
+        By default they follow the groups' `facility_weights`, by largest remainders.
     facilities, facility_groups : by default the clients, with their groups. Separate
         facilities without groups form the one group "all".
     min_size : fewest clients a centre serves. The paper's definition is 0.
@@ -41,6 +41,8 @@ class Instance:
     weights : how many people each client stands for. Shares, sizes and costs are then in weight.
     max_size : the most that a centre serves; one number, or a capacity for each facility.
     fixed : indices of the facilities that must be among the centres.
+    facility_weights : the people at each facility, for the default quotas. Where the facilities
+        are the clients these are their weights, and otherwise 1 each.
 
     >>> instance = Instance([[0], [1], [8], [9]], ["a", "a", "b", "b"], k=2)
     >>> instance.quotas
@@ -65,10 +67,12 @@ class Instance:
         weights: Any = None,
         max_size: Any = None,
         fixed: Any = None,
+        *,
+        facility_weights: Any = None,
     ) -> None:
         self.k = whole("k", k, 1)
         self.metric = metrics.canonical(metric)
-        self.ceiling = np.inf  # only a solver's view has a lower one; see ceilings.py
+        self.ceiling = np.inf  # only a solver's view has a lower one; see huge_costs.py
         clients = as_pandas(clients)
         if self.metric == "precomputed":
             sites = self._read_costs(clients, facilities, facility_groups)
@@ -80,6 +84,7 @@ class Instance:
         check_order("groups", groups, index_of(clients), "clients")
         check_order("weights", weights, index_of(clients), "clients")
         check_order("facility_groups", facility_groups, sites, "the facilities")
+        check_order("facility_weights", facility_weights, sites, "the facilities")
         check_order("max_size", max_size, sites, "the facilities")
 
         self._read_people(groups, weights)
@@ -93,7 +98,16 @@ class Instance:
         self.alpha = np.array(self.exact_alpha, dtype=float)
 
         self.fixed = arrays.read_fixed(fixed, self.n_facilities, sites)
-        self._read_quotas(quotas, facility_groups, apart=facilities is not None)
+        self._read_facility_groups(facility_groups, apart=facilities is not None)
+        if facility_weights is None and facilities is None:
+            grouped_alike = facility_groups is None and self.n_facilities == self.n_clients
+            if (
+                self.metric != "precomputed"
+                or grouped_alike
+                or is_among_rows(clients, self.clients)
+            ):
+                facility_weights = self.weights
+        self._read_quotas(quotas, facility_weights)
         self._read_sizes(min_size, max_size)
         feasibility.check(self)
 
@@ -113,6 +127,8 @@ class Instance:
         metric: metrics.Metric = "euclidean",
         max_size: Any = None,
         fixed: Any = None,
+        *,
+        facility_weights: Any = None,
     ) -> Self:
         """An instance from a places × groups table of how many people live where.
 
@@ -126,16 +142,12 @@ class Instance:
         """
         places, costs = as_pandas(places), metrics.canonical(metric) == "precomputed"
         cells = read_counts(places, counts, metrics.canonical(metric))
+        if facility_weights is None and facilities is None:
+            facility_weights = cells.site_populations
         if costs and facility_groups is None:
             facility_groups = ["all"] * cells.clients.shape[1]
         if not costs and facilities is None:
-            facilities, count = places, len(cells.populations)
-            if quotas is None and facility_groups is not None:
-                labels, colors = encode_labels("facility_groups", facility_groups, count, "places")
-                pinned = arrays.read_fixed(fixed, count, index_of(places))
-                quotas = constraints.default_quotas(
-                    labels, colors, cells.populations, whole("k", k, 1), pinned
-                )
+            facilities = places
         return cls(
             cells.clients,
             cells.groups,
@@ -151,6 +163,7 @@ class Instance:
             cells.weights,
             max_size,
             fixed,
+            facility_weights=facility_weights,
         )
 
     @property
@@ -238,8 +251,8 @@ class Instance:
         room = self.capacities[centers]
         if room.min() < self.min_size:
             raise InfeasibleError(
-                f"facility {centers[room.argmin()]} has max_size {room.min():.15g}, below min_size "
-                f"{self.min_size}"
+                Row("facilities", int(centers[room.argmin()]), "facility {position}"),
+                f" has max_size {room.min():.15g}, below min_size {self.min_size}",
             )
         if not self.has_room(centers):
             raise InfeasibleError(
@@ -281,19 +294,24 @@ class Instance:
         self.whole = bool((self.weights % 1 == 0).all() and sizes.sum() <= MAX_PEOPLE)
         self.group_sizes: np.ndarray = sizes.astype(np.int64) if self.whole else sizes
 
-    def _read_quotas(self, quotas: Any, groups: Any, apart: bool) -> None:
+    def _read_facility_groups(self, groups: Any, apart: bool) -> None:
         count = self.n_facilities
-        unsure = self.metric == "precomputed" and groups is not None
-        same = count == self.n_clients and not apart and not unsure  # are they the clients?
-        if same and groups is None:
-            labels, colors = self.group_labels, self.client_codes
+        if groups is None and count == self.n_clients and not apart:
+            self.facility_labels, self.facility_codes = self.group_labels, self.client_codes
         else:
-            groups = ["all"] * count if groups is None else groups
-            labels, colors = encode_labels("facility_groups", groups, count, "facilities")
+            self.facility_labels, self.facility_codes = encode_labels(
+                "facility_groups",
+                ["all"] * count if groups is None else groups,
+                count,
+                "facilities",
+            )
+
+    def _read_quotas(self, quotas: Any, people: Any) -> None:
+        labels, colors, count = self.facility_labels, self.facility_codes, self.n_facilities
+        people = np.ones(count) if people is None else people
+        people = arrays.amount_each("facility_weights", people, count, "facilities")
         if quotas is None:
-            weights = self.weights if same else np.ones(count)
-            quotas = constraints.default_quotas(labels, colors, weights, self.k, self.fixed)
-        self.facility_labels, self.facility_codes = labels, colors
+            quotas = constraints.default_quotas(labels, colors, people, self.k, self.fixed)
         self.fewest, self.most = constraints.quota_bounds(
             labels, colors, self.k, quotas, self.fixed
         )
@@ -312,6 +330,15 @@ class Instance:
         limits = np.minimum(np.inf if max_size is None else self.max_size, float(self.total))
         limits = np.floor(limits * (1 + 1e-15)) if self.whole else limits
         self.capacities = np.broadcast_to(limits, self.n_facilities)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "weights" not in state:  # pickled before there were weights, capacities and names
+            self.weights, self.whole, self.ceiling = np.ones(self.n_clients), True, np.inf
+            self.fixed = np.empty(0, dtype=np.int64)
+            self._read_sizes(self.min_size, None)
+            names = self.feature_names or range(self.clients.shape[1])
+            self.columns = Columns(pd.Index(names), longitude_first=False, categories={})
 
     def __repr__(self) -> str:
         weight = "" if self.total == self.n_clients else f" of weight {self.total:,.10g}"

@@ -1,17 +1,17 @@
-"""Refuse a whole instance that is too large, or that arithmetic shows to have no answer."""
+"""Refuse an instance that is too large, beyond a method, or infeasible by arithmetic."""
 
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dfk.instance import constraints
-from dfk.support.errors import InfeasibleError
+from dfk.support.errors import InfeasibleError, Row
 
 if TYPE_CHECKING:
     from dfk.instance import Instance
 
 MAX_K = 1_000
-MAX_CELLS = 1_000_000_000  # clients × k: the assignment holds a matrix of this size
+MAX_ASSIGNMENT_CELLS = 1_000_000_000  # clients × k: the assignment holds a matrix of this size
 
 
 def check(instance: "Instance") -> None:
@@ -19,6 +19,16 @@ def check(instance: "Instance") -> None:
     _check_limits(instance)
     _check_room(instance)
     _check_reach(instance)
+
+
+def check_plain(instance: "Instance", method: str) -> None:
+    """Refuse what goes beyond Definition 5: the proofs merge clusters and leave centres idle."""
+    if instance.min_size or (instance.fewest != instance.most).any():
+        raise ValueError(
+            f"method {method!r} supports neither quota ranges nor min_size; use 'search' or 'exact'"
+        )
+    if instance.max_size is not None:
+        raise ValueError(f"method {method!r} cannot honour max_size; use 'search' or 'exact'")
 
 
 def _check_room(instance: "Instance") -> None:
@@ -47,8 +57,9 @@ def _check_reach(instance: "Instance") -> None:
         least = instance.clients.min(axis=1, initial=np.inf, where=colors.most[colors.codes] > 0)
         if (stranded := (least == np.inf) & (instance.weights > 0)).any():
             raise InfeasibleError(
-                f"no answer avoids the forbidden pairs: {stranded.sum():,} rows, first row "
-                f"{stranded.argmax()}, cost inf at every facility that may open"
+                f"no answer avoids the forbidden pairs: {stranded.sum():,} rows, first ",
+                Row("clients", int(stranded.argmax())),
+                ", cost inf at every facility that may open",
             )
 
 
@@ -56,8 +67,8 @@ def _check_limits(instance: "Instance") -> None:
     n, k = instance.n_clients, instance.k
     if k > MAX_K:
         raise ValueError(f"k is {k:,}, above the limit of {MAX_K:,}")
-    if n * k > MAX_CELLS:
+    if n * k > MAX_ASSIGNMENT_CELLS:
         raise ValueError(
-            f"clients × k is {n * k:,}, above the limit of {MAX_CELLS:,}; "
-            f"with k = {k}, at most {MAX_CELLS // k:,} clients fit"
+            f"clients × k is {n * k:,}, above the limit of {MAX_ASSIGNMENT_CELLS:,}; "
+            f"with k = {k}, at most {MAX_ASSIGNMENT_CELLS // k:,} clients fit"
         )

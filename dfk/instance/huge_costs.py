@@ -5,14 +5,44 @@ only lowers costs, so their lower bounds hold for the true ones. And if their an
 that was cut, its cost is the true one too. If it uses one, they try again under a higher ceiling.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dfk.instance import Instance
 
-STEP = 1e5  # from a client's least cost to the first ceiling, and from one ceiling to the next
+RISE = 1e5  # from a client's least cost to the first ceiling, and from one ceiling to the next
 PROBE = 500  # rows and columns read to find what is ordinary
+
+
+class Attempt(NamedTuple):
+    """An answer found under a ceiling, with its cost under that ceiling and its true cost."""
+
+    answer: Any
+    cut_cost: float
+    cost: float
+
+    @property
+    def untouched(self) -> bool:
+        """Whether the answer uses no pair that was cut."""
+        return self.cost <= self.cut_cost * (1 + 1e-9)
+
+
+def under_ceilings(
+    ceilings: Iterator[float], attempt: Callable[[float], Attempt]
+) -> tuple[Attempt, Attempt]:
+    """Try each ceiling until one does not touch the answer. Returns the best attempt and the last.
+
+    If a huge cost cannot be avoided, it drowns all others under a high ceiling. So the answer from
+    a lower one is kept wherever it is no dearer, while the last has the highest lower bound.
+    """
+    best = last = attempt(next(ceilings))
+    while not last.untouched and (ceiling := next(ceilings, None)):
+        last = attempt(ceiling)
+        if last.cost < best.cost * (1 - 1e-9):
+            best = last
+    return best, last
 
 
 def matrix_ceilings(costs: np.ndarray) -> Iterator[float]:
@@ -36,10 +66,10 @@ def _ceilings(probe: np.ndarray, costs: np.ndarray) -> Iterator[float]:
     if forbidden:
         largest = costs.max(initial=0, where=costs < np.inf) or 1.0
     least = probe.min(axis=0, initial=largest, where=probe > 0)
-    ceiling = STEP * float(np.quantile(least, 0.25))
-    while 0 < ceiling <= (STEP * largest if forbidden else largest):
+    ceiling = RISE * float(np.quantile(least, 0.25))
+    while 0 < ceiling <= (RISE * largest if forbidden else largest):
         yield ceiling
-        ceiling *= STEP
+        ceiling *= RISE
     yield ceiling if forbidden else np.inf
 
 

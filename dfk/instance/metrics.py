@@ -1,13 +1,15 @@
 """Distances, computed a block at a time so that no n × n matrix is ever needed."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from dfk.support.runtime import jit
+from dfk.instance.arrays import first_cell
+from dfk.support.errors import Row, RowError, warn
+from dfk.support.kernels import jit
 
 Metric = str | Callable[[np.ndarray, np.ndarray], float]
 
@@ -56,14 +58,15 @@ def fit_options(
     return {}
 
 
-def check_points(metric: Metric, points: np.ndarray, name: str, columns: list[Any]) -> None:
-    """Refuse points at which the metric is undefined."""
+def check_points(metric: Metric, points: np.ndarray, name: str, table: Any) -> None:
+    """Refuse points, which were read from `table`, at which the metric is undefined."""
+    if metric == "dice" and (outside := (points < 0) | (points > 1)).any():
+        cell = first_cell(name, table, points, outside)
+        raise RowError(f"metric 'dice' takes values from 0 to 1, but in {name}, ", *cell)
     if metric in BINARY and (other := (points != 0) & (points != 1)).any():
-        row, column = np.argwhere(other)[0]
-        raise ValueError(
-            f"metric {metric!r} takes only 0 and 1, but {name} row {row}, "
-            f"column {columns[column]!r} is {points[row, column]}"
-        )
+        reading = "a fraction counts in part" if metric == "dice" else "all but 0 counts as 1"
+        cell = first_cell(name, table, points, other)
+        warn(f"metric {metric!r} is for 0 and 1, and {reading}; in {name}, ", *cell)
     if metric == "haversine":
         if points.shape[1] != 2:
             raise ValueError(
@@ -81,7 +84,8 @@ def check_points(metric: Metric, points: np.ndarray, name: str, columns: list[An
     else:
         return
     if bad.any():
-        raise ValueError(f"{name} row {bad.argmax()}, {points[bad.argmax()].tolist()}, {why}")
+        row = Row(name, int(bad.argmax()), "{table} row {position}")
+        raise RowError(row, f", {points[row.position].tolist()}, {why}")
 
 
 def pairwise(a: np.ndarray, b: np.ndarray, metric: Metric, options: dict[str, Any]) -> np.ndarray:
@@ -100,12 +104,6 @@ def pairwise(a: np.ndarray, b: np.ndarray, metric: Metric, options: dict[str, An
     if not (np.isfinite(distances) & (distances >= 0)).all():
         raise ValueError(f"metric {metric!r} gave a negative, NaN or infinite distance")
     return distances
-
-
-def blocks(count: int, width: int, cells: int = 1 << 20) -> Iterator[slice]:
-    """Slices of `count` rows, each holding about `cells` entries of a matrix `width` wide."""
-    step = max(1, cells // max(width, 1))
-    return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
 
 def _euclidean(a: np.ndarray, b: np.ndarray) -> np.ndarray:

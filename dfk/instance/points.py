@@ -17,7 +17,7 @@ from dfk.instance.arrays import (
     matrix,
 )
 from dfk.instance.metrics import Metric, check_points
-from dfk.support.errors import warn
+from dfk.support.errors import Row, RowError, warn
 
 LATITUDE = {"lat", "latitude"}
 LONGITUDE = {"lon", "lng", "long", "longitude"}
@@ -32,12 +32,12 @@ class Columns(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """A table of counts as weighted clients, and the population of each place."""
+    """A table of counts as weighted clients, and the places' people if those are the sites."""
 
     clients: Any
     groups: pd.Categorical
     weights: np.ndarray
-    populations: np.ndarray
+    site_populations: np.ndarray | None
 
 
 def read_points(
@@ -49,6 +49,8 @@ def read_points(
     if like is None:
         categories = _find_categories(name, table) if metric == "gower" else {}
         like = Columns(table.columns, bool(longitude_first), categories)
+    elif table.columns.equals(like.names):
+        longitude_first = like.longitude_first
     elif longitude_first is None:
         if like.longitude_first and not _folded(table.columns).isin(_folded(like.names)).any():
             warn(f"the columns of {name} are taken as longitude, then latitude, like the clients'")
@@ -63,7 +65,7 @@ def read_points(
         codes, categories[position] = _category_codes(name, table.iloc[:, position], known)
         table.isetitem(position, codes)
     points = matrix(name, table)
-    check_points(metric, points, name, table.columns.tolist())
+    check_points(metric, points, name, table)
     return points, like._replace(categories=categories)
 
 
@@ -100,12 +102,22 @@ def read_counts(places: Any, counts: Any, metric: Metric) -> Cells:
     clients = points[rows]
     if isinstance(places, pd.DataFrame) or metric == "gower":  # their names and categories count
         clients = _table("places", places, metric).iloc[rows].reset_index(drop=True)
+    are_sites = metric != "precomputed" or is_among_rows(places, points)
     return Cells(
         clients=clients,
         groups=pd.Categorical.from_codes(columns, labels, ordered=True),
         weights=table.ravel(),
-        populations=table.sum(axis=1),
+        site_populations=table.sum(axis=1) if are_sites else None,
     )
+
+
+def is_among_rows(given: Any, costs: np.ndarray) -> bool:
+    """Whether a cost matrix's columns are its rows: named alike, or each row's nearest."""
+    if costs.shape[0] != costs.shape[1]:
+        return False
+    named = isinstance(given, pd.DataFrame) and not is_default(given.columns)
+    same_names = named and given.columns.astype(str).equals(given.index.astype(str))
+    return same_names or bool((costs.diagonal() == costs.min(axis=1)).all())
 
 
 def _table(name: str, values: Any, metric: Metric) -> pd.DataFrame:
@@ -200,7 +212,8 @@ def _category_codes(name: str, column: pd.Series, known: list[Any]) -> tuple[np.
     except TypeError as error:
         raise ValueError(f"{name} column {column.name!r} must hold labels: {error}") from None
     if (codes < 0).any():
-        raise ValueError(f"{name} row {codes.argmin()}, column {column.name!r} is missing")
+        row = Row(name, int(codes.argmin()), "{table} row {position}")
+        raise RowError(row, f", column {column.name!r} is missing")
     positions = {label: position for position, label in enumerate(known)}
     spellings = {str(label): label for label in known}
     for label in found.tolist():

@@ -17,31 +17,36 @@ import numpy as np
 from dfk.instance import Instance
 from dfk.instance.constraints import least_within
 from dfk.instance.derived import without_shares
-from dfk.instance.metrics import blocks
 from dfk.methods.subgradient import Ascent
 from dfk.solution.assignment.lp import facility_rules, fair_assignment, group_starts
-from dfk.solution.assignment.simplex import Costs, dual_simplex
+from dfk.solution.assignment.simplex import Costs, run_simplex
 from dfk.solution.certificate import ROUNDING, Certificate
-from dfk.support.runtime import fold, jit, progress_bar, run_tasks
+from dfk.support.kernels import jit, sum_by_halves
+from dfk.support.tasks import Run, blocks, progress_bar, run_tasks
 
-MAX_PAIRS = 2_500_000_000  # clients × facilities
+MAX_CERTIFIED_PAIRS = 2_500_000_000  # clients × facilities
 WORKING_CELLS = 60_000_000  # the working set's distances, kept in single precision
-STEPS = 100  # between two passes over all facilities
+WORKING_EACH = 4, 200  # its least size for each centre, and its greatest where no rule binds
+ROUND_STEPS = 100  # between two passes over all facilities, which are slow but alone give a bound
+LATELY = 3 * ROUND_STEPS  # a facility chosen within so many steps stays in the working set
+SLOWEST_PACE = 5e-4  # a climb that has slowed to this gains too little to go on
+REFRESHES = 100  # worths solved in one step, for each centre; more make the step exact, and slow
+CHECK_ROUNDS = 10  # of `nearest_bound`, which needs only a rough bound
 
 
 def fits(instance: Instance) -> bool:
     """Whether every client-facility distance can be read, as a bound needs."""
-    return instance.n_clients * instance.n_facilities <= MAX_PAIRS
+    return instance.n_clients * instance.n_facilities <= MAX_CERTIFIED_PAIRS
 
 
-def check_size(instance: Instance) -> None:
+def check_fits(instance: Instance) -> None:
     """Refuse an instance that is too large to certify, and say what would fit."""
     n, count = instance.n_clients, instance.n_facilities
     if not fits(instance):
         raise ValueError(
             f"certify=True reads every client-facility distance, and {n:,} × {count:,} is above "
-            f"the limit of {MAX_PAIRS:,}; {int(MAX_PAIRS**0.5):,} rows would fit, or these "
-            f"clients with {MAX_PAIRS // n:,} facilities"
+            f"the limit of {MAX_CERTIFIED_PAIRS:,}; {int(MAX_CERTIFIED_PAIRS**0.5):,} rows would "
+            f"fit, or these clients with {MAX_CERTIFIED_PAIRS // n:,} facilities"
         )
 
 
@@ -49,8 +54,7 @@ def climb(
     instance: Instance,
     centers: np.ndarray,
     rounds: int,
-    n_jobs: int | None,
-    progress: bool,
+    run: Run,
     improve: Callable[[np.ndarray], float] | None = None,
     enough: float = np.inf,
 ) -> Certificate:
@@ -59,19 +63,19 @@ def climb(
     After each round, `improve` is shown the relaxation's centres and returns the least cost known.
     The climb also ends once the bound is `enough`.
     """
-    relaxation = Relaxation(instance, n_jobs)
+    relaxation = Relaxation(instance, run.n_jobs)
     distances = instance.distances(centers)
     fractional = fair_assignment(instance, centers, distances)
     u = (distances + fractional.prices[:, instance.client_codes]).min(axis=0)[relaxation.clients]
     upper, best = fractional.cost, relaxation.certificate(u)
     ascent = Ascent(u, relaxation.weights)
-    with progress_bar("lower bound", rounds, progress) as bar:
+    with progress_bar("lower bound", rounds, run.progress) as bar:
         for _ in range(rounds):
-            if best.bound >= min(enough, upper * (1 - 1e-7)) or ascent.pace < 5e-4:
+            if best.bound >= min(enough, upper * (1 - 1e-7)) or ascent.pace < SLOWEST_PACE:
                 break
             relaxation.choose_working_set()
             ascent.restart(relaxation.evaluate, keep_direction=True)
-            for _ in range(STEPS):
+            for _ in range(ROUND_STEPS):
                 if ascent.step(relaxation.evaluate, upper) is None:
                     break
             best = max(best, relaxation.certificate(ascent.u), key=lambda each: each.bound)
@@ -106,7 +110,7 @@ def if_opened(instance: Instance, certificate: Certificate) -> np.ndarray:
 
 
 def nearest_bound(
-    instance: Instance, centers: np.ndarray, factor: float, n_jobs: int | None, progress: bool
+    instance: Instance, centers: np.ndarray, factor: float, run: Run
 ) -> tuple[float, float]:
     """Φ(C, centers) and a lower bound on the optimum, climbed until it is within `factor` of that.
 
@@ -116,7 +120,7 @@ def nearest_bound(
     if not fits(instance):
         return nearest, 0.0
     blind = without_shares(instance)
-    return nearest, climb(blind, centers, 10, n_jobs, progress, enough=nearest / factor).bound
+    return nearest, climb(blind, centers, CHECK_ROUNDS, run, enough=nearest / factor).bound
 
 
 class Relaxation:
@@ -157,15 +161,15 @@ class Relaxation:
     def choose_working_set(self) -> None:
         """Keep the facilities that were chosen lately or are near to it, as many as fit."""
         instance, n = self.instance, len(self.clients)
-        size = max(WORKING_CELLS // n, 4 * instance.k)
+        size = max(WORKING_CELLS // n, WORKING_EACH[0] * instance.k)
         if not len(self.rows):  # every worth is then up to date, and a short list misses little
-            size = min(size, 200 * instance.k)
+            size = min(size, WORKING_EACH[1] * instance.k)
         if len(self.cache) == len(instance.eligible):
             return
         parts = []
         for color, most in enumerate(instance.most):
             members = np.flatnonzero(instance.facility_codes == color)
-            lately = self.last_chosen[members] > max(0, self.clock - 3 * STEPS)
+            lately = self.last_chosen[members] > max(0, self.clock - LATELY)
             order = np.lexsort([self.worth[members], ~lately])
             parts.append(members[order[: max(most, size * most // instance.most.sum())]])
         self.working = np.concatenate(parts) if size < len(instance.eligible) else instance.eligible
@@ -198,7 +202,7 @@ class Relaxation:
             worth = self.worth[facilities]
             chosen = _least(instance, worth, facilities).tolist()
             stale = [at for at in chosen if at not in fresh]
-            capped = len(fresh) > 100 * instance.k
+            capped = len(fresh) > REFRESHES * instance.k
             for at in stale:
                 fresh[at] = self._solve(facilities[at], row(at), u)
             if capped or not stale:
@@ -209,14 +213,14 @@ class Relaxation:
 
     def _solve(self, f: int, distances: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Make facility f's duals and worth exact. Returns the clients it takes, and what part."""
-        r, flow = len(self.rows), np.empty((2, len(u)))
+        r = len(self.rows)
         duals, options = np.zeros((2, r)), np.zeros((2, len(u)))
         duals[0] = self.duals[f]
         options[0] = distances - u
         limits = np.full((2, r), 2 * self.weights.sum())  # no rule binds the unserved
         limits[0] = self.limits[f]
         costs = Costs(options, self.weights, self.starts, self.rows)
-        dual_simplex(costs, np.arange(2), limits, duals, np.inf, flow)
+        _, duals, flow, _ = run_simplex(costs, np.arange(2), limits, duals)
         self.duals[f] = duals[0]
         prices = self._prices(np.array([f]))
         self.worth[f] = _screen(options[:1], self.weights, options[1], self.starts, prices)[0]
@@ -290,5 +294,5 @@ def _screen(
             price = prices[f, h]
             for j in range(starts[h], starts[h + 1]):
                 terms[j] = weights[j] * min(distances[f, j] - u[j] + price, zero)
-        totals[f] = fold(terms)
+        totals[f] = sum_by_halves(terms)
     return totals

@@ -5,15 +5,15 @@ from typing import Any
 
 from dfk.instance import Instance
 from dfk.methods.bound import fits
-from dfk.methods.exact import MAX_PAIRS, TIME_LIMIT
+from dfk.methods.exact import MAX_EXACT_PAIRS
+from dfk.methods.options import read_options
 from dfk.methods.paper.coreset import theorem_4_size
 from dfk.solution.assignment.lp import facility_rules, is_wide
-from dfk.support.errors import positive, whole
 
 
 def announce(instance: Instance, method: str, certify: bool, options: dict[str, Any]) -> None:
     """Print why this call can take minutes, if it can."""
-    if causes := long_steps(instance, method, certify, options):
+    if causes := long_steps(instance, method, certify, read_options(method, options)):
         print(f"dfk: this can take minutes or more: {'; '.join(causes)}.", file=sys.stderr)
 
 
@@ -30,17 +30,16 @@ def long_steps(
     if certify and fits(instance) and pairs * max(rules, 2) > 1e9:
         causes.append(f"certify reads {pairs:,} distances in each round")
 
-    if method == "search" and positive("effort", options.get("effort", 1)) >= 20:
+    if method == "search" and options["effort"] >= 20:
         causes.append(f"effort is {options['effort']:g}")
-    if method == "exact" and 10_000 < pairs <= MAX_PAIRS:
-        limit = positive("time_limit", options.get("time_limit", TIME_LIMIT))
-        if limit > 60:
-            causes.append(f"the integer program may use all of its time_limit of {limit:g} s")
+    if method == "exact" and 10_000 < pairs <= MAX_EXACT_PAIRS and options["time_limit"] > 60:
+        limit = options["time_limit"]
+        causes.append(f"the integer program may use all of its time_limit of {limit:g} s")
     if method == "leaders" and pairs > 1e8:
         causes.append(f"the leaders' sample and bounds read {pairs:,} distances")
     if method == "paper":
-        size = options.get("coreset_size") or theorem_4_size(instance, options.get("eta", 0.5), 0.1)
-        size = min(whole("coreset_size", size, 1), n)
+        size = options["coreset_size"] or theorem_4_size(instance, options["eta"], options["gamma"])
+        size = min(size, n)
         if size * instance.n_facilities > 5e8:
             causes.append(f"the coreset has {size:,} points for {instance.n_facilities:,} sites")
     return causes

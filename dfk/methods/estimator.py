@@ -128,7 +128,6 @@ class FairKMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
         self.medoid_indices_ = self.solution_.centers
         self.cluster_centers_ = _as_given(instance, self.medoid_indices_)
         self.inertia_ = self.solution_.cost
-        self._n_features_out = k
         return self
 
     def predict(self, X: Any, *, sensitive_features: Any = None) -> np.ndarray:
@@ -201,6 +200,14 @@ class FairKMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
             dense = numbers.toarray() if issparse(numbers) else numbers
             return pd.DataFrame(dense, X.index, X.columns, copy=False)
         return numbers
+
+    @property
+    def _n_features_out(self) -> int:
+        return len(self.medoid_indices_)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A model from an earlier release gets the defaults of the parameters that it lacks."""
+        super().__setstate__(FairKMedian().get_params() | state)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -11,20 +11,22 @@ from scipy import sparse
 
 from dfk.instance import Instance
 from dfk.methods import bound
+from dfk.methods.options import OPTIONS
 from dfk.methods.search.algorithm import search
-from dfk.methods.search.strict import strict_search
-from dfk.solution import Solution
+from dfk.methods.search.strict import made_strict
+from dfk.solution import Solution, claims
 from dfk.solution.assignment import strict as exactly
 from dfk.solution.assignment.counts import explain_shortage, most_clusters
 from dfk.solution.assignment.rounding import rounded
-from dfk.solution.claims import NO_ROOM, OPTIMAL, UNPROVED
-from dfk.support.errors import BudgetError, InfeasibleError, positive
+from dfk.support.errors import BudgetError, InfeasibleError
+from dfk.support.tasks import Run
 
-MAX_PAIRS, TIME_LIMIT = 1_000_000, 300.0
+MAX_EXACT_PAIRS = 1_000_000  # clients × facilities
 FEW_PAIRS = 2_500  # so small a program is solved before a bound could shrink it
 FIRST_PAIRS = 20_000  # a program twice as large follows only once this one is solved
 ROOM = 55_000  # pairs fit in 1 GB; a longer time limit than the default allows more in proportion
 TOLERANCE = 1e-6  # between a cost and the bound that proves it optimal
+FLOOR_ROUNDS = 40  # of the bound; a higher one rules more facilities out of the program
 
 
 class Answer(NamedTuple):
@@ -36,78 +38,73 @@ class Answer(NamedTuple):
     finished: bool
 
 
-def exact(
-    instance: Instance,
-    strict: bool,
-    seed: int = 0,
-    n_jobs: int | None = -1,
-    progress: bool = True,
-    *,
-    time_limit: float = TIME_LIMIT,
-) -> Solution:
+def exact(instance: Instance, run: Run, *, strict: bool, time_limit: float) -> Solution:
     """Improve on the search's answer, or prove it. It is optimal only if a bound meets its cost."""
-    time_limit = positive("time_limit", time_limit)
-    if (pairs := len(instance.eligible) * instance.n_clients) > MAX_PAIRS:
+    if (pairs := len(instance.eligible) * instance.n_clients) > MAX_EXACT_PAIRS:
         raise ValueError(
-            f"method 'exact' takes at most {MAX_PAIRS:,} clients × facilities, and this instance "
-            f"has {pairs:,}; use method 'search' with certify=True for a proved gap"
+            f"method 'exact' takes at most {MAX_EXACT_PAIRS:,} clients × facilities, and this "
+            f"instance has {pairs:,}; use method 'search' with certify=True for a proved gap"
         )
     strict = strict and instance.whole
-
-    def value(solution: Solution) -> float:
-        if not strict:
-            return solution.fractional_cost
-        return np.inf if solution.violation else solution.cost
-
-    best = rounded(instance, search(instance, seed, n_jobs, progress), "exact")
-    if strict and best.violation:
+    best = rounded(instance, search(instance, run), "exact")
+    if strict:
         with suppress(BudgetError):
-            best = strict_search(best, seed)
+            best = made_strict(best, run)
+    best, lower, why_unproved = _close_gap(best, _floors(best, run), strict, time_limit)
 
-    floors = _floors(instance, best, n_jobs, progress)
-    deadline, lower = time.monotonic() + time_limit, float(floors.min())
-    room = ROOM * max(1, time_limit / TIME_LIMIT) / instance.n_clients
-    most, why_not = FIRST_PAIRS // instance.n_clients + 1, UNPROVED[True]
-    while value(best) > lower * (1 + TOLERANCE):
-        facilities = _contenders(floors, best.centers, value(best), most)
-        if len(facilities) > room and value(best) < np.inf:
-            why_not = NO_ROOM
-            break
-        scale = value(best) if value(best) < np.inf else max(best.cost, best.fractional_cost) or 1
+    cost = _objective(best, strict)
+    if cost == np.inf:
+        raise BudgetError("no exactly fair assignment was found within time_limit; one may exist")
+    optimal = bool(cost <= lower * (1 + TOLERANCE))
+    proved = claims.OPTIMAL_WHOLE if strict else claims.OPTIMAL_FRACTIONAL
+    best = replace(best, lower_bound=float(min(lower, cost)), optimal=optimal, notes=())
+    best = best.claiming(proved if optimal else why_unproved)
+    if strict and len(best.idle) and most_clusters(instance) < instance.k:
+        best = best.claiming(claims.emptied("clusters empty", explain_shortage(instance)))
+    return best
+
+
+def _objective(solution: Solution, strict: bool) -> float:
+    if not strict:
+        return solution.fractional_cost
+    return np.inf if solution.violation else solution.cost
+
+
+def _close_gap(
+    best: Solution, floors: np.ndarray, strict: bool, time_limit: float
+) -> tuple[Solution, float, claims.Claim]:
+    """Solve ever larger programs. Returns the best solution, a bound, and why these may differ."""
+    instance, lower = best.instance, float(floors.min())
+    deadline = time.monotonic() + time_limit
+    room = ROOM * max(1, time_limit / OPTIONS["exact"]["time_limit"].default)
+    how_many = FIRST_PAIRS // instance.n_clients + 1
+    while (upper := _objective(best, strict)) > lower * (1 + TOLERANCE):
+        facilities = _contenders(floors, best.centers, upper, how_many)
+        if upper < np.inf and len(facilities) * instance.n_clients > room:
+            return best, lower, claims.TOO_LARGE
+        scale = upper if upper < np.inf else max(best.cost, best.fractional_cost) or 1
         seconds = max(deadline - time.monotonic(), 1e-3)
         answer = solve_program(instance, facilities, strict, scale, seconds)
-        best = min([*_solutions(instance, answer), best], key=value)
-        outside = np.delete(floors, facilities).min(initial=np.inf)
-        lower = max(lower, min(answer.bound, outside))
+
+        best = min([*_solutions(instance, answer), best], key=lambda s: _objective(s, strict))
+        with_another_facility = np.delete(floors, facilities).min(initial=np.inf)
+        lower = max(lower, min(answer.bound, with_another_facility))
         if not answer.finished:
-            why_not = UNPROVED[False]
+            return best, lower, claims.OUT_OF_TIME
+        if with_another_facility < _objective(best, strict):
+            how_many *= 2
+        elif _objective(best, strict) > scale / 100:  # else solve again, on a finer scale
             break
-        if outside < value(best):
-            most *= 2
-        elif value(best) > scale / 100:  # else too small for the solver's tolerances
-            break
-    if value(best) == np.inf:
-        raise BudgetError("no exactly fair assignment was found within time_limit; one may exist")
-
-    optimal = bool(value(best) <= lower * (1 + TOLERANCE))
-    notes = [] if optimal else [why_not]
-    if strict and len(best.idle) and most_clusters(instance) < instance.k:
-        notes.append(f"{exactly.EMPTIED} clusters empty: {explain_shortage(instance)}")
-    return replace(
-        best,
-        lower_bound=float(min(lower, value(best))),
-        optimal=optimal,
-        guarantee=OPTIMAL[strict] if optimal else None,
-        notes=tuple(notes),
-    )
+    return best, lower, claims.BOUND_NOT_MET
 
 
-def _floors(instance: Instance, best: Solution, n_jobs: int | None, progress: bool) -> np.ndarray:
+def _floors(best: Solution, run: Run) -> np.ndarray:
     """For each facility, a lower bound on any solution that opens it; infinite if none may."""
+    instance = best.instance
     floors = np.full(instance.n_facilities, np.inf)
     floors[instance.eligible] = 0
     if len(instance.eligible) * instance.n_clients > FEW_PAIRS:
-        certificate = bound.climb(instance, best.centers, 40, n_jobs, progress)
+        certificate = bound.climb(instance, best.centers, FLOOR_ROUNDS, run)
         floors = np.maximum(floors, bound.if_opened(instance, certificate))
     return floors
 
@@ -186,5 +183,5 @@ def _solutions(instance: Instance, answer: Answer) -> list[Solution]:
     if exactly.is_fair(instance, answer.counts, instance.capacities[answer.centers]):
         return [exactly.fill_clusters(solution, answer.counts.sum(axis=1))]
     with suppress(BudgetError, InfeasibleError):
-        return [exactly.strict_assignment(solution)]
+        return [made_strict(solution, Run())]
     return []

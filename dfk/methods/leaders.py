@@ -25,61 +25,56 @@ from dataclasses import replace
 import numpy as np
 
 from dfk.instance import Instance, derived, metrics
+from dfk.instance.feasibility import check_plain
 from dfk.methods import bound
-from dfk.methods.paper.enumeration import Run
 from dfk.methods.search.algorithm import search
 from dfk.solution import Guesses, Solution
 from dfk.solution.assignment.lp import fair_assignment
 from dfk.solution.assignment.rounding import rounded
 from dfk.solution.certificate import gap
-from dfk.solution.claims import check_plain, count_text, factor_claim, margin_note, not_claimed
-from dfk.support.errors import positive, switch, whole
-from dfk.support.runtime import progress_bar
+from dfk.solution.claims import count_text, factor_claim, margin_note, not_claimed, unmet
+from dfk.support.tasks import Run, blocks, progress_bar
 
-DEFAULT_WORK, GUESS_WORK = 3e8, 1e4  # in clients × k: of all guesses, and one's overhead
+ALL_GUESSES_WORK, GUESS_WORK = 3e8, 1e4  # in clients × k: the default budget, and one's overhead
 QUICK_GUESSES = 50  # so few are over before any ordering would pay
 UNPROVED_ROUGHNESS = 5  # the a that sizes the sample where none can be proved
+ROUGH_EFFORT = 0.1  # of step 1's search; better centres need fewer draws
+START_EFFORT, ORDER_ROUNDS = 0.25, 20  # for a first guess and the bound; better ones prune more
 
 
 def leaders(
     instance: Instance,
-    seed: int = 0,
-    n_jobs: int | None = -1,
-    progress: bool = True,
+    run: Run,
     *,
-    epsilon: float = 1.0,
-    gamma: float = 0.1,
-    max_guesses: int | None = None,
-    prune: bool = True,
-    with_search: bool = True,
+    epsilon: float,
+    gamma: float,
+    max_guesses: int | None,
+    prune: bool,
+    with_search: bool,
 ) -> Solution:
     """Run the method. docs/interface.md describes the options."""
     check_plain(instance, "leaders")
-    epsilon, gamma = positive("epsilon", epsilon), positive("gamma", gamma, below=1)
-    if max_guesses is None:
-        max_guesses = math.ceil(DEFAULT_WORK / (instance.n_clients * instance.k + GUESS_WORK))
-    max_guesses, prune = whole("max_guesses", max_guesses, 1), switch("prune", prune)
-    with_search = switch("with_search", with_search)
+    guess_work = instance.n_clients * instance.k + GUESS_WORK
+    max_guesses = max_guesses or math.ceil(ALL_GUESSES_WORK / guess_work)
 
     blind = derived.without_shares(instance)
-    rough = search(blind, seed, n_jobs, progress, effort=0.1, fair=False)  # step 1
-    nearest, lower = bound.nearest_bound(instance, rough, 2, n_jobs, progress)
+    rough = search(blind, run, effort=ROUGH_EFFORT, fair=False)  # step 1
+    nearest, lower = bound.nearest_bound(instance, rough, 2, run)
     roughness = 1 + gap(nearest, lower) if bound.fits(instance) else UNPROVED_ROUGHNESS
     draws = sample_size(instance.k, roughness, epsilon, gamma)  # step 2
     everyone = np.count_nonzero(instance.weights) <= draws
     if everyone:
         clients, sites = np.flatnonzero(instance.weights), rough[:0]
     else:
-        clients, sites = draw_leaders(instance, rough, math.ceil(draws), seed), rough
+        clients, sites = draw_leaders(instance, rough, math.ceil(draws), run.seed), rough
     facilities = nearest_facilities(instance, clients, sites)  # step 3
     start = None
     if with_search:
-        searched = search(instance, seed, n_jobs, progress)
+        searched = search(instance, run)
         facilities = np.union1d(facilities, searched)
         start = np.searchsorted(facilities, searched)
     shortlist = derived.on_facilities(instance, facilities)
-    run = Run(max_guesses, prune, seed, n_jobs, progress)
-    chosen, guesses, margin = cheapest_guess(shortlist, start, run)
+    chosen, guesses, margin = cheapest_guess(shortlist, start, max_guesses, prune, run)
     solution = rounded(instance, np.sort(facilities[chosen]), "leaders")  # step 4
 
     conditions = {
@@ -87,14 +82,14 @@ def leaders(
         "the instance is too large to prove step 1's factor": everyone or bound.fits(instance),
         "max_guesses left some guesses unexamined": guesses.complete,
     }
-    guarantee, notes = None, margin_note(guesses, margin, "the fair cost")
-    if failed := [reason for reason, holds in conditions.items() if not holds]:
-        notes = not_claimed(failed) + notes
+    if unmet(conditions):
+        claim = not_claimed(unmet(conditions))
     elif everyone:
-        guarantee = factor_claim(3, "for certain, since every client was a leader")
+        claim = factor_claim(3, "for certain, since every client was a leader")
     else:
-        guarantee = factor_claim(3 + epsilon, f"with probability at least {1 - gamma:.15g}")
-    return replace(solution, guarantee=guarantee, notes=notes, guesses=guesses, margin=margin)
+        claim = factor_claim(3 + epsilon, f"with probability at least {1 - gamma:.15g}")
+    notes = margin_note(guesses.taken, guesses.counted, margin, "the fair cost")
+    return replace(solution, guesses=guesses, margin=margin).claiming(claim, *notes)
 
 
 def sample_size(k: int, roughness: float, epsilon: float, gamma: float) -> float:
@@ -121,7 +116,7 @@ def nearest_facilities(instance: Instance, clients: np.ndarray, sites: np.ndarra
     found = []
     for color in np.flatnonzero(instance.most):
         members = np.flatnonzero(instance.facility_codes == color)
-        parts = metrics.blocks(len(clients), len(members))
+        parts = blocks(len(clients), len(members))
         nearest = [instance.distances(members, clients[part]).argmin(axis=0) for part in parts]
         nearest += [
             _distances_from(instance, site)[members].argmin(0, keepdims=True) for site in sites
@@ -131,7 +126,7 @@ def nearest_facilities(instance: Instance, clients: np.ndarray, sites: np.ndarra
 
 
 def cheapest_guess(
-    shortlist: Instance, start: np.ndarray | None, run: Run
+    shortlist: Instance, start: np.ndarray | None, max_guesses: int, prune: bool, run: Run
 ) -> tuple[np.ndarray, Guesses, float | None]:
     """Step 4: the centres of least fair cost, the tally, and the margin of those unexamined.
 
@@ -140,18 +135,17 @@ def cheapest_guess(
     """
     sizes = np.bincount(shortlist.facility_codes, minlength=len(shortlist.most))
     counted = math.prod(map(math.comb, sizes.tolist(), shortlist.most.tolist()))
-    max_guesses, prune, seed, n_jobs, progress = run
     ordered = prune and counted > QUICK_GUESSES
     if ordered and start is None:
-        start = search(shortlist, seed, n_jobs, progress, effort=0.25)
+        start = search(shortlist, run, effort=START_EFFORT)
     base, worth, best, winner = 0.0, np.zeros(shortlist.n_facilities), np.inf, np.empty(0)
     if start is not None:
         best, winner = fair_assignment(shortlist, start).cost, start
     if ordered:
-        base, worth = bound.worths(shortlist, bound.climb(shortlist, winner, 20, n_jobs, progress))
+        base, worth = bound.worths(shortlist, bound.climb(shortlist, winner, ORDER_ROUNDS, run))
 
     label, examined = f"guesses, of {count_text(counted)} in all", 0
-    with progress_bar(label, min(counted, max_guesses or counted), progress) as bar:
+    with progress_bar(label, min(counted, max_guesses), run.progress) as bar:
         for total, centers in _by_worth(shortlist, worth):
             if prune and base + total >= best * (1 - 1e-9):
                 break

@@ -1,4 +1,4 @@
-"""Run a method under rising ceilings, and say plainly when its answer needs a forbidden pair."""
+"""The one way in which every method and baseline is run: under ceilings, and then checked."""
 
 import math
 from collections.abc import Callable
@@ -7,55 +7,50 @@ from dataclasses import replace
 import numpy as np
 
 from dfk.instance import Instance, derived
-from dfk.instance.huge_costs import instance_ceilings
+from dfk.instance.huge_costs import Attempt, instance_ceilings, under_ceilings
 from dfk.methods import bound
+from dfk.methods.search.strict import made_strict
 from dfk.solution import Solution
 from dfk.solution.assignment.lp import fair_assignment
-from dfk.support.errors import BudgetError, InfeasibleError, warn
+from dfk.support.errors import BudgetError, InfeasibleError, Row, warn
+from dfk.support.tasks import Run
 
 STAND_IN = 1e8  # a cost this large, and far above the rest, probably means "unreachable"
 
 
-def under_ceilings(instance: Instance, attempt: Callable[[Instance], Solution]) -> Solution:
-    """The solution of `attempt` under the lowest ceiling that does not touch it.
+def run_method(
+    instance: Instance,
+    method: Callable[[Instance], Solution],
+    run: Run,
+    strict: bool = False,
+    baseline: bool = False,
+) -> Solution:
+    """The method's solution on the true costs, unless the audit faults it.
 
-    If a huge cost cannot be avoided, it drowns all others under a high ceiling. The answer from
-    a lower one is then kept wherever it is no dearer.
+    A `baseline` is there to show what it violates, so its faults are only warnings.
     """
-    best = None
-    for ceiling in instance_ceilings(instance):
-        seen = attempt(derived.for_solvers(instance, ceiling))
+
+    def attempt(ceiling: float) -> Attempt:
+        seen = method(derived.for_solvers(instance, ceiling))
+        seen = made_strict(seen, run) if strict else seen
         true = _on_true_costs(seen, instance)
-        if best is None or _dearest(true) < _dearest(best) * (1 - 1e-9):
-            best = true
-        if untouched := _dearest(true) <= _dearest(seen) * (1 + 1e-9):
-            break
-    assert best is not None
-    return replace(
-        best,
-        lower_bound=true.lower_bound,
-        certificate=true.certificate,
-        guarantee=true.guarantee if untouched else None,
-        optimal=true.optimal and untouched,
-        notes=true.notes,
-    )
+        return Attempt(true, _dearest(seen), _dearest(true))
 
+    best, last = under_ceilings(instance_ceilings(instance), attempt)
+    proofs = "lower_bound", "certificate", "guarantee", "optimal", "notes", "claims"
+    solution = replace(best.answer, **{name: getattr(last.answer, name) for name in proofs})
+    if not last.untouched:
+        solution = replace(solution, guarantee=None, optimal=False)
 
-def check_reachable(solution: Solution, strict: bool) -> None:
-    """Raise if the solution uses a forbidden pair, and warn if it uses a stand-in for one."""
-    instance = solution.instance
-    if instance.metric != "precomputed":
-        return
-    costs = instance.clients[np.arange(instance.n_clients), solution.centers[solution.labels]]
-    costs[instance.weights == 0] = 0
-    if _dearest(solution) == np.inf:
+    if baseline:
+        _warn_of_faults(solution)
+    elif best.cost == np.inf:
         raise _forbidden(solution, strict)
-    huge = costs >= max(STAND_IN, next(instance_ceilings(instance)))
-    if huge.any():
-        warn(
-            f"no answer was found that avoids the huge costs: {huge.sum():,} rows pay one, first "
-            f"row {huge.argmax()} at {costs[huge.argmax()]:g}; write inf to forbid such pairs"
-        )
+    elif solution.size_violation or (strict and solution.violation):
+        raise ArithmeticError("the assignment failed its exact check, from floating-point errors")
+    _warn_of_huge_costs(solution)
+    _warn_of_spare_centers(solution)
+    return solution
 
 
 def _on_true_costs(seen: Solution, instance: Instance) -> Solution:
@@ -72,13 +67,53 @@ def _dearest(solution: Solution) -> float:
     return max(solution.cost, solution.fractional_cost)
 
 
+def _warn_of_faults(solution: Solution) -> None:
+    name = f"baseline {solution.method!r}"
+    if _dearest(solution) == np.inf:
+        which = "cost" if solution.cost == np.inf else "fractional_cost"
+        warn(f"the centres of {name} need a forbidden pair, so its {which} is inf")
+    if solution.size_violation:
+        limit = "min_size" if solution.instance.max_size is None else "max_size"
+        warn(f"{name} does not honour {limit}; see size_violation")
+
+
+def _warn_of_huge_costs(solution: Solution) -> None:
+    instance = solution.instance
+    if instance.metric != "precomputed":
+        return
+    costs = instance.clients[np.arange(instance.n_clients), solution.centers[solution.labels]]
+    least = max(STAND_IN, next(instance_ceilings(instance)))
+    if (huge := (least <= costs) & (costs < np.inf) & (instance.weights > 0)).any():
+        warn(
+            f"no answer was found that avoids the huge costs: {huge.sum():,} rows pay one, first ",
+            Row("clients", int(huge.argmax())),
+            f" at {costs[huge.argmax()]:g}; write inf to forbid such pairs",
+        )
+
+
+def _warn_of_spare_centers(solution: Solution) -> None:
+    instance, idle = solution.instance, solution.idle
+    points = instance.clients.T if instance.metric == "precomputed" else instance.facilities
+    if len(np.unique(points[solution.centers], axis=0)) < instance.k:
+        places = len(np.unique(points, axis=0))
+        if places < instance.k:
+            warn(f"only {places} distinct locations for k = {instance.k}, so centres coincide")
+    if explained := solution.noted("emptied"):
+        warn(explained[0])
+    elif len(idle):
+        warn(
+            f"{len(idle)} of {instance.k} centres are idle (positions {idle.tolist()}), and meet "
+            f"their quota in name only; min_size=1 forbids this"
+        )
+
+
 def _forbidden(solution: Solution, strict: bool) -> Exception:
     """`InfeasibleError` if every answer is proved to need a forbidden pair, else `BudgetError`."""
     instance, given = solution.instance, solution.method == "assign"
     counting = derived.for_solvers(derived.counting_forbidden(instance))
     needed = fair_assignment(counting, solution.centers).cost
     if not given and needed and bound.fits(instance):
-        needed = bound.climb(counting, solution.centers, 40, 1, False).bound
+        needed = bound.climb(counting, solution.centers, 40, Run(n_jobs=1)).bound
     elif not given:
         needed = 0.0
     dearest = instance.clients.max(axis=1, initial=0, where=instance.clients < np.inf)

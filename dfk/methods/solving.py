@@ -1,6 +1,8 @@
-"""`solve` and `assign`: choose a method, then make its answer strict or certify it on request."""
+"""`solve` and `assign`: choose a method, run it, and certify its answer on request."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,22 +12,18 @@ from dfk.methods import bound
 from dfk.methods.duration import announce
 from dfk.methods.exact import exact
 from dfk.methods.leaders import leaders
-from dfk.methods.paper.algorithm import algorithm_1
-from dfk.methods.running import check_reachable, under_ceilings
+from dfk.methods.options import read_options
+from dfk.methods.paper.algorithm import paper
+from dfk.methods.running import run_method
 from dfk.methods.search.algorithm import search
-from dfk.methods.search.strict import strict_search
 from dfk.solution import Solution
-from dfk.solution.assignment import strict as exactly
 from dfk.solution.assignment.lp import fair_assignment
 from dfk.solution.assignment.rounding import rounded
-from dfk.support.errors import warn, whole
+from dfk.solution.assignment.strict import check_possible
+from dfk.support.errors import switch, warn, whole
+from dfk.support.tasks import Run
 
-OPTIONS = {
-    "search": ("start", "effort"),
-    "paper": tuple(algorithm_1.__kwdefaults__ or ()),
-    "leaders": tuple(leaders.__kwdefaults__ or ()),
-    "exact": tuple(exact.__kwdefaults__ or ()),
-}
+RESTART_EFFORT = 0.25  # of the search from the relaxation's centres, which are good already
 
 
 def solve(
@@ -59,31 +57,28 @@ def solve(
     (8.0, 0.0, True)
     """
     _check_instance(instance)
-    _check_options(method, options)
-    seed, bound_rounds = whole("seed", seed), whole("bound_rounds", bound_rounds)
+    options = read_options(method, options)
+    run = Run(whole("seed", seed), n_jobs, switch("progress", progress))
+    strict, certify = switch("strict", strict), switch("certify", certify)
+    bound_rounds = whole("bound_rounds", bound_rounds)
     if certify:
-        bound.check_size(instance)
+        bound.check_fits(instance)
     if strict:
-        exactly.check_possible(instance)
+        check_possible(instance)
     if progress:
         announce(instance, method, certify, options)
+    methods: dict[str, Callable[..., Solution]] = {
+        "search": _searched,
+        "paper": paper,
+        "leaders": leaders,
+        "exact": partial(exact, strict=strict),
+    }
 
     def attempt(view: Instance) -> Solution:
-        if method == "paper":
-            solution = algorithm_1(view, seed, n_jobs, progress, **options)
-        elif method == "leaders":
-            solution = leaders(view, seed, n_jobs, progress, **options)
-        elif method == "exact":
-            solution = exact(view, strict, seed, n_jobs, progress, **options)
-        else:
-            solution = rounded(view, search(view, seed, n_jobs, progress, **options), method)
-        if certify:
-            solution = _certified(solution, bound_rounds, seed, n_jobs, progress)
-        if strict and solution.violation > 0:
-            solution = strict_search(solution, seed) if method == "search" else _strict(solution)
-        return solution
+        solution = methods[method](view, run, **options)
+        return _certified(solution, bound_rounds, run) if certify else solution
 
-    return _checked(under_ceilings(instance, attempt), strict)
+    return run_method(instance, attempt, run, strict)
 
 
 def assign(instance: Instance, centers: Any, strict: bool = False) -> Solution:
@@ -96,20 +91,18 @@ def assign(instance: Instance, centers: Any, strict: bool = False) -> Solution:
     """
     _check_instance(instance)
     centers = instance.check_centers(centers)
-
-    def attempt(view: Instance) -> Solution:
-        solution = rounded(view, centers, "assign")
-        return _strict(solution) if strict and solution.violation > 0 else solution
-
-    solution = under_ceilings(instance, attempt)
+    attempt = partial(rounded, centers=centers, method="assign")
+    solution = run_method(instance, attempt, Run(), switch("strict", strict))
     if solution.quota_violation:
         warn(f"these centres miss the quotas {instance.quotas} by {solution.quota_violation}")
-    return _checked(solution, strict)
+    return solution
 
 
-def _certified(
-    solution: Solution, rounds: int, seed: int, n_jobs: int | None, progress: bool
-) -> Solution:
+def _searched(instance: Instance, run: Run, **options: Any) -> Solution:
+    return rounded(instance, search(instance, run, **options), "search")
+
+
+def _certified(solution: Solution, rounds: int, run: Run) -> Solution:
     """Add the lower bound. A search also tries the centres that the relaxation opens."""
     instance, offers = solution.instance, []
 
@@ -119,52 +112,16 @@ def _certified(
         return min([solution.fractional_cost, *(cost for cost, _ in offers)])
 
     improve = consider if solution.method == "search" else None
-    certificate = bound.climb(instance, solution.centers, rounds, n_jobs, progress, improve)
+    certificate = bound.climb(instance, solution.centers, rounds, run, improve)
     if offers and certificate.bound < solution.fractional_cost * (1 - 1e-6):
-        start = min(offers, key=lambda offer: offer[0])[1]
-        centers = search(instance, seed + 1, n_jobs, progress, start=start, effort=0.25)
-        rival = rounded(instance, centers, "search")
+        _, start = min(offers, key=lambda offer: offer[0])
+        again = run._replace(seed=run.seed + 1)
+        rival = _searched(instance, again, start=start, effort=RESTART_EFFORT)
         solution = min(solution, rival, key=lambda each: each.fractional_cost)
     best = max(certificate.bound, solution.lower_bound or 0.0)
     return replace(solution, lower_bound=best, certificate=certificate)
 
 
-def _strict(solution: Solution) -> Solution:
-    lost = ("The guarantee does not cover a strict assignment.",) if solution.guarantee else ()
-    return replace(exactly.strict_assignment(solution), guarantee=None, notes=solution.notes + lost)
-
-
-def _checked(solution: Solution, strict: bool) -> Solution:
-    """Refuse an answer that the audit faults, and warn of what a user would not expect."""
-    instance, idle = solution.instance, solution.idle
-    check_reachable(solution, strict)
-    if solution.size_violation or (strict and solution.violation):
-        raise ArithmeticError("the assignment failed its exact check, from floating-point errors")
-    points = instance.clients.T if instance.metric == "precomputed" else instance.facilities
-    if len(np.unique(points[solution.centers], axis=0)) < instance.k:
-        places = len(np.unique(points, axis=0))
-        if places < instance.k:
-            warn(f"only {places} distinct locations for k = {instance.k}, so centres coincide")
-    if explained := [note for note in solution.notes if note.startswith(exactly.EMPTIED)]:
-        warn(explained[0])
-    elif len(idle):
-        warn(
-            f"{len(idle)} of {instance.k} centres are idle (positions {idle.tolist()}), and meet "
-            f"their quota in name only; min_size=1 forbids this"
-        )
-    return solution
-
-
 def _check_instance(instance: Instance) -> None:
     if not isinstance(instance, Instance):
         raise TypeError(f"expected a dfk.Instance, not {type(instance).__name__}")
-
-
-def _check_options(method: str, options: dict[str, Any]) -> None:
-    if method not in OPTIONS:
-        raise ValueError(f"method must be one of {list(OPTIONS)}, not {method!r}")
-    for name in options:
-        if name not in OPTIONS[method]:
-            raise TypeError(
-                f"method {method!r} has no option {name!r}; it has {', '.join(OPTIONS[method])}"
-            )

@@ -1,4 +1,4 @@
-"""The volume algorithm (Barahona and Anbil 2000): climb a bound along averaged slopes."""
+"""Subgradient ascent along averaged slopes: the volume algorithm of Barahona and Anbil (2000)."""
 
 from collections.abc import Callable
 
@@ -6,6 +6,12 @@ import numpy as np
 
 # From multipliers u to the bound, its subgradient (1 − times served) and the centres it opens.
 Evaluate = Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
+
+FIRST_PACE, TOP_PACE = 0.1, 2.0  # a step's length, as a part of what would close the gap
+FASTER, SLOWER = 1.1, 0.66  # after a step that gains, and after `PATIENCE` steps that do not
+PATIENCE = 15  # more reaches a higher bound, later
+BLEND = 0.01, 0.1  # the newest slope's least and greatest part; more turns sooner, and zigzags
+LEAST_GAP = 2e-3  # assumed, so that steps do not vanish as the bound nears the best cost
 
 
 class Ascent:
@@ -17,7 +23,7 @@ class Ascent:
         self.u, self.weights, self.cap = u, weights, cap
         self.value, self.opened = -np.inf, np.empty(0, dtype=np.int64)
         self.direction = np.zeros(len(u))
-        self.pace, self.blend, self.idle = 0.1, 0.1, 0
+        self.pace, self.blend, self.idle = FIRST_PACE, BLEND[1], 0
 
     def restart(self, evaluate: Evaluate, keep_direction: bool = False) -> np.ndarray:
         """Take the value afresh, since the problem has changed. Returns the centres."""
@@ -32,21 +38,22 @@ class Ascent:
         direction = self.direction
         if not (length := self._dot(direction, direction)):
             return None
-        stride = self.pace * max(upper - self.value, 2e-3 * upper) / length
+        stride = self.pace * max(upper - self.value, LEAST_GAP * upper) / length
         trial = np.minimum(self.u + stride * direction, self.cap)
         value, slack, opened = evaluate(trial)
 
         turn = direction - slack
-        self.blend = min(max(self._dot(direction, turn) / (self._dot(turn, turn) or 1), 0.01), 0.1)
+        shortest = self._dot(direction, turn) / (self._dot(turn, turn) or 1)
+        self.blend = min(max(shortest, BLEND[0]), BLEND[1])
         self.direction = direction - self.blend * turn
         if value > self.value:
             self.u, self.value, self.opened, self.idle = trial, value, opened, 0
             if self._dot(slack, direction) > 0:
-                self.pace = min(2.0, self.pace * 1.1)
+                self.pace = min(TOP_PACE, self.pace * FASTER)
         else:
             self.idle += 1
-            if self.idle % 15 == 0:
-                self.pace *= 0.66
+            if self.idle % PATIENCE == 0:
+                self.pace *= SLOWER
         return opened
 
     def _dot(self, a: np.ndarray, b: np.ndarray) -> float:

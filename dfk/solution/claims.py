@@ -1,61 +1,74 @@
-"""What the approximation methods require, and the words in which methods make their claims."""
+"""What methods claim of their results: as data, and each in the one wording that it has."""
 
 import math
 import re
 from decimal import Decimal
+from typing import Any, NamedTuple
 
-from dfk.instance import Instance
-from dfk.solution import Guesses
 
-# The exact method's guarantee, by whether it was strict; and its note, by whether it finished.
-OPTIMAL = {False: "fractional_cost is optimal", True: "optimal among whole assignments"}
-UNPROVED = {
-    False: "The time limit came first, so this result is not proved optimal.",
-    True: "The solver's bound does not meet the audited cost, so this is not proved optimal.",
-}
-NO_ROOM = (
+class Claim(NamedTuple):
+    """A solution's guarantee, or a note. A guarantee has a `factor`, 1 if it is optimal."""
+
+    kind: str
+    text: str
+    factor: float | None = None
+
+
+OPTIMAL_FRACTIONAL = Claim("optimal", "fractional_cost is optimal", 1)
+OPTIMAL_WHOLE = Claim("optimal whole", "optimal among whole assignments", 1)
+OUT_OF_TIME = Claim("stopped", "The time limit came first, so this result is not proved optimal.")
+BOUND_NOT_MET = Claim(
+    "stopped", "The solver's bound does not meet the audited cost, so this is not proved optimal."
+)
+TOO_LARGE = Claim(
+    "stopped",
     "The solver's program would have too many facilities for this time limit, so this result is "
-    "not proved optimal."
+    "not proved optimal.",
 )
 
 
-def check_plain(instance: Instance, method: str) -> None:
-    """Refuse what goes beyond Definition 5: the proofs merge clusters and leave centres idle."""
-    if instance.min_size or (instance.fewest != instance.most).any():
-        raise ValueError(
-            f"method {method!r} supports neither quota ranges nor min_size; use 'search' or 'exact'"
-        )
-    if instance.max_size is not None:
-        raise ValueError(f"method {method!r} cannot honour max_size; use 'search' or 'exact'")
+def factor_claim(factor: float, why: str) -> Claim:
+    """An approximation ratio, and why it holds."""
+    text = f"cost at most {factor:g} times the optimum, with rounding violation below 1, {why}"
+    return Claim("factor", text, factor)
 
 
-def factor_claim(factor: float, why: str) -> str:
-    """A `Solution.guarantee`."""
-    return f"cost at most {factor:g} times the optimum, with rounding violation below 1, {why}"
-
-
-def claimed_factor(guarantee: str | None) -> float | None:
-    """The factor in a `factor_claim`, or None for any other text."""
-    found = re.match(r"cost at most (\d+\.?\d*(e\+\d+)?) times the optimum", guarantee or "")
-    return float(found[1]) if found else None
-
-
-def not_claimed(reasons: list[str]) -> tuple[str, ...]:
+def not_claimed(reasons: list[str]) -> Claim:
     """The note that stands in for a guarantee."""
-    return (f"The guarantee does not hold: {'; '.join(reasons)}.",)
+    return Claim("note", f"The guarantee does not hold: {'; '.join(reasons)}.")
 
 
-def margin_note(guesses: Guesses, margin: float | None, cost: str) -> tuple[str, ...]:
-    """The note on an enumeration that is not complete. `cost` names what the guesses compete on."""
-    if guesses.complete:
-        return ()
-    taken = f"{guesses.pruned + guesses.examined:,} of {count_text(guesses.counted)} guesses"
-    if margin is None or margin == float("inf"):
-        return (f"Took {taken}; nothing is proved about the rest.",)
-    shown = math.ceil(1e5 * margin) / 1e5
-    return (f"Took {taken}; {cost} is within a proved margin of {shown:.3%} of the best of all.",)
+def unmet(conditions: dict[str, Any]) -> list[str]:
+    """The reasons why a proof does not apply, given each with whether its condition holds."""
+    return [reason for reason, holds in conditions.items() if not holds]
+
+
+def emptied(which: str, why: str) -> Claim:
+    """The note on clusters that exact fairness leaves without clients."""
+    return Claim("emptied", f"exact fairness leaves {which}: {why}")
+
+
+def margin_note(taken: int, counted: int, margin: float | None, cost: str) -> list[Claim]:
+    """The note on guesses that were not all taken. `cost` names what they compete on."""
+    if taken == counted:
+        return []
+    verdict = "nothing is proved about the rest"
+    if margin is not None and margin < math.inf:
+        shown = math.ceil(1e5 * margin) / 1e5
+        verdict = f"{cost} is within a proved margin of {shown:.3%} of the best of all"
+    return [Claim("note", f"Took {taken:,} of {count_text(counted)} guesses; {verdict}.")]
 
 
 def count_text(count: int) -> str:
     """A count of guesses, which may be beyond any float."""
     return f"{count:,}" if count < 10**9 else f"{Decimal(count):.1e}"
+
+
+def read_claim(text: str) -> Claim:
+    """A claim that came as words alone: from a file, an earlier release's pickle, or a caller."""
+    if found := re.match(r"cost at most (\d+\.?\d*(e\+\d+)?) times the optimum", text):
+        return Claim("factor", text, float(found[1]))
+    if text.startswith(("The time limit came", "The solver's")):
+        return Claim("stopped", text)
+    known = {claim.text: claim for claim in (OPTIMAL_FRACTIONAL, OPTIMAL_WHOLE)}
+    return known.get(text, Claim("note", text))

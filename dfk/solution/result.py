@@ -12,6 +12,7 @@ from scipy import sparse
 from dfk.instance import Instance
 from dfk.solution import audit
 from dfk.solution.certificate import Certificate, gap
+from dfk.solution.claims import Claim, read_claim
 
 
 class Guesses(NamedTuple):
@@ -22,9 +23,14 @@ class Guesses(NamedTuple):
     examined: int
 
     @property
+    def taken(self) -> int:
+        """How many guesses were examined or safely pruned."""
+        return self.pruned + self.examined
+
+    @property
     def complete(self) -> bool:
-        """Whether every guess was examined or safely pruned."""
-        return self.pruned + self.examined == self.counted
+        """Whether every guess was taken."""
+        return self.taken == self.counted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,6 +57,7 @@ class Solution:
         to that; 0 after a complete enumeration, and None if nothing is proved.
     divided : the `portions` of the weighted clients that go to several centres, or None.
     unchecked : the names of the claims that `dfk.load` could only take from the file.
+    claims : the guarantee and the notes as data, where a method made them.
     """
 
     instance: Instance
@@ -68,6 +75,7 @@ class Solution:
     margin: float | None = None
     divided: sparse.csr_array | None = None
     unchecked: tuple[str, ...] = ()
+    claims: tuple[Claim, ...] = ()
 
     def __post_init__(self) -> None:
         n, k, labels = self.instance.n_clients, self.instance.k, np.asarray(self.labels)
@@ -113,6 +121,21 @@ class Solution:
         divided, rows = sparse.csr_array(entries, shape=portions.shape), np.unique(clients[split])
         labels[rows] = divided[rows].toarray().argmax(axis=1)
         return replace(self, labels=labels, divided=divided)
+
+    def claiming(self, *claims: Claim) -> "Solution":
+        """The same solution with these claims added. One with a factor becomes the guarantee."""
+        guarantee = next((claim.text for claim in claims if claim.factor), self.guarantee)
+        notes = self.notes + tuple(claim.text for claim in claims if not claim.factor)
+        return replace(self, guarantee=guarantee, notes=notes, claims=self.claims + claims)
+
+    def claim(self, text: str | None) -> Claim:
+        """The guarantee, or one of the notes, as data."""
+        made = [claim for claim in self.claims if claim.text == text]
+        return made[0] if made else read_claim(text or "")
+
+    def noted(self, kind: str) -> list[str]:
+        """The notes of one kind."""
+        return [note for note in self.notes if self.claim(note).kind == kind]
 
     @cached_property
     def cost(self) -> float:
@@ -161,13 +184,15 @@ class Solution:
 
     @property
     def gap(self) -> float | None:
-        """How far above `lower_bound` this is, relative to it; None if nothing is proved.
-
-        It is measured from `cost` where the violation is 0, and otherwise from `fractional_cost`.
-        """
+        """How far `fair_cost` is above `lower_bound`, as a part of it; None if unproved."""
         if self.lower_bound is None or self.quota_violation or self.size_violation:
             return None
-        return gap(self.cost if self.violation == 0 else self.fractional_cost, self.lower_bound)
+        return gap(self.fair_cost, self.lower_bound)
+
+    @property
+    def fair_cost(self) -> float:
+        """A cost that is reached without violation: `cost` if it has none, or `fractional_cost`."""
+        return self.fractional_cost if self.violation else self.cost
 
     def to_frame(self) -> pd.DataFrame:
         """One row a cluster: its centre, the centre's group, its size and each group's share."""

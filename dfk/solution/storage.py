@@ -17,7 +17,6 @@ from scipy import sparse
 
 from dfk import __version__
 from dfk.instance import Instance
-from dfk.instance.arrays import matrix
 from dfk.solution import Guesses, Solution
 from dfk.solution.certificate import Certificate
 from dfk.solution.verification import review
@@ -184,16 +183,20 @@ def _instance(data: dict[str, Any]) -> Instance:
         categories = pd.Index(list(labels), dtype=object, tupleize_cols=False)
         return pd.Series(pd.Categorical.from_codes(codes, categories, ordered=True))
 
+    def points(rows: list[Any] | None) -> Any:
+        kinds = dict.fromkeys(categories, "category")
+        return pd.DataFrame(rows).astype(kinds) if rows and categories else rows
+
     groups, colors = (_hashable(data[name]) for name in ("group_labels", "facility_labels"))
     categories = {at: list(_hashable(labels)) for at, labels in data["categories"]}
     instance = Instance(
-        _points(data["clients"], data["metric"], list(categories)),
+        points(data["clients"]),
         column(groups, data["groups"]),
         data["k"],
         min_share=dict(zip(groups, map(Fraction, data["min_share"]), strict=True)),
         max_share=dict(zip(groups, map(Fraction, data["max_share"]), strict=True)),
         quotas=dict(zip(colors, data["quotas"], strict=True)),
-        facilities=_points(data["facilities"], data["metric"], list(categories)),
+        facilities=points(data["facilities"]),
         facility_groups=column(colors, data["facility_groups"]),
         min_size=data["min_size"],
         metric=data["metric"],
@@ -203,9 +206,6 @@ def _instance(data: dict[str, Any]) -> Instance:
     )
     instance.feature_names = data["feature_names"]
     instance.columns = instance.columns._replace(categories=categories)
-    if instance.metric == "jaccard":  # put back the values that `_points` made 0 and 1
-        instance.clients[:] = data["clients"]
-        instance.facilities[:] = data["facilities"] or data["clients"]
     return instance
 
 
@@ -238,17 +238,6 @@ def _solution(record: dict[str, Any]) -> Solution:
         margin=number(record["margin"]),
         divided=divided,
     )
-
-
-def _points(rows: list[Any] | None, metric: str, categorical: list[int]) -> Any:
-    """Saved points in a form that `Instance` takes, at the distances that they had."""
-    if rows is None:
-        return None
-    if metric == "jaccard":  # version 0.1.0 took any values, and counted all but 0 as 1
-        return matrix("points", rows) != 0
-    if categorical:
-        return pd.DataFrame(rows).astype(dict.fromkeys(categorical, "category"))
-    return rows
 
 
 def _hashable(value: Any) -> Any:

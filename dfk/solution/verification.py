@@ -10,11 +10,10 @@ from dfk.instance.metrics import TRUE_METRICS
 from dfk.solution import Solution
 from dfk.solution.assignment.lp import MAX_GAP, fair_assignment
 from dfk.solution.certificate import recompute_bound
-from dfk.solution.claims import OPTIMAL, claimed_factor
+from dfk.solution.claims import OPTIMAL_FRACTIONAL, OPTIMAL_WHOLE
 from dfk.support.errors import InfeasibleError, warn
 
 LEAST_FACTOR = {"paper": 4, "leaders": 3}
-STOPPED = ("The time limit came", "The solver's")  # how every release's exact method gives up
 OWN_METHODS = ("search", "paper", "leaders", "exact", "assign")  # another's claims are its own
 SLACK = 1 + 1e-9
 
@@ -54,11 +53,11 @@ def review(solution: Solution) -> Review:
     solution = _review_guarantee(solution, faults)
 
     proved *= 1 + 2 * MAX_GAP
-    factor = 1 if solution.guarantee in OPTIMAL.values() else claimed_factor(solution.guarantee)
+    factor = solution.claim(solution.guarantee).factor
     doubts = {
         "lower_bound": (solution.lower_bound or 0) > proved,
-        "optimal": solution.optimal and not _value(solution) <= proved,
-        "guarantee": solution.guarantee and not (factor and _value(solution) <= factor * proved),
+        "optimal": solution.optimal and not solution.fair_cost <= proved,
+        "guarantee": solution.guarantee and not (factor and solution.fair_cost <= factor * proved),
         "margin": solution.margin is not None,
     }
     unchecked = tuple(name for name, in_doubt in doubts.items() if in_doubt)
@@ -101,9 +100,9 @@ def _review_lower_bound(solution: Solution, proved: float, faults: list[str]) ->
     stated = solution.lower_bound
     if stated is None or stated <= proved * SLACK:
         return solution
-    says_so = solution.optimal or any(note.startswith(STOPPED) for note in solution.notes)
+    says_so = solution.optimal or solution.noted("stopped")
     own_bound = solution.method not in OWN_METHODS or (solution.method == "exact" and says_so)
-    if own_bound and not stated > _value(solution) * (1 + 2 * MAX_GAP):
+    if own_bound and not stated > solution.fair_cost * (1 + 2 * MAX_GAP):
         return solution
     faults.append(f"lower_bound {stated}, but only {proved} is proved")
     return replace(solution, lower_bound=proved if solution.certificate else None)
@@ -113,7 +112,7 @@ def _review_guarantee(solution: Solution, faults: list[str]) -> Solution:
     if solution.method not in OWN_METHODS:
         return solution
     valid = not solution.quota_violation and not solution.size_violation
-    met = _value(solution) <= (solution.lower_bound or 0) * (1 + 2 * MAX_GAP)
+    met = solution.fair_cost <= (solution.lower_bound or 0) * (1 + 2 * MAX_GAP)
     if solution.optimal and not (solution.method == "exact" and valid and met):
         faults.append("that it is optimal, but no bound of the exact method meets its cost")
         solution = replace(solution, optimal=False)
@@ -124,17 +123,14 @@ def _review_guarantee(solution: Solution, faults: list[str]) -> Solution:
 
 
 def _may_hold(solution: Solution) -> bool:
-    if solution.guarantee in OPTIMAL.values():
-        return solution.optimal and (solution.guarantee == OPTIMAL[False] or not solution.violation)
-    factor = claimed_factor(solution.guarantee) or 0
+    claim = solution.claim(solution.guarantee)
+    if claim == OPTIMAL_FRACTIONAL:
+        return solution.optimal
+    if claim == OPTIMAL_WHOLE:
+        return solution.optimal and not solution.violation
     return (
-        factor >= LEAST_FACTOR.get(solution.method, math.inf)
+        (claim.factor or 0) >= LEAST_FACTOR.get(solution.method, math.inf)
         and solution.instance.metric in TRUE_METRICS
         and solution.rounding_violation < 1
         and solution.cost <= solution.fractional_cost * (1 + MAX_GAP)
     )
-
-
-def _value(solution: Solution) -> float:
-    """The cost that a bound is set against, as in `Solution.gap`."""
-    return solution.fractional_cost if solution.violation else solution.cost

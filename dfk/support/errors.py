@@ -4,12 +4,35 @@ import os
 import sys
 import warnings
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
-class InfeasibleError(ValueError):
+class Row(NamedTuple):
+    """Where a message names a row: the argument that holds it, its position, and the words used."""
+
+    table: str
+    position: int
+    words: str = "row {position}"
+
+    def __str__(self) -> str:
+        return self.words.format(table=self.table, position=self.position)
+
+
+class Located(Exception):
+    """A message in `parts`, which are text and `Row`s, so that a caller can name rows its way."""
+
+    def __init__(self, *parts: object) -> None:
+        super().__init__("".join(map(str, parts)))
+        self.parts = parts
+
+
+class RowError(Located, ValueError):
+    """Malformed input in one row."""
+
+
+class InfeasibleError(Located, ValueError):
     """The request is proved impossible. The message names the constraint and a remedy."""
 
 
@@ -17,16 +40,16 @@ class BudgetError(RuntimeError):
     """No answer was found within the work allowed. One may still exist."""
 
 
-class ClusteringWarning(UserWarning):
+class ClusteringWarning(Located, UserWarning):
     """The answer is valid, but probably not what was wanted."""
 
 
-def warn(message: str) -> None:
+def warn(*parts: str | Row) -> None:
     """Issue a `ClusteringWarning` at the first caller outside the package."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(PACKAGE):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, ClusteringWarning, stacklevel=level)
+    warnings.warn(ClusteringWarning(*parts), stacklevel=level)
 
 
 def whole(name: str, value: Any, least: int = 0) -> int:

@@ -1,1 +1,1 @@
-"""What the notebooks run and draw. It is not part of the public interface."""
+"""The study: what the notebooks run and draw. It is no part of the library."""

@@ -9,10 +9,11 @@ import numpy as np
 from dfk.instance import Instance, derived
 from dfk.methods.paper.algorithm import choose_centers, on_coreset
 from dfk.methods.paper.coreset import Coreset, sample_coreset
-from dfk.methods.paper.enumeration import Run, Winner, plain, replace_repeats
+from dfk.methods.paper.enumeration import Enumeration, Winner, plain, replace_repeats
 from dfk.methods.paper.rings import Pairs, find_pairs, ring_members, round_down
 from dfk.solution import Solution
 from dfk.solution.assignment.lp import fair_assignment
+from dfk.support.tasks import Run
 
 DELTA = 0.5
 
@@ -92,5 +93,5 @@ def _rings_of(instance: Instance, size: int, seed: int) -> tuple[Instance, Pairs
     return sample, find_pairs(sample, DELTA, ring_colors=True)
 
 
-def _run(seed: int, max_guesses: int | None) -> Run:
-    return Run(max_guesses, prune=True, seed=seed, n_jobs=1, progress=False)
+def _run(seed: int, max_guesses: int | None) -> Enumeration:
+    return Enumeration(max_guesses, prune=True, run=Run(seed, n_jobs=1))

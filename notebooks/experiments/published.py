@@ -8,7 +8,7 @@ import pandas as pd
 from dfk import datasets
 from dfk.instance import Instance
 from dfk.methods.solving import solve
-from experiments.runs import Rows, tabulate
+from experiments.runs import Records, tabulate
 
 # The first two are from the paper's Table 2. The others are from a replication that ran its code
 # with 30 seeds: github.com/MarkiemarkF/FACT, its report and outputs/results.csv.
@@ -40,7 +40,7 @@ def balance(counts: np.ndarray) -> float:
     return float((counts.min(axis=1) / counts.max(axis=1)).min())
 
 
-def _run(seed: int, n: int, tolerance: float, effort: float) -> Rows:
+def _run(seed: int, n: int, tolerance: float, effort: float) -> Records:
     points, groups = datasets.adult(n or None)
     points = points / np.sqrt((points**2).sum(axis=1, keepdims=True))
     instance = Instance(points, groups, 10, tolerance, facility_groups=["any"] * len(points))

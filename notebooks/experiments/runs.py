@@ -15,10 +15,10 @@ from dfk.instance import Instance
 from dfk.methods.solving import assign, solve
 from dfk.solution import Solution
 from dfk.support.errors import ClusteringWarning
-from dfk.support.runtime import progress_bar, run_tasks
+from dfk.support.tasks import progress_bar, run_tasks
 from experiments.controls import largest_share
 
-Rows = list[dict[str, Any]]
+Records = list[dict[str, Any]]
 FEW_CALLS = 16  # are over before worker processes would have started
 PAPER_OPTIONS = ("delta", "ring_colors", "assign_on", "prune", "max_guesses")
 RIVAL_EFFORT = 8  # two-stage is only the search's first pass, so it gets this many times the effort
@@ -93,7 +93,7 @@ def roundings(settings: Sequence[Setting], strict: bool = False) -> pd.DataFrame
 
 
 def tabulate(
-    task: Callable[..., Rows], arguments: Sequence[tuple[Any, ...]], n_jobs: int = -1
+    task: Callable[..., Records], arguments: Sequence[tuple[Any, ...]], n_jobs: int = -1
 ) -> pd.DataFrame:
     """All the rows of all the calls, which run side by side."""
     calls = [(task, *each) for each in arguments]
@@ -103,7 +103,7 @@ def tabulate(
     return pd.DataFrame([row for each in rows for row in each])
 
 
-def _quietly(task: Callable[..., Rows], *arguments: Any) -> Rows:
+def _quietly(task: Callable[..., Records], *arguments: Any) -> Records:
     warnings.simplefilter("ignore", ClusteringWarning)  # the tables count idle centres
     return task(*arguments)
 
@@ -113,7 +113,7 @@ def _real(name: str, group: str) -> datasets.Dataset:
     return getattr(datasets, name)(**({"group": group} if group else {}))
 
 
-def _by_method(setting: Setting, methods: tuple[str, ...]) -> Rows:
+def _by_method(setting: Setting, methods: tuple[str, ...]) -> Records:
     instance = setting.instance()
     result, rows = _solver(setting, instance), []
     for method in methods:
@@ -123,7 +123,7 @@ def _by_method(setting: Setting, methods: tuple[str, ...]) -> Rows:
     return rows
 
 
-def _by_rounding(setting: Setting, strict: bool) -> Rows:
+def _by_rounding(setting: Setting, strict: bool) -> Records:
     instance = setting.instance()
     found, _ = _solver(setting, instance)("paper")
     ways = {"flow": found}

@@ -15,8 +15,9 @@ from dfk.instance import Instance, derived
 from dfk.methods import bound
 from dfk.methods.search.algorithm import search
 from dfk.solution.assignment.lp import fair_assignment
+from dfk.support.tasks import Run
 from experiments import controls
-from experiments.runs import Rows, tabulate
+from experiments.runs import Records, tabulate
 
 MANY_PAIRS, LOOSE = 1e7, 1.3  # on more pairs than this, a bound within this factor is enough
 
@@ -46,7 +47,7 @@ def trials(cases: Sequence[Case], max_guesses: int, effort: float, rounds: int) 
     return table
 
 
-def _run(case: Case, seed: int, max_guesses: int) -> Rows:
+def _run(case: Case, seed: int, max_guesses: int) -> Records:
     instance, size = derived.for_solvers(case.instance), case.size
     centers, winner = controls.intact(instance, size, seed, max_guesses)
     variants = {
@@ -70,15 +71,17 @@ def _costs(instance: Instance, centers: np.ndarray) -> dict[str, float]:
     return {"cost": fair, "nearest": instance.nearest_cost(centers)}
 
 
-def _bracket(case: Case, effort: float, rounds: int) -> Rows:
+def _bracket(case: Case, effort: float, rounds: int) -> Records:
     instance = derived.for_solvers(case.instance)
     slack = LOOSE if instance.n_clients * instance.n_facilities > MANY_PAIRS else 1
     row: dict[str, object] = {"regime": case.regime, "name": case.name}
     low = 0.0
     for value, view in (("nearest", derived.without_shares(instance)), ("cost", instance)):
-        centers = search(view, 0, 1, False, effort=effort)
+        centers = search(view, Run(n_jobs=1), effort=effort)
         high = _costs(instance, centers)[value]
         if low < high / slack:  # a bound on the nearest-centre cost is one on the fair cost too
-            low = max(low, bound.climb(view, centers, rounds, 1, False, enough=high / slack).bound)
+            low = max(
+                low, bound.climb(view, centers, rounds, Run(n_jobs=1), enough=high / slack).bound
+            )
         row |= {f"{value}_low": low, f"{value}_high": high}
     return [row]

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import shortest_path
 from dfk import datasets
 from dfk.instance import Instance
 from dfk.solution.assignment.lp import fair_assignment
-from dfk.support.runtime import run_tasks
+from dfk.support.tasks import run_tasks
 from experiments.controls import intact
 
 COPIES = 1_000  # of each cell's client, so that hubs and spares hardly count

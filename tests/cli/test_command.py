@@ -94,7 +94,11 @@ def test_files_as_people_save_them(run, form):
         (CLEAN, ["--option", "eta=0.25"], "--option: method 'search' has no option 'eta'"),
         (CLEAN, ["--option", "effort=much"], "effort must be"),
         (CLEAN, ["--option", "seed=1"], "use --seed"),
-        (CLEAN, ["--metric", "jaccard"], "only 0 and 1, but people.csv row 2, column 'age'"),
+        (
+            CLEAN,
+            ["--metric", "dice"],
+            "from 0 to 1, but in clients, people.csv row 2, column 'age'",
+        ),
         (CLEAN, ["--metric", "braycurtis", "--scale", "zscore"], "leave out --scale"),
     ],
     ids=lambda value: value[:30] if isinstance(value, str) else "",
@@ -206,7 +210,7 @@ def test_a_solver_that_prints_from_c_cannot_spoil_the_json(tmp_path):
 
 
 def test_sigterm_while_writing_leaves_nothing(tmp_path):
-    patch = "dfk.storage.save = lambda *_: os.kill(os.getpid(), signal.SIGTERM)"
+    patch = "dfk.cli.outputs.storage.save = lambda *_: os.kill(os.getpid(), signal.SIGTERM)"
     assert in_subprocess(tmp_path, patch, "--out", tmp_path / "out").returncode == 143
     assert list((tmp_path / "out").iterdir()) == []
 

@@ -218,14 +218,21 @@ def test_sparse_costs_and_vast_matrices_are_refused():
 
 
 @pytest.mark.parametrize("metric", ["jaccard", "dice", "yule"])
-def test_binary_metrics_take_only_0_and_1(metric):
+def test_binary_metrics_say_how_they_read_other_values(metric):
     baskets = pd.DataFrame({"tea": [0, 0, 1, 1, 0, 1], "jam": [0, 0, 1, 0, 1, 1]})
-    assert distances(baskets, metric=metric)[0, 1] == 0
-    model = fit(baskets, metric=metric)
+    plain, model = distances(baskets, metric=metric), fit(baskets, metric=metric)
+    assert plain[0, 1] == 0
     baskets.loc[4, "jam"] = 2
     for attempt in (distances, fit, lambda X, metric: model.predict(X)):
-        with pytest.raises(ValueError, match="only 0 and 1.*row 4, column 'jam' is 2"):
+        if metric == "dice":  # SciPy's formula would turn negative
+            said = pytest.raises(ValueError, match="from 0 to 1.*row 4, column 'jam' is 2")
+        else:
+            said = pytest.warns(
+                dfk.ClusteringWarning, match="counts as 1.*row 4, column 'jam' is 2"
+            )
+        with said:
             attempt(baskets, metric=metric)
+    assert metric == "dice" or (distances(baskets, metric=metric) == plain).all()
 
 
 def test_mahalanobis_does_not_depend_on_units():

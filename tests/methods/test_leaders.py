@@ -109,7 +109,7 @@ def test_no_factor_is_claimed_without_its_conditions(monkeypatch):
     costs = dfk.Instance(instance.distances().T, instance.client_codes, 2, metric="precomputed")
     solution = dfk.solve(costs, "leaders", epsilon=4)
     assert solution.guarantee is None and "not known to be a metric" in solution.notes[0]
-    monkeypatch.setattr(bound, "MAX_PAIRS", 100)
+    monkeypatch.setattr(bound, "MAX_CERTIFIED_PAIRS", 100)
     solution = dfk.solve(instance, "leaders", epsilon=4)
     assert solution.guarantee is None and "step 1's factor" in solution.notes[0]
 

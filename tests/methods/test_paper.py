@@ -1,4 +1,4 @@
-from itertools import combinations, combinations_with_replacement, product
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 import pytest
@@ -9,10 +9,11 @@ import dfk
 from dfk.methods import bound
 from dfk.methods.paper import enumeration
 from dfk.methods.paper.algorithm import on_coreset
-from dfk.methods.paper.coreset import color_counts, rho, sample_coreset
+from dfk.methods.paper.coreset import rho, sample_coreset
 from dfk.methods.paper.guesses import count_guesses, guess_families, list_guesses, right_guess
 from dfk.methods.paper.rings import build_rings, find_pairs
-from dfk.methods.paper.submodular import examine, improvement
+from dfk.methods.paper.submodular import examine
+from dfk.support.tasks import Run
 from experiments.worst_case import crossing, trap
 
 DELTA = 0.5
@@ -36,20 +37,6 @@ def crowded(seed):
     colors = rng.integers(rng.integers(1, 4), size=200)
     k = rng.integers(2, 4)
     return dfk.Instance(points[:40], groups[:40], k, facilities=points[40:], facility_groups=colors)
-
-
-@pytest.mark.parametrize("seed", range(10))
-def test_lemma_6(seed):
-    _, pairs, rings = parts(random_instance(seed, most=6))
-    fictitious = rings.fictitious[np.random.default_rng(seed).choice(len(pairs.radii), 2)]
-    facilities = range(len(rings.facilities))
-    subsets = [frozenset(s) for size in range(8) for s in combinations(facilities, size)]
-    gain = {s: improvement(rings.distances, rings.weights, fictitious, list(s)) for s in subsets}
-    assert gain[frozenset()] == 0
-    for small, large, f in product(subsets, subsets, facilities):
-        if small <= large:
-            assert gain[small] <= gain[large] + 1e-12
-            assert gain[small | {f}] - gain[small] >= gain[large | {f}] - gain[large] - 1e-12
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -124,7 +111,7 @@ def test_the_plain_enumeration_never_wins_by_more_than_the_margin(seed, monkeypa
     monkeypatch.setattr(enumeration, "search", lambda *_, **__: poor)
     monkeypatch.setattr(enumeration, "BOUND_ROUNDS", seed % 3)
     monkeypatch.setattr(enumeration, "QUICK_WORK", 0)
-    run = enumeration.Run(max_guesses=None, prune=False, seed=seed, n_jobs=1, progress=False)
+    run = enumeration.Enumeration(max_guesses=None, prune=False, run=Run(seed, n_jobs=1))
     plain = enumeration.plain(sample, pairs, run)
     budget = 1 if seed % 2 else None
     ours = enumeration.promising_first(sample, pairs, run._replace(max_guesses=budget, prune=True))
@@ -148,7 +135,7 @@ def test_line_15_never_sees_the_clients_colours():
 @pytest.mark.parametrize("k, budget", [(3, 1), (3, 50), (14, 20)])
 def test_a_budget_leaves_only_the_check_afterwards(k, budget, monkeypatch):
     instance = dfk.Instance(*dfk.datasets.adult(200, group="race"), k)
-    monkeypatch.setattr(bound, "MAX_PAIRS", 200**2 - 1)
+    monkeypatch.setattr(bound, "MAX_CERTIFIED_PAIRS", 200**2 - 1)
     solution = dfk.solve(instance, "paper", coreset_size=200, max_guesses=budget, prune=False)
     counted, pruned, examined = solution.guesses
     assert pruned + examined == budget < counted and solution.quota_violation == 0
@@ -209,7 +196,6 @@ def test_the_coreset_keeps_costs_and_rare_far_clients():
         assert costs[coreset.points] @ coreset.weights == approx(costs.sum(), rel=0.1)
     nearest = rho(instance, coreset)
     assert (nearest == instance.distances(coreset.points).argmin(axis=0)).all()
-    assert (color_counts(instance, nearest).sum(axis=0) == instance.group_sizes).all()
 
 
 @pytest.mark.parametrize("metric", ["euclidean", "precomputed"])

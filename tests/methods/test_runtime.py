@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster
 from distributed.diagnostics.plugin import SchedulerPlugin
 
 import dfk
-from dfk.support import runtime
+from dfk.support import tasks
 from experiments import runs
 
 
@@ -80,7 +80,7 @@ def test_workers_follow_joblibs_configuration(config, given, workers, four_clien
         made.append(joblib.Parallel(**arguments))
         return made[-1]
 
-    monkeypatch.setattr(runtime, "Parallel", record)
+    monkeypatch.setattr(tasks, "Parallel", record)
     with joblib.parallel_config(**config):
         dfk.solve(four_clients, certify=True, effort=0.05, **given)
         dfk.FairKMedian(2, options={"effort": 0.05}, **given).fit([[0], [1], [8]])
@@ -89,7 +89,7 @@ def test_workers_follow_joblibs_configuration(config, given, workers, four_clien
 
 def test_a_backend_that_cannot_stream_results_is_used_too():
     code = (
-        "import os, joblib; from dfk.runtime import run_tasks; "
+        "import os, joblib; from dfk.support.tasks import run_tasks; "
         "joblib.parallel_config('multiprocessing', n_jobs=2); "
         "print(os.getpid() in run_tasks(os.getpid, [(), ()], -1))"
     )

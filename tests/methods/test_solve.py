@@ -21,7 +21,8 @@ from dfk.instance import derived
 from dfk.methods import bound, exact, solving
 from dfk.methods.search.dive import dives
 from dfk.methods.search.sketch import draw_sample, make_sketch
-from dfk.methods.search.walk import Effort, explore
+from dfk.methods.search.tuning import TUNING
+from dfk.methods.search.walk import explore
 from dfk.solution.certificate import recompute_bound
 
 
@@ -100,7 +101,9 @@ def test_the_bound_covers_facilities_outside_its_working_set(monkeypatch):
 def test_better_centres_from_the_relaxation_are_used(monkeypatch):
     instance = dfk.Instance(*dfk.datasets.adult(80), 3)
     poor = dfk.baselines.random_centers(instance)
-    monkeypatch.setattr(solving, "search", lambda *_, start=poor.centers, **__: start)
+    monkeypatch.setattr(
+        solving, "search", lambda *_, start, **__: poor.centers if start is None else start
+    )
     assert dfk.solve(instance, certify=True).fractional_cost < 0.95 * poor.fractional_cost
 
 
@@ -140,7 +143,7 @@ def test_dives_reach_the_optimum_within_quotas(seed):
     instance = dfk.Instance(points, [0] * 120, 20, facility_groups=groups, quotas=quotas, fixed=[0])
     view, rng = derived.for_solvers(instance), np.random.default_rng(seed)
     sketch = make_sketch(view, draw_sample(view, 120, rng, False), view.eligible, 120)
-    start = explore(sketch, None, [seed], Effort(1e7, 0))
+    start = explore(sketch, None, [seed], TUNING.whole._replace(budget=1e7, patience=0, dives=0))
     found = [dfk.assign(instance, each) for each in dives(sketch, start.centers, 4, rng)]
     assert not any(each.quota_violation for each in found)
     assert min(each.cost for each in found) == approx(dfk.solve(instance, "exact").cost, rel=1e-3)
@@ -230,7 +233,7 @@ def test_merged_centres_give_the_same_assignment_lp():
 )
 def test_a_long_run_says_so_before_it_starts(n, groups, k, options, cause, monkeypatch, capsys):
     instance = dfk.Instance(*dfk.datasets.gradient(n, groups=groups), k)
-    monkeypatch.setattr(solving, "under_ceilings", lambda *_: 1 / 0)
+    monkeypatch.setattr(solving, "run_method", lambda *_: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         dfk.solve(instance, **options)
     said = capsys.readouterr().err

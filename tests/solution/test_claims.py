@@ -11,7 +11,7 @@ from pytest import approx
 
 import dfk
 from dfk.solution.certificate import recompute_bound
-from dfk.solution.claims import OPTIMAL, factor_claim
+from dfk.solution.claims import OPTIMAL_FRACTIONAL, factor_claim
 from dfk.solution.storage import summary, to_json
 
 RELEASED = sorted(Path(__file__).parents[1].glob("data/solution-v1*.json"))
@@ -64,9 +64,9 @@ def edited(solution, tmp_path, **changes):
         lambda s: {"lower_bound": s.fractional_cost * 2, "method": "another tool"},
         lambda s: {"optimal": True},
         lambda s: {"optimal": True, "method": "exact"},
-        lambda s: {"guarantee": OPTIMAL[False]},
-        lambda s: {"guarantee": factor_claim(4.5, "")},
-        lambda s: {"guarantee": factor_claim(1.01, ""), "method": "paper"},
+        lambda s: {"guarantee": OPTIMAL_FRACTIONAL.text},
+        lambda s: {"guarantee": factor_claim(4.5, "").text},
+        lambda s: {"guarantee": factor_claim(1.01, "").text, "method": "paper"},
     ],
 )
 def test_a_false_claim_is_mended_and_does_not_verify(honest, lie, tmp_path):

@@ -13,7 +13,7 @@ from dfk.cli.tables.header import DEPTH, Header
 from dfk.cli.tables.table import TEXT, Table, TableError, check_size, tidy
 from dfk.cli.tables.values import is_number
 
-Row = tuple[int, list[str]]  # its number in the file, and its cells
+Record = tuple[int, list[str]]  # its number in the file, and its cells
 
 BLANKS = " \t\r\n\u00a0\ufeff\x1a"
 REMARK = re.compile(r"[*†]|# |(data )?(source|note|footnote)s? ?\d?:", re.IGNORECASE)
@@ -72,10 +72,12 @@ def _packed(cells: list[str]) -> pa.Array:
     return pa.array(cells, pa.large_string(), memory_pool=pa.system_memory_pool())
 
 
-def _data_rows(name: str, rows: Iterable[Row], names: list[str], notes: list[str]) -> Iterator[Row]:
+def _data_rows(
+    name: str, rows: Iterable[Record], names: list[str], notes: list[str]
+) -> Iterator[Record]:
     """The rows that are not empty, a copy of the header, or footnotes below the last of these."""
     header = None if all(map(is_number, names)) else "\0".join(names)
-    remarks: list[Row] = []  # held until it is known whether data follows
+    remarks: list[Record] = []  # held until it is known whether data follows
     apart = False
     for number, row in rows:
         if "\0".join(row).lstrip("\ufeff") == header:
@@ -110,7 +112,7 @@ def _is_remark(row: list[str], width: int, apart: bool) -> bool:
     return (apart and len(filled) == 1) or (sentence and (apart or len(filled) == 1))
 
 
-def _even(name: str, rows: Iterable[Row], names: list[str]) -> Iterator[Row]:
+def _even(name: str, rows: Iterable[Record], names: list[str]) -> Iterator[Record]:
     """Rows of text, which must be as long as the header, but for separators at their ends."""
 
     def refusal(number: int, length: int) -> TableError:
@@ -138,7 +140,9 @@ def _even(name: str, rows: Iterable[Row], names: list[str]) -> Iterator[Row]:
         raise refusal(lengths[max(lengths)], max(lengths))
 
 
-def _padded(rows: Iterable[Row], width: int, beyond: dict[int, dict[int, str]]) -> Iterator[Row]:
+def _padded(
+    rows: Iterable[Record], width: int, beyond: dict[int, dict[int, str]]
+) -> Iterator[Record]:
     """A sheet's rows at the header's width. Cells further right go to `beyond`, by column."""
     for number, row in rows:
         for at, cell in enumerate(row[width:]):
@@ -147,7 +151,7 @@ def _padded(rows: Iterable[Row], width: int, beyond: dict[int, dict[int, str]]) 
         yield number, row[:width] + [""] * (width - len(row))
 
 
-def _batches(rows: Iterable[Row]) -> Iterator[tuple[list[int], list[str]]]:
+def _batches(rows: Iterable[Record]) -> Iterator[tuple[list[int], list[str]]]:
     """Some rows' numbers, and their cells in one list."""
     numbers: list[int] = []
     cells: list[str] = []

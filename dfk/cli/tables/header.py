@@ -55,7 +55,7 @@ def missing_column(name: str, views: list[View], wanted: list[str], numbered: bo
             f"with --no-header the columns of {name} are 1 to {width}, so it has no {listed!r}"
         )
     if not wanted:
-        return TableError(f"{name} must have three columns: origin, destination and cost")
+        return TableError(f"{name} must have a header of three columns or more")
     pieces = [piece.strip('" ') for piece in listed.split(",") if piece.strip()]
 
     def absent(row: list[str]) -> list[str]:
@@ -78,7 +78,7 @@ def _named_header(name: str, view: View, wanted: list[str]) -> Header | None:
         if unsplit or not all(find_columns(listed, row) for listed in wanted):
             continue
         if not wanted and (len(row) < _usual_width(view) or sum(map(bool, row)) < 3):
-            continue  # only a table of costs is read without names, and it has three columns
+            continue  # with no names to go by, the header is the first full row of three or more
         above = [other for other in view.head[:at] if any(map(tidy, other))]
         notes = [f"skipped what stands above the header in row {at + 1} of {name}"] if above else []
         if re.fullmatch(r"[\d, ]+", ",".join(wanted)):  # data can hold such names by chance

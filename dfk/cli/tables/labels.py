@@ -1,4 +1,4 @@
-"""Read a column's cells as labels: of groups, or of a feature's categories."""
+"""Read a column's cells as labels, of which one may have several spellings."""
 
 import re
 from collections import defaultdict
@@ -6,9 +6,8 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from dfk.cli.tables.table import Table, TableError, fold, tidy
+from dfk.cli.tables.table import Table, fold, tidy
 from dfk.cli.tables.values import EXCEL_ERRORS, MISSING_LABELS, is_number, is_word
-from dfk.instance.arrays import MAX_GROUPS
 
 MAX_SHOWN = 5  # sets of spellings in a note
 
@@ -43,18 +42,6 @@ def read_labels(table: Table, name: str) -> pd.Series:
     return pd.Series(names[codes], table.cells.index, dtype=object)
 
 
-def combine(table: Table, labels: pd.DataFrame) -> pd.Series:
-    """The combinations of the group columns, as one ordered categorical."""
-    codes = labels.groupby(list(labels.columns), sort=False).ngroup().to_numpy()
-    combinations = labels.drop_duplicates()
-    _refuse_counts(table, combinations, len(labels))
-    names = [" / ".join(row) for row in combinations.itertuples(index=False)]
-    if len(set(names)) < len(names):
-        raise TableError(f"two groups of {table.name} have one name when joined by ' / '")
-    groups = pd.Categorical.from_codes(codes, names)
-    return pd.Series(groups.reorder_categories(sorted(names, key=fold), ordered=True), labels.index)
-
-
 def holds_categories(table: Table, name: str) -> bool:
     """Whether a column is words, rather than numbers with some words among them."""
     if np.isfinite(table.numbers(name)).mean() >= 0.5:
@@ -74,14 +61,3 @@ def _lookalikes(labels: list[str]) -> tuple[str, str] | None:
             return seen[gist], label
         seen[gist] = label
     return None
-
-
-def _refuse_counts(table: Table, combinations: pd.DataFrame, rows: int) -> None:
-    """Numbers that make nearly every row a group of its own are counts or measurements."""
-    many = len(combinations) > min(0.75 * rows, MAX_GROUPS) and combinations.nunique().max() > 2
-    if many and all(map(is_number, combinations.head(MAX_GROUPS).to_numpy().flat)):
-        raise TableError(
-            f"the numbers in {', '.join(map(repr, combinations.columns))} of {table.name} make "
-            f"{len(combinations):,} groups of {rows:,} rows; --group takes labels, and columns "
-            f"that count each group's people go in --counts"
-        )

@@ -15,7 +15,7 @@ from dfk.cli.tables.header import DEPTH, Header, View
 from dfk.cli.tables.table import Table, TableError, check_size
 from dfk.cli.tables.values import is_number
 
-DELIMITERS = "\t;|, "
+MARKS = "\t;|, "
 MAX_LINE = 10_000_000  # characters, in a line or a cell
 BLOCK = 1_000_000  # characters
 
@@ -50,7 +50,7 @@ def views(name: str, file: IO[bytes], encoding: str | None, delimiter: str | Non
         return [row for row, _ in islice(rows, DEPTH)]
 
     csv.field_size_limit(MAX_LINE)
-    return [View("", head(mark), partial(read, mark), mark) for mark in delimiter or DELIMITERS]
+    return [View("", head(mark), partial(read, mark), mark) for mark in delimiter or MARKS]
 
 
 @contextmanager

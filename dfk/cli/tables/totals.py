@@ -1,4 +1,4 @@
-"""Find rows that sum up the others, and so are no clients."""
+"""Find rows that sum up the others."""
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ TOTAL = (
 AVERAGE = r"^\s*(mean|average)[\s:]*$"
 TOTAL_IN_PHRASE = rf"{TOTAL}|\b(sub)?totals?\b|^\s*(all|overall)\b"
 MAX_SUSPECTS = 100  # in each column
-MANY_WEIGHTS = 20  # different ones, whose exact sum no place has by chance
+MANY_WEIGHTS = 20  # different ones, whose exact sum no row has by chance
 
 
 def check_totals(
@@ -26,13 +26,13 @@ def check_totals(
     last = len(table.cells) - 1
     first_column = table.cells.iloc[:, 0]
     naming = [first_column, *map(table.text, [*labels.columns, *ids])]
-    people = weights.sum(axis=1).to_numpy()
+    amounts = weights.sum(axis=1).to_numpy()
     named = {at for column in naming for at in _saying(TOTAL, column)}
     named |= {at for at in (0, last) if _saying(TOTAL, table.cells.iloc[at])}
     suspects = named | {0, last}
-    if people.any():
+    if amounts.any():
         suspects |= {at for column in naming for at in _saying(TOTAL_IN_PHRASE, column)}
-        suspects.add(people.argmax())
+        suspects.add(amounts.argmax())
     closing = _saying(TOTAL, first_column) == [last]
 
     if _saying(AVERAGE, table.cells.iloc[last]) and _ends_in_means(numbers):
@@ -42,7 +42,7 @@ def check_totals(
     for at in sorted(suspects):
         sums = [_sums_up(numbers[name].to_numpy(), at) for name in numbers]
         adds_up = any(sums) if at in named else bool(sums) and all(sums)
-        signs = (at in named) + adds_up + _signs_in_weights(table, weights, people, at)
+        signs = (at in named) + adds_up + _signs_in_weights(table, weights, amounts, at)
         if not signs:
             continue
         alone = labels.shape[1] > 0 and (labels == labels.iloc[at]).all(axis=1).sum() <= 1
@@ -53,17 +53,17 @@ def check_totals(
     table.notes.extend(doubts[:1])
 
 
-def _signs_in_weights(table: Table, weights: pd.DataFrame, people: np.ndarray, at: int) -> int:
-    """One place may hold half of the people, but hardly exactly, or half of each group."""
-    if not people[at]:
+def _signs_in_weights(table: Table, weights: pd.DataFrame, amounts: np.ndarray, at: int) -> int:
+    """One row may hold half of the weight, but hardly exactly, or half of each group."""
+    if not amounts[at]:
         return 0
     if _saying(TOTAL_IN_PHRASE, table.cells.iloc[at]):
-        runs = np.r_[people[:at][::-1].cumsum()[1:], people[at + 1 :].cumsum()[1:]]
-        if np.isclose(runs, people[at], 1e-3, 0).any():  # a subtotal sums only its neighbours
+        runs = np.r_[amounts[:at][::-1].cumsum()[1:], amounts[at + 1 :].cumsum()[1:]]
+        if np.isclose(runs, amounts[at], 1e-3, 0).any():  # a subtotal sums only its neighbours
             return 2
-    if not _sums_up(people, at):
+    if not _sums_up(amounts, at):
         return 0
-    exact = people.sum() == 2 * people[at] and len(np.unique(people)) > MANY_WEIGHTS
+    exact = amounts.sum() == 2 * amounts[at] and len(np.unique(amounts)) > MANY_WEIGHTS
     each_group = np.allclose(weights.sum(), 2 * weights.iloc[at], 1e-3, 0)
     return 2 if exact or (each_group and weights.iloc[at].nunique() > 1) else 1
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from dfk.cli.tables.table import Table, TableError, fold, matches, tidy
-from dfk.instance.metrics import blocks
+from dfk.support.tasks import blocks
 
 MISSING_LABELS = {"", "?", "nan", "null", "n/a", "#n/a", "<na>"}  # "NA" and "None" are labels
 MISSING_NUMBERS = MISSING_LABELS | {"na", "none", "-", "--", "–", "—", "."}
@@ -26,6 +26,13 @@ NUMBER = {
 }
 
 Readings = dict[str, np.ndarray]  # a column's values under each decimal mark that can read it
+
+
+class WordError(TableError):
+    """A cell of a numeric column is a word. The caller knows what else the column could be."""
+
+    column: str
+    among_numbers: bool
 
 
 def number(cell: str, point: str) -> float | None:
@@ -58,15 +65,13 @@ def is_word(cell: str) -> bool:
 
 
 def read_numbers(
-    table: Table, features: list[str], amounts: list[str], decimal: str | None
+    table: Table, signed: list[str], amounts: list[str], decimal: str | None
 ) -> dict[str, np.ndarray]:
     """The columns' values. One like 1,234 or 1.234 is settled by the others, or the delimiter.
 
-    `amounts` may be infinite, but not negative.
+    The `signed` must be finite. `amounts` may be infinite, but not negative.
     """
-    columns = {
-        name: _readings(table, name, decimal, name in features) for name in features + amounts
-    }
+    columns = {name: _readings(table, name, decimal, name in signed) for name in signed + amounts}
     settled = {point for readings in columns.values() if len(readings) == 1 for point in readings}
     chosen = {}
     for name, readings in columns.items():
@@ -93,10 +98,10 @@ def read_numbers(
     return chosen
 
 
-def _readings(table: Table, name: str, decimal: str | None, is_feature: bool) -> Readings:
+def _readings(table: Table, name: str, decimal: str | None, finite: bool) -> Readings:
     stored = table.numbers(name)
     places = np.flatnonzero(~np.isfinite(stored))  # of the cells that must be read as text
-    if not is_feature:
+    if not finite:
         infinite = matches(table.text(name, places), INFINITE)
         stored[places[infinite]] = np.inf
         places = places[~infinite]
@@ -117,7 +122,7 @@ def _readings(table: Table, name: str, decimal: str | None, is_feature: bool) ->
         else:
             readings[point] = values
     if not readings:
-        raise _unreadable(table, cells, max(failures), is_feature)
+        raise _unreadable(table, cells, max(failures), finite)
     first = next(iter(readings.values()))
     if not np.isnan(first[places]).all():
         _check_units(table, name, first)
@@ -142,19 +147,15 @@ def _values(cells: pd.Series, point: str) -> np.ndarray:
     return values
 
 
-def _unreadable(table: Table, cells: pd.Series, at: int, is_feature: bool) -> TableError:
+def _unreadable(table: Table, cells: pd.Series, at: int, finite: bool) -> TableError:
     cell = tidy(cells.iloc[at])
-    cause = "is not a finite number; if the column holds categories, pass --metric gower"
+    place = f"{table.locate(cells.index[at], cells.name)}: {cell[:60]!r}"
     if is_number(cell):
-        cause = "has the wrong decimal mark for its column"
-    elif not is_feature:
-        cause = "is not a number"
-    elif any(map(is_number, table.text(cells.name)[:1000])):
-        cause = (
-            "is not a finite number, as others there are; correct it, or if the column holds "
-            "categories, pass --metric gower and name it in --categorical"
-        )
-    return TableError(f"{table.locate(cells.index[at], cells.name)}: {cell[:60]!r} {cause}")
+        return TableError(f"{place} has the wrong decimal mark for its column")
+    error = WordError(f"{place} is not a {'finite ' * finite}number")
+    error.column = cells.name
+    error.among_numbers = any(map(is_number, table.text(cells.name)[:1000]))
+    return error
 
 
 def _check_units(table: Table, name: str, values: np.ndarray) -> None:

@@ -1,1 +1,1 @@
-"""Algorithm 1 of Wu, Feng, Huang and Wang (IJCAI 2025). Begin with `algorithm.py`."""
+"""`method="paper"`: the fast form of `dfk/algorithm1.py`. Begin with `algorithm.py`."""

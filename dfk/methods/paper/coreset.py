@@ -7,6 +7,7 @@ import numpy as np
 
 from dfk.instance import Instance, metrics
 from dfk.support.errors import positive
+from dfk.support.tasks import blocks
 
 
 class Coreset(NamedTuple):
@@ -62,20 +63,12 @@ def rho(instance: Instance, coreset: Coreset) -> np.ndarray:
         for c, row in enumerate(instance.clients):
             nearest[c] = (instance.clients[points] + row).min(axis=1).argmin()
     else:
-        for part in metrics.blocks(n, len(points)):
+        for part in blocks(n, len(points)):
             a, b = instance.clients[part], instance.clients[points]
-            nearest[part] = metrics.pairwise(a, b, instance.metric, instance.metric_options).argmin(
-                1
-            )
+            distances = metrics.pairwise(a, b, instance.metric, instance.metric_options)
+            nearest[part] = distances.argmin(axis=1)
     nearest[points] = np.arange(len(points))
     return nearest
-
-
-def color_counts(instance: Instance, nearest: np.ndarray) -> np.ndarray:
-    """The paper's n_h^c: how many clients of each colour ρ sends to each coreset point."""
-    counts = np.zeros((nearest.max() + 1, len(instance.group_labels)))
-    np.add.at(counts, (nearest, instance.client_codes), instance.weights)
-    return counts.astype(instance.group_sizes.dtype)
 
 
 def _rough_solution(

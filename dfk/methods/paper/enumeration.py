@@ -11,7 +11,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dfk.instance import Instance
-from dfk.instance.metrics import blocks
 from dfk.methods import bound
 from dfk.methods.paper.guesses import (
     Families,
@@ -26,23 +25,22 @@ from dfk.methods.search.algorithm import search
 from dfk.solution import Guesses
 from dfk.solution.certificate import gap
 from dfk.solution.claims import count_text
-from dfk.support.runtime import progress_bar, run_tasks
+from dfk.support.tasks import Run, blocks, progress_bar, run_tasks
 
 DEFAULT_GUESSES, DEFAULT_WORK = 10_000_000, 3.5e11  # the lesser holds without `max_guesses`
 QUICK_WORK = 2e8  # an enumeration this short is over before any ordering would pay
-BATCH_WORK = 5e8
+BATCH_WORK = 5e8  # of one task; larger ones cost less to hand out, and share their best cost later
 WAVE = 16  # batches that start from one best cost; fixed, so pruning ignores the worker count
-BOUND_ROUNDS = 20
+BOUND_ROUNDS = 20  # more can prove a smaller margin
+CACHE_BYTES, FROM_MEMORY = 32e6, 3  # a table too large for the cache is so many times slower
 
 
-class Run(NamedTuple):
-    """How to enumerate: the user's `max_guesses` and `prune`, the seed and the workers."""
+class Enumeration(NamedTuple):
+    """How to enumerate: the user's `max_guesses` and `prune`, and the run."""
 
     max_guesses: int | None
     prune: bool
-    seed: int
-    n_jobs: int | None
-    progress: bool
+    run: Run
 
 
 class Winner(NamedTuple):
@@ -54,14 +52,14 @@ class Winner(NamedTuple):
     margin: float | None
 
 
-def plain(sample: Instance, pairs: Pairs, run: Run) -> Winner:
+def plain(sample: Instance, pairs: Pairs, how: Enumeration) -> Winner:
     """Take every guess in turn or, past the budget, an even spread of them."""
     rings = build_rings(sample, pairs, np.arange(len(pairs.leaders)))
     sure = right_guess(pairs, _any_centers(sample))  # so that any budget gives an answer
-    return _enumerate(rings, guess_families(pairs, sample.most), sure, np.inf, run)
+    return _enumerate(rings, guess_families(pairs, sample.most), sure, np.inf, how)
 
 
-def promising_first(sample: Instance, pairs: Pairs, run: Run) -> Winner:
+def promising_first(sample: Instance, pairs: Pairs, how: Enumeration) -> Winner:
     """Examine the right guesses for centres that are good on the coreset, and bound the rest.
 
     Whatever the guess, line 14 gives centres within the quotas. So a lower bound on their least
@@ -69,9 +67,9 @@ def promising_first(sample: Instance, pairs: Pairs, run: Run) -> Winner:
     dear to open. If the guesses among the other rings fit the budget, they are all taken.
     """
     families = guess_families(pairs, sample.most)
-    counted, most = count_guesses(families), run.max_guesses or DEFAULT_GUESSES
+    counted, most = count_guesses(families), how.max_guesses or DEFAULT_GUESSES
     if counted <= min(most, QUICK_WORK / (sample.n_facilities * sample.n_clients + 1_000)):
-        return plain(sample, pairs, run)
+        return plain(sample, pairs, how)
 
     tried: dict[bytes, tuple[float, np.ndarray]] = {}
 
@@ -82,16 +80,16 @@ def promising_first(sample: Instance, pairs: Pairs, run: Run) -> Winner:
             tried[guess.tobytes()] = examine(rings, np.arange(sample.k)[None], np.inf, False)[:2]
         return min(cost for cost, _ in tried.values())
 
-    good = search(sample, run.seed, run.n_jobs, run.progress, fair=False)
+    good = search(sample, how.run, fair=False)
     try_guess(good)
-    proof = bound.climb(sample, good, BOUND_ROUNDS, run.n_jobs, run.progress, improve=try_guess)
+    proof = bound.climb(sample, good, BOUND_ROUNDS, how.run, improve=try_guess)
     cost, chosen = min(tried.values(), key=lambda each: each[0])
     if cost <= proof.bound:
         return Winner(cost, chosen, Guesses(counted, counted - len(tried), len(tried)), 0.0)
 
     cutoff = cost * (1 + 1e-9)  # ties go to the first guess, as in `plain`
     contenders = np.flatnonzero(bound.if_opened(sample, proof) <= cutoff)
-    finished = _finish(sample, pairs, families, contenders, cutoff, run)
+    finished = _finish(sample, pairs, families, contenders, cutoff, how)
     if finished is None:
         return Winner(cost, chosen, Guesses(counted, 0, len(tried)), gap(cost, proof.bound))
     examined = finished.guesses.examined
@@ -119,37 +117,37 @@ def _finish(
     families: Families,
     contenders: np.ndarray,
     cutoff: float,
-    run: Run,
+    how: Enumeration,
 ) -> Winner | None:
     """Take every guess whose rings each hold a contender, or None if that is over the budget."""
     held = ring_members(sample, pairs, np.arange(len(pairs.leaders)), contenders)
     alive = np.flatnonzero([len(members) for members in held])
     families = [(np.flatnonzero(np.isin(alive, rings)), count) for rings, count in families]
-    if count_guesses(families) > (run.max_guesses or DEFAULT_GUESSES):
+    if count_guesses(families) > (how.max_guesses or DEFAULT_GUESSES):
         return None
     try:
         rings = build_rings(sample, pairs, alive)
     except TooManyDistances:
         return None
-    if count_guesses(families) > _budget(rings, run):
+    if count_guesses(families) > _budget(rings, how):
         return None
-    return _enumerate(rings, families, np.empty(0), cutoff, run)
+    return _enumerate(rings, families, np.empty(0), cutoff, how)
 
 
 def _enumerate(
-    rings: Rings, families: Families, sure: np.ndarray, cutoff: float, run: Run
+    rings: Rings, families: Families, sure: np.ndarray, cutoff: float, how: Enumeration
 ) -> Winner:
     """Lines 4–15 in batches, for a set whose cost is below `cutoff`."""
     counted = count_guesses(families)
-    taken = min(counted, _budget(rings, run))
+    taken = min(counted, _budget(rings, how))
     batch = int(np.clip(min(BATCH_WORK / _work(rings), taken / (4 * WAVE)), 1, 100_000))
-    batches = list_guesses(families, sure, taken, batch, np.random.default_rng([run.seed, 1]))
+    batches = list_guesses(families, sure, taken, batch, np.random.default_rng([how.run.seed, 1]))
 
     best, chosen, pruned = cutoff, np.empty(0, dtype=np.int64), 0
-    with progress_bar(f"guesses, of {count_text(counted)} in all", taken, run.progress) as bar:
+    with progress_bar(f"guesses, of {count_text(counted)} in all", taken, how.run.progress) as bar:
         while wave := list(islice(batches, WAVE)):
-            tasks = [(rings, guesses, best, run.prune) for guesses in wave]
-            for cost, found, skipped in run_tasks(_examine, tasks, run.n_jobs):
+            tasks = [(rings, guesses, best, how.prune) for guesses in wave]
+            for cost, found, skipped in run_tasks(_examine, tasks, how.run.n_jobs):
                 if cost < best:
                     best, chosen = cost, found
                 pruned += skipped
@@ -167,11 +165,11 @@ def _work(rings: Rings) -> float:
     """Roughly how many array elements a guess reads."""
     k = int(rings.quotas.sum())
     work = k**2 * (np.diff(rings.bounds).mean() + k + 10) * len(rings.weights)
-    return work * (3 if rings.distances.nbytes > 32e6 else 1)  # from memory, not from the cache
+    return work * (FROM_MEMORY if rings.distances.nbytes > CACHE_BYTES else 1)
 
 
-def _budget(rings: Rings, run: Run) -> int:
-    return run.max_guesses or int(np.clip(DEFAULT_WORK / _work(rings), 1, DEFAULT_GUESSES))
+def _budget(rings: Rings, how: Enumeration) -> int:
+    return how.max_guesses or int(np.clip(DEFAULT_WORK / _work(rings), 1, DEFAULT_GUESSES))
 
 
 def _any_centers(sample: Instance) -> np.ndarray:

@@ -39,15 +39,21 @@ def list_guesses(
     offset, stride, count = 0, 1, total
     if total > most:
         yield first[None]
-        # Steps of the golden ratio spread evenly, and never repeat if coprime to the total.
-        offset, count = total * int(rng.integers(2**62)) >> 62, most - 1
-        stride = (math.isqrt(5 * total**2) - total) // 2
-        while math.gcd(stride, total) != 1:
-            stride += 1
+        offset = total * int(rng.integers(2**62)) // 2**62  # the total may be beyond any int64
+        stride = _golden_stride(total)
+        count = most - 1
     kind = np.int64 if total * (count + 1) < 2**62 else object  # Python's integers never overflow
     for start in range(0, count, batch):
         steps = np.arange(start, min(start + batch, count)).astype(kind)
         yield _unrank(families, (offset + stride * steps) % total)
+
+
+def _golden_stride(total: int) -> int:
+    """A step that spreads evenly over `total` numbers, and meets none twice before it meets all."""
+    stride = (math.isqrt(5 * total**2) - total) // 2  # total × (√5 − 1)/2, in whole numbers
+    while math.gcd(stride, total) != 1:
+        stride += 1
+    return stride
 
 
 def _unrank(families: Families, ranks: np.ndarray) -> np.ndarray:

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dfk.instance import Instance
-from dfk.instance.metrics import blocks
-from dfk.support.runtime import jit
+from dfk.support.kernels import jit
+from dfk.support.tasks import blocks
 
 MAX_DISTANCES = 100_000_000  # facilities in the rings × coreset points
 ANY_COLOR = -1

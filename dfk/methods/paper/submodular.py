@@ -1,4 +1,4 @@
-"""Lines 12–14: the improvement function, and its maximisation under two partition matroids.
+"""Lines 12–15, compiled: maximise the improvement Δ under two partition matroids.
 
 The ground set is the (ring, facility) copies, since rings overlap (repair 3). One matroid allows
 a copy a ring, and the other allows each colour its quota. Φ(C†, F′) is fixed within a guess, so
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dfk.methods.paper.rings import Rings
-from dfk.support.runtime import fold, jit, step
+from dfk.support.kernels import jit, step, sum_by_halves
 
 BETTER = 1 - 1e-9  # a swap must gain more than rounding errors can
 
@@ -32,15 +32,6 @@ class Choice(NamedTuple):
     room: np.ndarray  # for each colour, the centres still to choose
     taker: np.ndarray  # for each colour, the ring that an augmenting path would give it to
     queue: np.ndarray  # the rings that such a path has reached
-
-
-def improvement(
-    distances: np.ndarray, weights: np.ndarray, fictitious: np.ndarray, chosen: list[int]
-) -> float:
-    """Line 13: Δ(H) = Φ(C†, F′) − Φ(C†, H ∪ F′), for the rows `chosen` of `distances`."""
-    before = fictitious.min(axis=0)
-    after = np.vstack([before, distances[chosen]]).min(axis=0)
-    return float((weights * (before - after)).sum())
 
 
 @jit
@@ -127,7 +118,7 @@ def _price_ring(rings: Rings, guess: np.ndarray, i: int, choice: Choice) -> None
         f = rings.members[at]
         for c in range(len(rings.weights)):
             choice.terms[c] = rings.weights[c] * min(choice.rest[c], rings.distances[f, c])
-        cost = fold(choice.terms)
+        cost = sum_by_halves(choice.terms)
         if cost < choice.costs[i, rings.colors[f]]:
             choice.costs[i, rings.colors[f]] = cost
             choice.picks[i, rings.colors[f]] = f
@@ -226,4 +217,4 @@ def _least(table: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
 def _weighted_sum(weights: np.ndarray, choice: Choice) -> float:
     for c in range(len(weights)):
         choice.terms[c] = weights[c] * choice.rest[c]
-    return fold(choice.terms)
+    return sum_by_halves(choice.terms)

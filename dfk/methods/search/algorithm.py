@@ -4,12 +4,10 @@ A pass has several starts on coarse sketches, and takes the best few to finer on
 candidates are the centres that the level before found, with the best facilities around them, so
 good starts recombine. With many clusters or groups, the fair pass ends region by region.
 
-Budgets count array elements, never seconds, and every start has its own seed: the result does not
-depend on the machine's speed or on the workers.
+Every start has its own seed, so the result does not depend on the workers.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -23,52 +21,15 @@ from dfk.methods.search.sketch import (
     shortlist,
     without_rules,
 )
-from dfk.methods.search.walk import Effort, Found, Run, explore
+from dfk.methods.search.tuning import TUNING, Level
+from dfk.methods.search.walk import Found, Search, explore
 from dfk.solution.assignment.lp import facility_rules, fair_assignment, is_wide
-from dfk.support.errors import positive
-from dfk.support.runtime import progress_bar, run_tasks
-
-
-class Level(NamedTuple):
-    """A level's sketch (clients, bundles, shortlist length), and its starts' number and effort."""
-
-    clients: int
-    bundles: int
-    keep: int
-    starts: int
-    effort: Effort  # its patience is for each centre
-
-
-CANDIDATES = 1_000  # facilities in a start's first sketch
-FEW, MANY = 9, 24  # clusters: above the first dives pay, and above the second regions do
-WHOLE_CELLS, WHOLE_CELLS_EACH = 40_000_000, 300_000  # clients × facilities; that for each centre
-
-WHOLE = Level(clients=10_000, bundles=10_000, keep=0, starts=1, effort=Effort(2e8, 6, dives=2))
-NEAREST = (
-    Level(clients=10_000, bundles=1_000, keep=0, starts=6, effort=Effort(1e8, 1)),
-    Level(clients=50_000, bundles=4_000, keep=3, starts=6, effort=Effort(5e7, 0)),
-    Level(clients=100_000, bundles=50_000, keep=4, starts=2, effort=Effort(3e8, 0)),
-    Level(clients=100_000, bundles=50_000, keep=8, starts=1, effort=Effort(3e8, 0)),
-)
-NEAREST_OF_MANY = (
-    Level(clients=10_000, bundles=1_000, keep=0, starts=3, effort=Effort(1e8, 0, dives=1)),
-    Level(clients=50_000, bundles=6_000, keep=2, starts=1, effort=Effort(1e8, 0, dives=1)),
-    Level(clients=100_000, bundles=12_000, keep=6, starts=1, effort=Effort(3e8, 0, dives=1)),
-)
-FAIR = (
-    Level(clients=10_000, bundles=1_000, keep=0, starts=8, effort=Effort(3e8, 4)),
-    Level(clients=50_000, bundles=6_000, keep=3, starts=8, effort=Effort(3e8, 2)),
-    Level(clients=100_000, bundles=15_000, keep=6, starts=4, effort=Effort(6e8, 1)),
-    Level(clients=200_000, bundles=50_000, keep=12, starts=1, effort=Effort(1.5e9, 0)),
-)
-WHOLE_FAIR = WHOLE._replace(effort=Effort(1e9, 6))
+from dfk.support.tasks import Run, progress_bar, run_tasks
 
 
 def search(
     instance: Instance,
-    seed: int = 0,
-    n_jobs: int | None = -1,
-    progress: bool = True,
+    run: Run,
     start: np.ndarray | None = None,
     effort: float = 1.0,
     fair: bool = True,
@@ -79,97 +40,116 @@ def search(
     meet the quotas; it is one of the starts, and the result is no worse than it.
     """
     given = [] if start is None else [_within_quotas(instance, instance.check_centers(start))]
-    with progress_bar("search", None, progress) as bar:
-        run = Run(instance, seed, n_jobs, positive("effort", effort), bar.update)
-        nearest = _nearest_pass(run, given)
+    with progress_bar("search", None, run.progress) as bar:
+        job = Search(instance, run, effort, bar.update)
+        nearest = _nearest_pass(job, given)
         if fair and len(facility_rules(instance).rows):
-            return np.sort(_fair_pass(run, [*given, nearest]))
+            return np.sort(_fair_pass(job, [*given, nearest]))
+
         found = [nearest, *given]
-        if fair and instance.k <= MANY and not _is_small(instance):  # the second pass is free
-            found.append(_levels(run._replace(seed=seed + 1), NEAREST, [nearest], fair=False))
+        if fair and instance.k <= TUNING.many and not _is_small(instance):
+            # Nothing binds, so the fair pass's time goes to a second pass of the first kind.
+            again = job._replace(run=run._replace(seed=run.seed + 1))
+            found.append(_levels(again, TUNING.nearest, [nearest], fair=False))
     return np.sort(min(found, key=instance.nearest_cost))
 
 
-def _nearest_pass(run: Run, given: list[np.ndarray]) -> np.ndarray:
-    if _is_small(run.instance):
-        return _on_whole(run, WHOLE, given[0] if given else None, fair=False)
-    return _levels(run, NEAREST_OF_MANY if run.instance.k > MANY else NEAREST, given, fair=False)
+def _nearest_pass(job: Search, given: list[np.ndarray]) -> np.ndarray:
+    if _is_small(job.instance):
+        return _on_whole(job, TUNING.whole, given[0] if given else None, fair=False)
+    levels = TUNING.nearest_of_many if job.instance.k > TUNING.many else TUNING.nearest
+    return _levels(job, levels, given, fair=False)
 
 
-def _fair_pass(run: Run, given: list[np.ndarray]) -> np.ndarray:
+def _fair_pass(job: Search, given: list[np.ndarray]) -> np.ndarray:
     """Centres no dearer than any of those `given`, the last of which is the nearest pass's."""
-    instance = run.instance
+    instance = job.instance
     priced = [(fair_assignment(instance, centers), centers) for centers in given]
     fractional, best = min(priced, key=lambda each: each[0].cost)
+    many, wide = instance.k > TUNING.many, is_wide(instance)
+
     found = best
-    if instance.k <= MANY:
-        # The pass can gain no more than fairness costs. Where that is little, on many clients under
-        # few rules, the best centres are near the nearest pass's, and fewer starts find them.
-        price = fractional.cost / (instance.nearest_cost(given[-1]) or 1) - 1
-        rules = len(facility_rules(instance).rows)
-        part = min(1, max(price / 0.1, 5_000 / instance.n_clients, rules / 4.5))
-        found = _levels(run._replace(effort=run.effort * part * part), FAIR, given, fair=True)
-    elif _is_small(instance) and groups_kept(instance, instance.k) > 1 and not is_wide(instance):
-        found = _on_whole(run, WHOLE_FAIR, best, fair=True)  # regions cannot trade their colours
+    if not many:
+        need = _need_for_effort(instance, fractional.cost, given[-1])
+        found = _levels(job._replace(effort=job.effort * need * need), TUNING.fair, given, True)
+    elif _is_small(instance) and groups_kept(instance, instance.k) > 1 and not wide:
+        found = _on_whole(job, TUNING.whole_fair, best, fair=True)  # regions keep their colours
     if set(found) != set(best):
-        priced = [(fractional, best), (fair_assignment(instance, found), found)]
-        fractional, best = min(priced, key=lambda each: each[0].cost)
+        challenger = fair_assignment(instance, found)
+        if challenger.cost < fractional.cost:
+            fractional, best = challenger, found
 
     sharper = groups_kept(instance, region_size(instance)) > groups_kept(instance, instance.k)
-    if instance.k > MANY or (sharper and not is_wide(instance)):
-        return improve_regions(run, best, fractional)
+    if many or (sharper and not wide):
+        return improve_regions(job, best, fractional)
     return best
+
+
+def _need_for_effort(instance: Instance, fair_cost: float, nearest: np.ndarray) -> float:
+    """From 0 to 1: how far the best centres may be from those of the `nearest` pass."""
+    price_of_fairness = fair_cost / (instance.nearest_cost(nearest) or 1) - 1
+    reasons = [
+        price_of_fairness / TUNING.costly_fairness,
+        TUNING.few_clients / instance.n_clients,
+        len(facility_rules(instance).rows) / TUNING.many_rules,
+    ]
+    return min(1, max(reasons))
 
 
 def _is_small(instance: Instance) -> bool:
     """An instance that is small, or whose clusters are, needs no coarse levels."""
-    most = min(WHOLE_CELLS, WHOLE_CELLS_EACH * instance.k)
-    cells = instance.n_clients * len(instance.eligible)
-    return instance.n_clients <= WHOLE.clients and cells <= most
+    most = min(TUNING.whole_pairs, TUNING.whole_pairs_each * instance.k)
+    pairs = instance.n_clients * len(instance.eligible)
+    return instance.n_clients <= TUNING.whole.clients and pairs <= most
 
 
-def _on_whole(run: Run, level: Level, start: np.ndarray | None, fair: bool) -> np.ndarray:
-    instance = run.instance
-    sample = draw_sample(instance, level.clients, np.random.default_rng(run.seed), fair)
+def _on_whole(job: Search, level: Level, start: np.ndarray | None, fair: bool) -> np.ndarray:
+    instance, seed = job.instance, job.run.seed
+    sample = draw_sample(instance, level.clients, np.random.default_rng(seed), fair)
     sketch = make_sketch(instance, sample, instance.eligible, level.bundles)
-    return explore(sketch, start, [run.seed], _scaled(level, run).effort).centers
+    return explore(sketch, start, [seed], _scaled(level, job)).centers
 
 
-def _levels(run: Run, levels: tuple[Level, ...], given: list[np.ndarray], fair: bool) -> np.ndarray:
-    instance, rng = run.instance, np.random.default_rng([run.seed, fair])
-    coarse, *finer = (_scaled(level, run) for level in levels)
+def _levels(
+    job: Search, levels: tuple[Level, ...], given: list[np.ndarray], fair: bool
+) -> np.ndarray:
+    instance, seed = job.instance, job.run.seed
+    rng = np.random.default_rng([seed, fair])
+    coarse, *finer = (_scaled(level, job) for level in levels)
     firsts = [
-        (instance, coarse, given[i:], fair, fair and i % 2 == 0, [run.seed, fair, 0, i])
+        (instance, coarse, given[i:], fair, fair and i % 2 == 0, [seed, fair, 0, i])
         for i in range(max(coarse.starts, len(given)))
     ]
-    found = _distinct(run_tasks(_first_walk, firsts, run.n_jobs, run.done))
+    found = _distinct(job.each(_first_walk, firsts))
     for depth, level in enumerate(finer, 1):
         sample = draw_sample(instance, level.clients, rng, fair)
-        if depth == len(finer) and len(instance.eligible) <= CANDIDATES:
+        if depth == len(finer) and len(instance.eligible) <= TUNING.candidates:
             pool = [instance.eligible]
         else:
-            sources = found if level.effort.dives else found[: level.starts]  # a dive weighs all
+            sources = found if level.dives else found[: level.starts]  # a dive weighs all
             lists = [(instance, sample, each.centers, each.prices, level.keep) for each in sources]
-            pool = run_tasks(shortlist, lists, run.n_jobs)
+            pool = run_tasks(shortlist, lists, job.run.n_jobs)
         sketch = make_sketch(instance, sample, np.unique(np.concatenate(pool)), level.bundles)
         walks = [
-            (sketch, each.centers, [run.seed, fair, depth, i], level.effort)
+            (sketch, each.centers, [seed, fair, depth, i], level)
             for i, each in enumerate(found[: level.starts])
         ]
-        found = _distinct(run_tasks(explore, walks, run.n_jobs, run.done))
+        found = _distinct(job.each(explore, walks))
         del sketch, walks  # before the next level builds its own
     return found[0].centers
 
 
-def _scaled(level: Level, run: Run) -> Level:
-    more, k = math.sqrt(run.effort), run.instance.k
-    effort = Effort(
-        budget=level.effort.budget * more * min(max(1, k / 10), 4),
-        patience=round(level.effort.patience * more * (k + 5)),
-        dives=math.ceil(level.effort.dives * more) if k > FEW else 0,
+def _scaled(level: Level, job: Search) -> Level:
+    """The level for this k. Effort goes half into the number of starts, half into their length."""
+    more, k = math.sqrt(job.effort), job.instance.k
+    least_k, most_k = TUNING.budget_k
+    return level._replace(
+        bundles=max(level.bundles, TUNING.bundles_each * k),
+        starts=max(1, round(level.starts * more)),
+        budget=level.budget * more * (min(max(k, least_k), most_k) / least_k),
+        patience=round(level.patience * more * (k + TUNING.spare_patience)),
+        dives=math.ceil(level.dives * more) if k >= TUNING.dives_from else 0,
     )
-    starts = max(1, round(level.starts * more))
-    return level._replace(bundles=max(level.bundles, 40 * k), starts=starts, effort=effort)
 
 
 def _first_walk(
@@ -186,13 +166,13 @@ def _first_walk(
     shares, which gets much further for the same work.
     """
     rng, start = np.random.default_rng(seed), given[0] if given else None
-    candidates = draw_candidates(instance, max(CANDIDATES, 10 * instance.k), rng)
-    facilities = np.unique(np.concatenate([candidates, *given]))
+    count = max(TUNING.candidates, TUNING.candidates_each * instance.k)
+    facilities = np.unique(np.concatenate([draw_candidates(instance, count, rng), *given]))
     sample = draw_sample(instance, level.clients, rng, fair)
     sketch = make_sketch(instance, sample, facilities, level.bundles)
     if warm_up and start is None:
-        start = explore(without_rules(sketch), None, seed, level.effort).centers
-    return explore(sketch, start, seed, level.effort)
+        start = explore(without_rules(sketch), None, seed, level).centers
+    return explore(sketch, start, seed, level)
 
 
 def _distinct(found: list[Found]) -> list[Found]:

@@ -13,14 +13,9 @@ import numpy as np
 
 from dfk.instance.constraints import chooser
 from dfk.methods.search.sketch import Sketch
+from dfk.methods.search.tuning import TUNING
 from dfk.methods.subgradient import Ascent
-from dfk.support.runtime import jit
-
-HORIZON = 1.5  # times a client's distance to its second centre: no u goes beyond
-MAX_PAIRS = 4_000_000  # within the horizons
-CORE = 4  # facilities for each centre that a dive keeps, besides those that the relaxation uses
-STEPS = 60  # of the climb after each stage; the first climb takes ten times as many
-SURE, BOLD = 0.97, 0.12  # a stage fixes what is opened this often, and this part of the rest
+from dfk.support.kernels import jit
 
 
 class Lists(NamedTuple):
@@ -81,7 +76,7 @@ def dives(
     """
     distances, weights = sketch.costs.distances, sketch.costs.weights
     colors, fewest, most, k = sketch.sites.colors, sketch.sites.fewest, sketch.sites.most, sketch.k
-    steps = STEPS * min(count, 2)
+    steps = TUNING.dive_steps * min(count, 2)
     first, second = np.partition(distances[centers], 1, axis=0)[:2]
     horizon = _horizon(distances, first, second)
     upper = float((weights * first).sum())
@@ -90,16 +85,16 @@ def dives(
     often = relaxed.climb(ascent, 10 * steps, upper)
 
     ranked = np.lexsort([relaxed.worth, -often.round(2)])
-    kept = max(CORE * k, np.count_nonzero(often > 0.01))
+    kept = max(TUNING.core * k, np.count_nonzero(often > 0.01))
     core = np.union1d(ranked[:kept], centers)
     choose = chooser(colors[core], fewest, most, k)
     relaxed, found = Relaxed(distances[core], horizon, weights, choose), []
     for number in range(count):
-        blur = rng.uniform(1 - min(0.1 * number, 0.3), 1, len(core))
+        blur = rng.uniform(1 - min(TUNING.blur[0] * number, TUNING.blur[1]), 1, len(core))
         relaxed.fixed[:] = False
         shares, stage = often[core], Ascent(ascent.u, weights, horizon)
         while _fix_surest(relaxed, shares * blur, shares) < k:
-            stage.pace = 0.02
+            stage.pace = TUNING.dive_pace
             shares = relaxed.climb(stage, steps, ascent.value)
         found.append(core[relaxed.fixed])
     return found
@@ -108,20 +103,20 @@ def dives(
 def _horizon(distances: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """It draws in where distances are much alike, as in many dimensions, to keep the pairs few."""
     for part in (1, 0.5, 0.25, 0.1, 0):
-        horizon = part * HORIZON * second + (1 - part) * first
-        if np.count_nonzero(distances < horizon) <= MAX_PAIRS:
+        horizon = part * TUNING.horizon * second + (1 - part) * first
+        if np.count_nonzero(distances < horizon) <= TUNING.dive_pairs:
             break
     return horizon
 
 
 def _fix_surest(relaxed: Relaxed, scores: np.ndarray, shares: np.ndarray) -> int:
     """Fix more facilities, all from one set within the quotas. Returns how many are fixed."""
-    ranks = np.where(relaxed.fixed, -3, np.where(shares > SURE, -2, -scores))
+    ranks = np.where(relaxed.fixed, -3, np.where(shares > TUNING.sure, -2, -scores))
     allowed = relaxed.choose(ranks)
     k = len(allowed)
     allowed = allowed[np.argsort(ranks[allowed], kind="stable")]
     sure = int(np.count_nonzero(ranks[allowed] <= -2))
-    count = min(k, sure + max(1, int(BOLD * (k - sure))))
+    count = min(k, sure + max(1, int(TUNING.bold * (k - sure))))
     relaxed.fixed[allowed[:count]] = True
     return count
 

@@ -11,16 +11,9 @@ from scipy import sparse
 
 from dfk.instance import Instance, derived
 from dfk.methods.search.sketch import draw_sample, make_sketch, shortlist
-from dfk.methods.search.walk import Effort, Run, explore
+from dfk.methods.search.tuning import TUNING
+from dfk.methods.search.walk import Search, explore
 from dfk.solution.assignment.lp import Fractional, facility_rules, fair_assignment, is_wide
-from dfk.support.runtime import run_tasks
-
-SIZES, DUALS = (4, 12), 120  # a region has as many clusters as make this many duals
-CLIENTS, BUNDLES, KEEP = 20_000, 1_000, 8  # of its sketch
-BUDGET, PATIENCE = 8e7, 6  # of its walk
-WORK = 1.5e7  # rounds × clients × clusters, under ten rules or fewer
-ROUNDS = 2, 18
-REFRESH = 3  # rounds between two assignments of the whole, which move people between regions
 
 
 class Clusters(NamedTuple):
@@ -33,28 +26,30 @@ class Clusters(NamedTuple):
 
 def region_size(instance: Instance) -> int:
     """How many clusters a region has."""
-    return int(np.clip(DUALS // len(facility_rules(instance).rows), *SIZES))
+    return int(
+        np.clip(TUNING.region_duals // len(facility_rules(instance).rows), *TUNING.region_clusters)
+    )
 
 
-def improve_regions(run: Run, centers: np.ndarray, fractional: Fractional) -> np.ndarray:
+def improve_regions(job: Search, centers: np.ndarray, fractional: Fractional) -> np.ndarray:
     """Cut the clusters into regions, afresh each round, for as long as that pays."""
-    instance, rng = run.instance, np.random.default_rng([run.seed, 5])
+    instance, rng = job.instance, np.random.default_rng([job.run.seed, 5])
     each = instance.n_clients * instance.k * max(1, len(facility_rules(instance).rows) / 10)
-    rounds = np.clip(WORK / each, *ROUNDS) * np.sqrt(run.effort)
+    rounds = np.clip(TUNING.region_work / each, *TUNING.region_rounds) * np.sqrt(job.effort)
     clusters, fruitless = Clusters(centers, fractional.shares.tocsc(), fractional.prices), 0
     for turn in range(int(np.ceil(rounds))):
-        if turn and turn % REFRESH == 0 and not is_wide(instance):
+        if turn and turn % TUNING.refresh == 0 and not is_wide(instance):
             fractional = fair_assignment(instance, clusters.centers)
             clusters = Clusters(clusters.centers, fractional.shares.tocsc(), fractional.prices)
         regions = _cut(instance, clusters, region_size(instance), rng)
         tasks = [
-            (instance, _select(clusters, region), [run.seed, 6, turn, number])
+            (instance, _select(clusters, region), [job.run.seed, 6, turn, number])
             for number, region in enumerate(regions)
         ]
-        improved = _merge(clusters, regions, run_tasks(_improve, tasks, run.n_jobs, run.done))
+        improved = _merge(clusters, regions, job.each(_improve, tasks))
         fruitless = fruitless + 1 if (improved.centers == clusters.centers).all() else 0
         clusters = improved
-        if fruitless > REFRESH:
+        if fruitless > TUNING.refresh:
             break
     return clusters.centers
 
@@ -102,11 +97,13 @@ def _improve(instance: Instance, region: Clusters, seed: list[int]) -> Clusters:
     colors = instance.facility_codes[region.centers]
     part.fewest = part.most = np.bincount(colors, minlength=len(instance.most))
 
-    sample = draw_sample(part, CLIENTS, np.random.default_rng(seed), fair=True)
+    sample = draw_sample(part, TUNING.region.clients, np.random.default_rng(seed), fair=True)
     ranked = np.argsort(-part.group_sizes, kind="stable")
-    facilities = shortlist(part, sample, region.centers, region.prices[:, ranked], KEEP)
-    sketch = make_sketch(part, sample, facilities, BUNDLES)
-    centers = explore(sketch, region.centers, seed, Effort(BUDGET, PATIENCE)).centers
+    facilities = shortlist(
+        part, sample, region.centers, region.prices[:, ranked], TUNING.region.keep
+    )
+    sketch = make_sketch(part, sample, facilities, TUNING.region.bundles)
+    centers = explore(sketch, region.centers, seed, TUNING.region).centers
     if set(centers) == set(region.centers):
         return region
     try:

@@ -8,8 +8,8 @@ from scipy import sparse
 from dfk.instance import Instance
 from dfk.instance.constraints import least_within
 from dfk.instance.derived import on_clients, without_shares
-from dfk.instance.metrics import blocks
 from dfk.methods.search.swaps import Sites
+from dfk.methods.search.tuning import TUNING
 from dfk.solution.assignment.lp import (
     Rules,
     break_ties,
@@ -19,10 +19,7 @@ from dfk.solution.assignment.lp import (
     share_rows,
 )
 from dfk.solution.assignment.simplex import Costs
-
-MAX_DUALS = 300  # past this the rarest groups are merged; only the search sees the merger
-MAX_CELLS = 40_000_000  # facilities × bundles
-LANDMARKS = 24
+from dfk.support.tasks import blocks
 
 
 class Sample(NamedTuple):
@@ -49,7 +46,7 @@ class Sketch(NamedTuple):
 
 def groups_kept(instance: Instance, k: int) -> int:
     """How many groups a sketch with k clusters tells apart."""
-    return min(int(np.count_nonzero(instance.group_sizes)), max(1, MAX_DUALS // (2 * k)))
+    return min(int(np.count_nonzero(instance.group_sizes)), max(1, TUNING.max_duals // (2 * k)))
 
 
 def draw_sample(instance: Instance, size: int, rng: np.random.Generator, fair: bool) -> Sample:
@@ -65,7 +62,7 @@ def draw_sample(instance: Instance, size: int, rng: np.random.Generator, fair: b
     rows = int(np.count_nonzero(instance.weights))
     for group in range(kept):
         members = np.flatnonzero((groups == group) & (instance.weights > 0))
-        wanted = max(200, size * len(members) // rows)
+        wanted = max(TUNING.group_sample, size * len(members) // rows)
         parts.append(_draw(members, instance.weights[members], wanted, rng))
     clients, weights = map(np.concatenate, zip(*parts, strict=True))
     scales = np.bincount(groups, instance.weights) / np.bincount(groups[clients], weights)
@@ -88,7 +85,7 @@ def _draw(
 
 def make_sketch(instance: Instance, sample: Sample, facilities: np.ndarray, bundles: int) -> Sketch:
     """Merge the sample into about `bundles` bundles of neighbours."""
-    bundles = min(bundles, max(1_000, MAX_CELLS // len(facilities)))
+    bundles = min(bundles, max(TUNING.fewest_bundles, TUNING.max_cells // len(facilities)))
     bundle_of = _bundle(instance, sample, facilities, bundles)
     weights = np.bincount(bundle_of, sample.weights)
     parts = sample.weights / weights[bundle_of]
@@ -134,9 +131,9 @@ def _bundle(instance: Instance, sample: Sample, facilities: np.ndarray, bundles:
     count = len(sample.clients)
     if count <= bundles:
         return np.arange(count)
-    landmarks = facilities[np.linspace(0, len(facilities) - 1, LANDMARKS).astype(int)]
+    landmarks = facilities[np.linspace(0, len(facilities) - 1, TUNING.landmarks).astype(int)]
     profile = np.ascontiguousarray(instance.distances(landmarks, sample.clients).T)
-    profile -= 0.8 * profile.mean(axis=1, keepdims=True)  # mostly differences decide a cluster
+    profile -= TUNING.shared_distance * profile.mean(axis=1, keepdims=True)
     squares, bundle, rows = profile**2, sample.groups.copy(), np.arange(count)
     while (made := bundle.max() + 1) < bundles:
         members = sparse.csc_array((sample.weights, bundle, np.arange(count + 1)))
@@ -166,7 +163,9 @@ def draw_candidates(instance: Instance, size: int, rng: np.random.Generator) -> 
     for color in np.flatnonzero(instance.most):
         members = np.flatnonzero(instance.facility_codes == color)
         wanted = max(instance.most[color], size * instance.most[color] // instance.most.sum())
-        members = rng.choice(members, min(30 * wanted, len(members)), replace=False)
+        members = rng.choice(
+            members, min(TUNING.oversampling * wanted, len(members)), replace=False
+        )
         remote = instance.distances(members, crowd).min(axis=1) ** 2
         odds = 1 + remote / (remote.mean() or 1)
         parts.append(rng.choice(members, min(wanted, len(members)), False, odds / odds.sum()))
@@ -187,21 +186,29 @@ def shortlist(
         members = np.flatnonzero(labels == i)
         anchor = sample.clients[members[[distances[i, members].argmin()]]]
         reach = instance.distances(clients=anchor)[:, 0]
-        members = members[:: 1 + len(members) // (150 * keep)]
+        members = members[:: 1 + len(members) // (TUNING.shortlist_clients * keep)]
         for facilities in by_color:
-            # The nearest facilities, and ever sparser ones further out.
-            depth = min(len(facilities), max(10 * keep, len(facilities) // (4 * instance.k)))
-            threshold = np.partition(reach[facilities], depth - 1)[depth - 1]
-            near = facilities[reach[facilities] <= threshold]
-            ranks = _thinning(int(depth), 500 * keep // (5 + 5 * len(by_color)))
-            near = near[np.argsort(reach[near], kind="stable")[ranks]]
+            near = _around(facilities, reach[facilities], instance.k, keep, len(by_color))
             costs = instance.distances(near, sample.clients[members]) * sample.weights[members]
             found.append(near[np.argsort(costs.sum(axis=1), kind="stable")[:keep]])
     return np.unique(np.concatenate(found))
 
 
+def _around(
+    facilities: np.ndarray, reach: np.ndarray, k: int, keep: int, colors: int
+) -> np.ndarray:
+    """The nearest facilities, and ever sparser ones out to about a quarter of a cluster's share."""
+    depth = max(TUNING.shortlist_depth * keep, len(facilities) // (4 * k))
+    depth = min(depth, len(facilities))
+    within = np.flatnonzero(reach <= np.partition(reach, depth - 1)[depth - 1])
+    nearest_first = within[np.argsort(reach[within], kind="stable")]
+    count = TUNING.shortlist_priced * keep // (1 + colors)
+    return facilities[nearest_first[_thinning(depth, count)]]
+
+
 def _thinning(depth: int, count: int) -> np.ndarray:
     """About `count` ranks below `depth`, ever further apart."""
-    ratio = 1 + 0.7 * depth.bit_length() / max(count, 1)  # no logarithm, whose last bit can vary
+    log_depth = 0.7 * depth.bit_length()  # a true logarithm's last bit can vary with the processor
+    ratio = 1 + log_depth / max(count, 1)
     ranks = np.cumprod(np.full(2 * count + 1, ratio)).astype(np.int64) - 1
     return np.unique(np.r_[0, ranks[ranks < depth]])

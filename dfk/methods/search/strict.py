@@ -12,51 +12,72 @@ from typing import NamedTuple
 import numpy as np
 
 from dfk.instance import Instance
-from dfk.methods.search.sketch import MAX_DUALS, Sketch, draw_candidates, draw_sample, make_sketch
+from dfk.methods.search.sketch import Sketch, draw_candidates, draw_sample, make_sketch
 from dfk.methods.search.swaps import cluster_costs
-from dfk.methods.search.walk import CALL_WORK, Walk, match_centers
+from dfk.methods.search.tuning import TUNING
+from dfk.methods.search.walk import Walk, match_centers
 from dfk.solution import Solution
 from dfk.solution.assignment.counts import count_range, greedy_counts
 from dfk.solution.assignment.rounding import rounded
-from dfk.solution.assignment.simplex import OPTIMAL, dual_simplex
+from dfk.solution.assignment.simplex import run_simplex
 from dfk.solution.assignment.strict import (
     fill_clusters,
     improve_sizes,
     size_rules,
     strict_assignment,
 )
-
-WORTHWHILE = 5e-4  # a strict cost this near to the LP's is left as it is
-BUDGET, PATIENCE = 1.5e9, 24  # array elements; fruitless kicks in a row, for each centre
-CLIENTS, BUNDLES, CANDIDATES = 50_000, 2_000, 1_000  # of the sketch
-MAX_K = 30  # the moves grow with its square
-TRANSFERS = np.r_[-40:0, 1:41]  # how many people a move may pass on
-EMPTY = 1.01  # a cluster is left empty only if that saves more than this factor
+from dfk.solution.claims import Claim
+from dfk.support.tasks import Run
 
 
 class Seating(NamedTuple):
     """Centres (rows of the sketch) and whole cluster sizes, with their best flow."""
 
-    score: float  # the cost, times `EMPTY` for each empty cluster
+    score: float  # the cost, times `TUNING.empty` for each empty cluster
     centers: np.ndarray
     sizes: np.ndarray
     duals: np.ndarray
     flow: np.ndarray
 
 
+def made_strict(solution: Solution, run: Run) -> Solution:
+    """The solution without its violation. Only the search and the exact method may move centres."""
+    if not solution.violation:
+        return solution
+    if solution.method in ("search", "exact"):
+        return strict_search(solution, run.seed)
+    strict = strict_assignment(solution)
+    if not strict.guarantee:
+        return strict
+    lost = Claim("note", "The guarantee does not cover a strict assignment.")
+    return replace(strict, guarantee=None).claiming(lost)
+
+
 def strict_search(solution: Solution, seed: int) -> Solution:
     """A strict solution that is no worse than the strict assignment to these centres."""
     instance, first = solution.instance, strict_assignment(solution)
-    too_wide = instance.k > MAX_K or 2 * instance.k * len(instance.group_labels) > MAX_DUALS
-    if too_wide or instance.k == 1 or first.cost <= first.fractional_cost * (1 + WORTHWHILE):
+    too_wide = (
+        instance.k > TUNING.strict_k
+        or 2 * instance.k * len(instance.group_labels) > TUNING.max_duals
+    )
+    if (
+        too_wide
+        or instance.k == 1
+        or first.cost <= first.fractional_cost * (1 + TUNING.strict_worthwhile)
+    ):
         return first
     rng = np.random.default_rng([seed, 4])
-    facilities = np.union1d(draw_candidates(instance, CANDIDATES, rng), first.centers)
-    sketch = make_sketch(instance, draw_sample(instance, CLIENTS, rng, True), facilities, BUNDLES)
+    facilities = np.union1d(draw_candidates(instance, TUNING.candidates, rng), first.centers)
+    sketch = make_sketch(
+        instance,
+        draw_sample(instance, TUNING.strict.clients, rng, True),
+        facilities,
+        TUNING.strict.bundles,
+    )
     walk = SizeWalk(instance, sketch, rng)
     best = walk.descend(walk.seat(np.searchsorted(facilities, first.centers), first.sizes))
     failures = 0
-    while walk.work < BUDGET and failures < PATIENCE * instance.k:
+    while walk.work < TUNING.strict.budget and failures < TUNING.strict.patience * instance.k:
         trial = walk.descend(walk.shake(best))
         failures = 0 if trial.score < best.score * (1 - 1e-9) else failures + 1
         if trial.score <= best.score:  # a tie can move an idle centre, and free its colour
@@ -69,44 +90,43 @@ def strict_search(solution: Solution, seed: int) -> Solution:
         return first
     found = improve_sizes(found, found)
     notes = first.notes if len(found.idle) == len(first.idle) else solution.notes
-    return replace(found, lower_bound=first.lower_bound, certificate=first.certificate, notes=notes)
+    proofs = {name: getattr(first, name) for name in ("lower_bound", "certificate", "claims")}
+    return replace(found, notes=notes, **proofs)
 
 
 class SizeWalk(Walk):
     """A walk over centres and sizes together."""
 
     def __init__(self, instance: Instance, sketch: Sketch, rng: np.random.Generator) -> None:
-        super().__init__(sketch, rng, BUDGET)
+        super().__init__(sketch, rng, TUNING.strict.budget)
         self.instance, self.capacities = instance, instance.capacities[sketch.facilities]
-        self.groups = np.argsort(-instance.group_sizes, kind="stable")[
-            : len(sketch.costs.starts) - 1
-        ]
+        largest_first = np.argsort(-instance.group_sizes, kind="stable")
+        self.groups = largest_first[: len(sketch.costs.starts) - 1]
         self.seen: set[frozenset[tuple[int, int]]] = set()
 
     def seat(self, centers: np.ndarray, sizes: np.ndarray, near: Seating | None = None) -> Seating:
         """The best flow for these centres and sizes. It scores infinity unless it beats `near`."""
         rows, limits = size_rules(self.instance, sizes, self.groups)
-        duals = np.zeros(limits.shape) if near is None else near.duals.copy()
-        flow = np.empty((self.k, len(self.costs.weights)))
+        start = None if near is None else near.duals
         cutoff = np.inf if near is None else near.score / _score(1, sizes) * (1 - 1e-9)
         costs = self.costs._replace(rows=rows)
-        status, cost, work = dual_simplex(costs, centers, limits, duals, cutoff, flow)
-        self.work += work + CALL_WORK
-        fits = status == OPTIMAL and (sizes <= self.capacities[centers]).all()
+        cost, duals, flow, work = run_simplex(costs, centers, limits, start, cutoff)
+        self.work += work + TUNING.call_work
+        fits = (sizes <= self.capacities[centers]).all()
         return Seating(_score(cost, sizes) if fits else np.inf, centers, sizes, duals, flow)
 
     def shake(self, best: Seating) -> Seating:
         """Move some centres, and take new sizes near the LP's or deal the old ones out again."""
         state = self.evaluate(self.kick(best.centers), np.zeros((self.k, len(self.costs.rows))))
         sizes = self.rng.permutation(best.sizes)
-        if self.rng.random() < 0.7:
+        if self.rng.random() < TUNING.new_sizes:
             wanted = np.zeros((self.k, len(self.instance.group_labels)))
             firsts = self.costs.starts[:-1].astype(int)
             wanted[:, self.groups] = np.add.reduceat(state.flow, firsts, axis=1)
             wanted *= self.rng.uniform(0.5, 1.5, (self.k, 1))
             used = int(np.clip(np.count_nonzero(best.sizes) + self.rng.integers(-1, 2), 1, self.k))
             counts = greedy_counts(self.instance, wanted, used, self.capacities[state.centers])
-            self.work += 5 * self.k * CALL_WORK
+            self.work += 5 * self.k * TUNING.call_work
             if counts.any() and counts.sum(axis=1).min() >= self.instance.min_size:
                 sizes = counts.sum(axis=1)
         shaken = self.seat(state.centers, sizes)
@@ -114,7 +134,7 @@ class SizeWalk(Walk):
 
     def descend(self, seating: Seating) -> Seating:
         """A local optimum under recentring and transfers."""
-        while seating.score < np.inf and self.work < BUDGET:
+        while seating.score < np.inf and self.work < TUNING.strict.budget:
             key = frozenset(zip(seating.centers * (seating.sizes > 0), seating.sizes, strict=True))
             if key in self.seen:
                 break
@@ -131,7 +151,7 @@ class SizeWalk(Walk):
     def _recentered(self, seating: Seating) -> np.ndarray:
         costs = cluster_costs(self.sketch.by_bundle, seating.flow)
         costs += (seating.sizes[:, None] > self.capacities) * (self.k * costs.max() + 1)
-        self.work += self.costs.distances.size + CALL_WORK
+        self.work += self.costs.distances.size + TUNING.call_work
         return match_centers(costs, *self.quotas)
 
     def _transfers(self, seating: Seating) -> np.ndarray:
@@ -139,7 +159,8 @@ class SizeWalk(Walk):
         instance, totals = self.instance, self.instance.group_sizes
         identity = np.eye(self.k, dtype=np.int64)
         pairs = np.array([identity[i] - identity[j] for i, j in combinations(range(self.k), 2)])
-        sizes = seating.sizes + (TRANSFERS[:, None, None] * pairs).reshape(-1, self.k)
+        amounts = np.r_[-TUNING.transfer : 0, 1 : TUNING.transfer + 1]
+        sizes = seating.sizes + (amounts[:, None, None] * pairs).reshape(-1, self.k)
         sizes = sizes[(sizes >= instance.min_size).all(axis=1)]
         low, high = (
             each.reshape(*sizes.shape, len(totals)) for each in count_range(instance, sizes.ravel())
@@ -147,12 +168,12 @@ class SizeWalk(Walk):
         possible = (low <= high).all(axis=(1, 2))
         possible &= ((low.sum(axis=2) <= sizes) & (sizes <= high.sum(axis=2))).all(axis=1)
         possible &= ((low.sum(axis=1) <= totals) & (totals <= high.sum(axis=1))).all(axis=1)
-        self.work += 30 * low.size + 2 * CALL_WORK
+        self.work += 30 * low.size + 2 * TUNING.call_work
         sizes = sizes[possible]
         limits = size_rules(instance, sizes.ravel(), self.groups).limits
         rents = (limits.reshape(-1, *seating.duals.shape) * seating.duals).sum(axis=(1, 2))
-        return sizes[np.argsort(-rents, kind="stable")[: 4 * self.k]]
+        return sizes[np.argsort(-rents, kind="stable")[: TUNING.transfers_each * self.k]]
 
 
 def _score(cost: float, sizes: np.ndarray) -> float:
-    return cost * np.where(sizes > 0, 1, EMPTY).prod()
+    return cost * np.where(sizes > 0, 1, TUNING.empty).prod()

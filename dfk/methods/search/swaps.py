@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dfk.solution.assignment.simplex import NONE, OPTIMAL, Costs, dual_simplex, set_prices
-from dfk.support.runtime import jit, step
+from dfk.support.kernels import jit, step
 
 
 class Sites(NamedTuple):

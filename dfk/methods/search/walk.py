@@ -1,8 +1,8 @@
 """One start of the search: descend, kick, descend again, and keep what is better."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -12,10 +12,10 @@ from dfk.instance.constraints import least_within
 from dfk.methods.search.dive import dives
 from dfk.methods.search.sketch import Sketch
 from dfk.methods.search.swaps import State, cluster_costs, descend
+from dfk.methods.search.tuning import TUNING, Level
 from dfk.solution.assignment.lp import Rules
-from dfk.solution.assignment.simplex import OPTIMAL, dual_simplex
-
-CALL_WORK = 100_000  # what a step's Python overhead is worth, in array elements
+from dfk.solution.assignment.simplex import run_simplex
+from dfk.support.tasks import Run, run_tasks
 
 
 class Found(NamedTuple):
@@ -26,38 +26,30 @@ class Found(NamedTuple):
     prices: np.ndarray
 
 
-class Run(NamedTuple):
+class Search(NamedTuple):
     """What all parts of one search share. `done` is called after each task."""
 
     instance: Instance
-    seed: int
-    n_jobs: int | None
+    run: Run
     effort: float
     done: Callable[[], object]
 
-
-class Effort(NamedTuple):
-    """A walk ends when its work `budget` is spent or `patience` kicks in a row fail.
-
-    Where no rule binds, it can also settle from the centres of some `dives`.
-    """
-
-    budget: float
-    patience: int
-    dives: int = 0
+    def each(self, task: Callable[..., Any], arguments: Iterable[tuple[Any, ...]]) -> list[Any]:
+        """Call `task` on each tuple, on the run's workers."""
+        return run_tasks(task, arguments, self.run.n_jobs, self.done)
 
 
-def explore(sketch: Sketch, start: np.ndarray | None, seed: list[int], effort: Effort) -> Found:
-    """Settle, then kick and settle again, and keep what is no worse."""
-    walk = Walk(sketch, np.random.default_rng(seed), effort.budget)
+def explore(sketch: Sketch, start: np.ndarray | None, seed: list[int], level: Level) -> Found:
+    """Settle, then kick and settle again, until the level's budget or patience is spent."""
+    walk = Walk(sketch, np.random.default_rng(seed), level.budget)
     centers = walk.scatter() if start is None else np.searchsorted(sketch.facilities, start)
     best = walk.settle(centers, np.zeros((sketch.k, len(sketch.costs.rows))))
-    if effort.dives and best.cost > 0:
-        for centers in dives(sketch, best.centers, effort.dives, walk.rng):
-            dived = Walk(sketch, walk.rng, effort.budget).settle(centers, best.duals)
+    if level.dives and best.cost > 0:
+        for centers in dives(sketch, best.centers, level.dives, walk.rng):
+            dived = Walk(sketch, walk.rng, level.budget).settle(centers, best.duals)
             best = min(best, dived, key=lambda each: each.cost)
-    failures, patience = 0, min(effort.patience, math.comb(walk.count, walk.k) // 2)
-    while walk.work < effort.budget and failures < patience and best.cost > 0:
+    failures, patience = 0, min(level.patience, math.comb(walk.count, walk.k) // 2)
+    while walk.work < level.budget and failures < patience and best.cost > 0:
         trial = walk.settle(walk.kick(best.centers), best.duals)
         failures = 0 if trial.cost < best.cost * (1 - 1e-9) else failures + 1
         if trial.cost <= best.cost:  # moving between ties matters on whole-number distances
@@ -112,7 +104,7 @@ class Walk:
     def kick(self, centers: np.ndarray) -> np.ndarray:
         """Move a few centres anywhere, whatever the colours; `settle` restores the quotas."""
         closed = np.delete(np.arange(self.count), centers)
-        moves = min(self.rng.integers(1, 4 + self.k // 10), self.k, len(closed))
+        moves = min(self.rng.integers(1, 1 + TUNING.kick_moves + self.k // 10), self.k, len(closed))
         centers = centers.copy()
         centers[self.rng.permutation(self.k)[:moves]] = self.rng.permutation(closed)[:moves]
         return centers
@@ -140,13 +132,12 @@ class Walk:
 
     def evaluate(self, centers: np.ndarray, duals: np.ndarray) -> State:
         """Solve the sketch's assignment LP, starting from `duals`."""
-        duals, flow = duals.copy(), np.empty((self.k, len(self.costs.weights)))
         limits = self.sites.limits[centers]
         if limits.size and not self.roomy(centers):  # its clusters will do, to choose roomier ones
             limits[:, -1] = self.costs.weights.sum()
-        status, cost, work = dual_simplex(self.costs, centers, limits, duals, np.inf, flow)
-        self.work += work + CALL_WORK
-        return State(cost if status == OPTIMAL else np.inf, centers, duals, flow)
+        cost, duals, flow, work = run_simplex(self.costs, centers, limits, duals)
+        self.work += work + TUNING.call_work
+        return State(cost, centers, duals, flow)
 
     def recenter(self, state: State) -> State:
         """Keep the clusters and choose all centres afresh, which can pass colours between them."""
@@ -155,7 +146,7 @@ class Walk:
             centers = self.make_room(costs, state.flow.sum(axis=1))
         else:
             centers = match_centers(costs, *self.quotas)
-        self.work += self.costs.distances.size + CALL_WORK
+        self.work += self.costs.distances.size + TUNING.call_work
         return state if (centers == state.centers).all() else self.evaluate(centers, state.duals)
 
     def roomy(self, centers: np.ndarray) -> bool:
@@ -181,11 +172,12 @@ class Walk:
         moved = state._replace(centers=state.centers.copy(), duals=state.duals.copy())
         order = self.rng.permutation(self.count)
         # Each swap tried costs an LP, so look for the large gains first.
-        for margin in [0.03 / self.k, 0.003 / self.k, 1e-9] if state.duals.size else [1e-9]:
+        margins = [each / self.k for each in TUNING.swap_margins] if state.duals.size else []
+        for margin in [*margins, 1e-9]:
             left = float(self.budget - self.work)
             cost, work = descend(self.costs, self.sites, moved, order, margin, left)
             moved = moved._replace(cost=cost)
-            self.work += work + CALL_WORK
+            self.work += work + TUNING.call_work
         if moved.cost >= state.cost:
             return state
         self.settled.add(np.sort(moved.centers).tobytes())  # it may still recentre, but not swap

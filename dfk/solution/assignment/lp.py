@@ -14,17 +14,19 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
 from dfk.instance import Instance
-from dfk.instance.huge_costs import matrix_ceilings
+from dfk.instance.huge_costs import Attempt, matrix_ceilings, under_ceilings
 from dfk.solution.assignment.columns import mark_least, solve_by_columns
-from dfk.solution.assignment.simplex import OPTIMAL, Costs, dual_simplex
-from dfk.support.runtime import jit
+from dfk.solution.assignment.simplex import Costs, run_simplex
+from dfk.support.kernels import jit
 
-MAX_GAP = 1e-6
-WIDE = 1_500  # duals
-ROUGH_WORK = 1e9  # array elements
-MANY_CENTERS, MERGED = 100, 3  # above the first, a coarse LP has one centre for this many
-MANY_CLIENTS, MAX_UNBUNDLED = 5_000, 50_000
+MAX_GAP = 1e-6  # between every run's cost and its lower bound, relative to the cost
 DENSE_LIMIT = 250  # duals; the dense basis grows with their square, so HiGHS takes more
+MANY_CLIENTS, WIDE = 5_000, 1_500  # on so many, the simplex's long steps pay up to this many duals
+MAX_UNBUNDLED = 50_000  # clients; up to here one LP for HiGHS is quicker than several on bundles
+MANY_CENTERS, MERGED = 100, 3  # above the first, a coarse LP has one centre for this many
+FIRST_ARCS, FIRST_ARCS_IF_MERGED = 6, 4  # a client; more make fewer rounds, and each one slower
+ROUGH_WORK = 1e9  # array elements for rough prices; better ones save HiGHS some rounds
+ROUGH_STEP = 0.03  # the first step of those prices, as a part of the distances' spread
 
 
 class Rules(NamedTuple):
@@ -85,18 +87,19 @@ def fair_assignment(
 
 def solve_lp(instance: Instance, distances: np.ndarray, rules: Rules) -> Fractional:
     """Solve the LP under any rules. Its cost is infinite if it needs a forbidden pair."""
-    best = None
-    for ceiling in matrix_ceilings(distances):
+
+    def attempt(ceiling: float) -> Attempt:
         cut = distances if ceiling == np.inf else np.minimum(distances, ceiling)
         found = _solve(cut, instance.client_codes, instance.weights, rules)
-        clients, centers = found.shares.nonzero()
-        cost = float((found.shares.data * distances[centers, clients]).sum())
-        if best is None or cost < best.cost * (1 - 1e-9):  # else a lower ceiling saw more detail
-            best = found._replace(cost=cost)
-        if cost <= found.cost * (1 + 1e-9):
-            break
-    assert best is not None
-    return best._replace(bound=found.bound)
+        return Attempt(found, found.cost, _cost(found.shares, distances))
+
+    best, last = under_ceilings(matrix_ceilings(distances), attempt)
+    return best.answer._replace(cost=best.cost, bound=last.answer.bound)
+
+
+def _cost(shares: sparse.csr_array, distances: np.ndarray) -> float:
+    clients, centers = shares.nonzero()
+    return float((shares.data * distances[centers, clients]).sum())
 
 
 def _solve(
@@ -109,7 +112,6 @@ def _solve(
         rows, centers = found.shares.nonzero()
         entries = found.shares.data, (present[rows], centers)
         return found._replace(shares=sparse.csr_array(entries, (len(weights), len(distances))))
-    # On many clients the simplex's long steps outweigh its dense basis for longer.
     dense = rules.limits.size <= (DENSE_LIMIT if len(groups) < MANY_CLIENTS else WIDE)
     for solver in (_by_simplex, _by_highs) if dense else (_by_highs,):
         result = _refine(distances, groups, weights, rules, solver)
@@ -167,9 +169,7 @@ def _refine(
             break
         count = len(keys)
     shares = _deal(flow, bundles, weights)
-    clients, centers = shares.nonzero()
-    cost = float((shares.data * distances[centers, clients]).sum())
-    return Fractional(shares, cost, prices, max(float(bound), 0.0))
+    return Fractional(shares, _cost(shares, distances), prices, max(float(bound), 0.0))
 
 
 def _renumber(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -207,13 +207,13 @@ def _by_simplex(
     means: np.ndarray, weights: np.ndarray, groups: np.ndarray, rules: Rules, duals: np.ndarray
 ) -> np.ndarray | None:
     """The bundles' optimal flow, or None if it failed. `duals` is the start and is updated."""
-    m, flow = rules.rows.shape[1], np.empty(means.shape)
+    m = rules.rows.shape[1]
     costs = Costs(break_ties(means.copy(), weights), weights, group_starts(groups, m), rules.rows)
     for _ in range(3):  # starting again from the duals reached clears the rounding errors
-        status, *_ = dual_simplex(costs, np.arange(len(means)), rules.limits, duals, np.inf, flow)
+        cost, duals[:], flow, _ = run_simplex(costs, np.arange(len(means)), rules.limits, duals)
         counts = np.array([np.bincount(groups, row, m) for row in flow])
         excess = (counts @ rules.rows.T - rules.limits).max(initial=0)
-        if status == OPTIMAL and excess <= min(1e-8, 1e-9 * weights.sum()) + 1e-11 * weights.sum():
+        if cost < np.inf and excess <= min(1e-8, 1e-9 * weights.sum()) + 1e-11 * weights.sum():
             return flow
     return None
 
@@ -249,9 +249,9 @@ def _likely_arcs(
         flow = solver(coarse, weights, groups, Rules(rules.rows, limits), duals)
         if flow is not None:
             offers = distances + rules.prices(duals)[merged][:, groups]
-            return (flow[merged] > 0) | mark_least(offers, 4)
+            return (flow[merged] > 0) | mark_least(offers, FIRST_ARCS_IF_MERGED)
     offers = distances + _rough_prices(distances, weights, groups, rules)[:, groups]
-    return mark_least(offers, 6)
+    return mark_least(offers, FIRST_ARCS)
 
 
 def _rough_prices(
@@ -261,7 +261,7 @@ def _rough_prices(
     k, m = len(distances), rules.rows.shape[1]
     duals, prices = np.zeros(rules.limits.shape), np.zeros((k, m))
     steps = int(min(ROUGH_WORK / (distances.size + duals.size * m), duals.size))
-    rows, length = sparse.csr_array(rules.rows), 0.03 * distances.std()
+    rows, length = sparse.csr_array(rules.rows), ROUGH_STEP * distances.std()
     cell = np.bincount(groups, weights, m).mean() / k
     for _ in range(steps):
         choice, _ = _preferences(distances, groups, prices)
@@ -296,17 +296,22 @@ def _overlaps(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Lay the clients end to end, and the flows likewise: each overlap, its client and its flow."""
     centers = np.flatnonzero(flows)
-    ends = np.cumsum(weights)
-    borders = np.cumsum(flows[centers])[:-1].clip(max=ends[-1])
-    marks = np.r_[0, ends]
-    nearest = marks[np.abs(marks - borders[:, None]).argmin(axis=1)]
-    borders = np.where(np.abs(nearest - borders) < noise, nearest, borders)
+    client_ends = np.cumsum(weights)
+    flow_ends = np.cumsum(flows[centers])[:-1].clip(max=client_ends[-1])
+    # A flow that ends within rounding errors of a client's end should not split that client.
+    edges = np.append(0, client_ends)
+    nearest_edge = edges[np.abs(edges - flow_ends[:, None]).argmin(axis=1)]
+    flow_ends = np.where(np.abs(nearest_edge - flow_ends) < noise, nearest_edge, flow_ends)
 
-    cuts = np.sort(np.r_[0, ends, borders])
-    is_end = np.argsort(np.r_[ends, borders], kind="stable") < len(ends)
-    places: np.ndarray = np.cumsum(is_end) - is_end
-    amounts = np.diff(cuts)
-    undivided = is_end & np.r_[True, is_end[:-1]]
-    amounts[undivided] = weights[places[undivided]]  # the sums may have lost a tiny weight
+    # Every end closes a piece, which belongs to the first client and flow that are not yet closed.
+    ends = np.append(client_ends, flow_ends)
+    order = np.argsort(ends, kind="stable")
+    amounts = np.diff(ends[order], prepend=0)
+    closes_client = order < len(client_ends)
+    client: np.ndarray = np.cumsum(closes_client) - closes_client
+    flow = np.arange(len(order)) - client
+
+    whole_client = closes_client & np.append(True, closes_client[:-1])
+    amounts[whole_client] = weights[client[whole_client]]  # the sums may have lost a tiny weight
     kept = amounts > 0
-    return amounts[kept], places[kept], centers[np.cumsum(~is_end) - ~is_end][kept]
+    return amounts[kept], client[kept], centers[flow[kept]]

@@ -20,10 +20,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dfk.support.runtime import jit, step
+from dfk.support.kernels import jit, step
 
 OPTIMAL, CUT_OFF, STALLED = 0, 1, 2
 NONE = -1
+PIVOTS = 60  # for each dual; a run that needs more is taken to be cycling
 
 
 class Costs(NamedTuple):
@@ -73,6 +74,15 @@ class _Ray(NamedTuple):
     heap: np.ndarray  # the clients, soonest first
 
 
+class _Aim(NamedTuple):
+    """L's slope at the ray's start, and how far the ray reaches before `blocker` turns negative."""
+
+    slope: float
+    reach: float
+    blocker: int
+    tiny: float  # a rate of change below this is only a rounding error
+
+
 class _Stop(NamedTuple):
     """How far a walk went and what it gained, and the tie at which it stopped, if any."""
 
@@ -81,6 +91,29 @@ class _Stop(NamedTuple):
     client: int
     other: int
     moves: int
+
+
+class Solved(NamedTuple):
+    """The LP's optimum, which is infinite unless it was reached, with the duals and the flow."""
+
+    cost: float
+    duals: np.ndarray
+    flow: np.ndarray
+    work: float  # in array elements
+
+
+def run_simplex(
+    costs: Costs,
+    centers: np.ndarray,
+    limits: np.ndarray,
+    start: np.ndarray | None = None,
+    cutoff: float = np.inf,
+) -> Solved:
+    """`dual_simplex` for callers in Python, from the duals `start` or from none."""
+    duals = np.zeros(limits.shape) if start is None else start.copy()
+    flow = np.empty((len(centers), len(costs.weights)))
+    status, cost, work = dual_simplex(costs, centers, limits, duals, cutoff, flow)
+    return Solved(cost if status == OPTIMAL else np.inf, duals, flow, work)
 
 
 @jit
@@ -102,7 +135,7 @@ def dual_simplex(
     value, weight = _start(costs, limits, point, ray)
     tolerance = 1e-10 * min(1.0, weight) + 1e-12 * weight
     status, work = STALLED, float(n * (k + 8) + size * size)
-    for _ in range(100 + 60 * size):
+    for _ in range(100 + PIVOTS * size):
         if value >= cutoff:
             return CUT_OFF, value, work
         work += size * _find_slopes(costs, limits, point, basis)
@@ -111,20 +144,16 @@ def dual_simplex(
         if leaving == NONE:
             status = OPTIMAL
             break
-        slope = abs(basis.slopes[leaving])
-        reach, blocker, tiny = _aim(costs, point, basis, leaving, ray)
-        waiting = _queue_meetings(costs, point, ray, reach, tiny)
-        stop = _walk(
-            costs, point, basis, ray, waiting, slope, reach, tiny, tolerance, cutoff - value
-        )
+        aim = _aim(costs, point, basis, leaving, ray)
+        stop = _walk(costs, point, basis, ray, aim, flat=tolerance, enough=cutoff - value)
         value += stop.gain
         work += n * (k + 8) + stop.moves * (60 + 4 * k)
         if value >= cutoff and stop.length < np.inf:
             return CUT_OFF, value, work
         if stop.length == np.inf:
             break  # an endless edge: the LP is infeasible, or rounding errors have piled up
-        _advance(costs, point, ray, stop, blocker, tiny)
-        _pivot(costs, point, basis, leaving, stop, blocker)
+        _advance(costs, point, ray, stop, aim)
+        _pivot(costs, point, basis, leaving, stop, aim.blocker)
     _write_flow(costs, point, basis, status == OPTIMAL, flow)
     return status, value, work
 
@@ -278,14 +307,8 @@ def _steepest(point: _Point, basis: _Basis, tolerance: float) -> int:
 
 
 @step
-def _aim(
-    costs: Costs, point: _Point, basis: _Basis, leaving: int, ray: _Ray
-) -> tuple[float, int, float]:
-    """Release a slot, and set the ray along its edge.
-
-    Returns how far the ray may go before a dual turns negative, that dual, and the size below
-    which a rate of change is only a rounding error.
-    """
+def _aim(costs: Costs, point: _Point, basis: _Basis, leaving: int, ray: _Ray) -> _Aim:
+    """Release a slot, and set the ray along its edge."""
     sign, tiny = 1.0 if basis.slopes[leaving] > 0 else -1.0, 0.0
     for dual in range(len(ray.duals)):
         ray.duals[dual] = sign * basis.edges[dual, leaving]
@@ -300,7 +323,34 @@ def _aim(
     for dual in range(len(ray.duals)):
         if ray.duals[dual] < -tiny and point.duals[dual] < -ray.duals[dual] * reach:
             reach, blocker = -point.duals[dual] / ray.duals[dual], dual
-    return reach, blocker, tiny
+    return _Aim(abs(basis.slopes[leaving]), reach, blocker, tiny)
+
+
+@step
+def _walk(
+    costs: Costs, point: _Point, basis: _Basis, ray: _Ray, aim: _Aim, flat: float, enough: float
+) -> _Stop:
+    """Walk along the ray, moving whole clients across, until L is `flat` or has gained `enough`."""
+    waiting = _queue_meetings(costs, point, ray, aim.reach, aim.tiny)
+    slope, length, gain, moves = aim.slope, 0.0, 0.0, 0
+    while waiting > 0 and ray.meets[ray.heap[0]] < aim.reach:
+        client = ray.heap[0]
+        time, rate, other = _next_meeting(costs, point, ray, client, aim.tiny)
+        moves += 1
+        if time > ray.meets[client]:  # it has moved since it was queued
+            ray.meets[client] = time
+            _sift(ray, waiting, np.int64(0))
+            continue
+        gain += slope * max(time - length, 0.0)
+        length = max(length, time)
+        slope -= rate * costs.weights[client]  # beyond its border, the client pulls the other way
+        is_tied = basis.ties[client] > 0  # then it cannot move as a whole
+        if is_tied or slope <= flat or gain >= enough:
+            return _Stop(length, gain, client, other, moves)
+        _move(costs, point, client, other)
+    if aim.reach < np.inf:
+        gain += slope * (aim.reach - length)
+    return _Stop(aim.reach, gain, NONE, NONE, moves)
 
 
 @step
@@ -347,40 +397,6 @@ def _sift(ray: _Ray, size: int, at: Any) -> None:
 
 
 @step
-def _walk(
-    costs: Costs,
-    point: _Point,
-    basis: _Basis,
-    ray: _Ray,
-    waiting: int,
-    slope: float,
-    reach: float,
-    tiny: float,
-    tolerance: float,
-    enough: float,
-) -> _Stop:
-    """Walk along the ray, moving whole clients across, until L stops rising or gains `enough`."""
-    length, gain, moves = 0.0, 0.0, 0
-    while waiting > 0 and ray.meets[ray.heap[0]] < reach:
-        j = ray.heap[0]
-        time, rate, other = _next_meeting(costs, point, ray, j, tiny)
-        moves += 1
-        if time > ray.meets[j]:  # it has moved since it was queued
-            ray.meets[j] = time
-            _sift(ray, waiting, np.int64(0))
-            continue
-        gain += slope * max(time - length, 0.0)
-        length = max(length, time)
-        slope -= rate * costs.weights[j]
-        if gain >= enough or basis.ties[j] > 0 or slope <= tolerance:
-            return _Stop(length, gain, j, other, moves)
-        _move(costs, point, j, other)
-    if reach < np.inf:
-        gain += slope * (reach - length)
-    return _Stop(reach, gain, NONE, NONE, moves)
-
-
-@step
 def _next_meeting(
     costs: Costs, point: _Point, ray: _Ray, j: int, tiny: float
 ) -> tuple[float, float, int]:
@@ -398,15 +414,13 @@ def _next_meeting(
 
 
 @step
-def _advance(
-    costs: Costs, point: _Point, ray: _Ray, stop: _Stop, blocker: int, tiny: float
-) -> None:
+def _advance(costs: Costs, point: _Point, ray: _Ray, stop: _Stop, aim: _Aim) -> None:
     """Move the duals and prices to where the walk stopped."""
     for dual in range(len(ray.duals)):
-        if abs(ray.duals[dual]) > tiny:
+        if abs(ray.duals[dual]) > aim.tiny:
             point.duals[dual] = max(point.duals[dual] + stop.length * ray.duals[dual], 0.0)
     if stop.client == NONE:
-        point.duals[blocker] = 0.0
+        point.duals[aim.blocker] = 0.0
     set_prices(point.duals, costs.rows, point.prices)
 
 

@@ -5,8 +5,6 @@ best assignment is a flow. So only the sizes are hard. A greedy choice gives a f
 a small integer program over the k × groups counts improves it.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
@@ -22,14 +20,15 @@ from dfk.solution.assignment.counts import (
 )
 from dfk.solution.assignment.lp import Rules, share_rows, solve_lp
 from dfk.solution.assignment.rounding import round_assignment
+from dfk.solution.claims import emptied
 from dfk.support.errors import BudgetError, InfeasibleError
 
 # The node limit is the budget. The time limit is a safety net, and the one thing that can make
 # a result depend on the machine.
-BUDGET = {"node_limit": 300, "time_limit": 15.0}
-ROUNDS = 2
+BUDGET = {"node_limit": 300, "time_limit": 15.0, "mip_rel_gap": 3e-4}
+ROUNDS = 2  # of the program that improves the sizes; each can take its whole budget
+NEAR_CLUSTERS = 12  # moves to these are priced in detail, which makes the program larger
 CLOSE_ENOUGH = 1e-4  # above the LP's optimum, which no sizes can beat
-EMPTIED = "exact fairness leaves"  # how a note on empty clusters begins
 INFEASIBLE = 2  # SciPy's status
 
 
@@ -55,8 +54,8 @@ def strict_assignment(solution: Solution) -> Solution:
         )
     if used < wanted:
         verdict = "fewer is proved impossible" if proved else "none better was found in the budget"
-        note = f"{EMPTIED} {instance.k - used} of {instance.k} clusters empty ({verdict}): "
-        solution = replace(solution, notes=(*solution.notes, note + explain_shortage(instance)))
+        which = f"{instance.k - used} of {instance.k} clusters empty ({verdict})"
+        solution = solution.claiming(emptied(which, explain_shortage(instance)))
     return improve_sizes(fill_clusters(solution, counts.sum(axis=1)), solution)
 
 
@@ -144,32 +143,35 @@ def _cheapest_counts(near: Solution, used: int) -> np.ndarray | None:
 def _moves(near: Solution) -> list[tuple[int, int, float, float]]:
     """(From cell, to cell, cost a person, people) for each piece of each move between clusters.
 
-    Moving people of one group from one cluster to another costs more with each person, as those
-    nearest to indifference go first. The pieces of that curve double in length.
+    A cell is one group in one cluster. Moving its people to another cluster costs more with each
+    person, as those nearest to indifference go first. The pieces of that curve double in length.
     """
     instance, distances = near.instance, near.instance.distances(near.centers)
     clients, clusters = near.portions.nonzero()
     m, pieces = len(instance.group_labels), []
     cells = clusters * m + instance.client_codes[clients]
     for cell in np.unique(cells):
-        members, people = clients[cells == cell], near.portions.data[cells == cell]
-        extra = distances[:, members] - distances[cell // m, members]
+        home, group = divmod(cell, m)
+        members = clients[cells == cell]
+        people = near.portions.data[cells == cell]
+        extra = distances[:, members] - distances[home, members]
         count = int(people.sum())
         doubling = np.r_[0, 2 ** np.arange((count - 1).bit_length()), count]
-        targets = [to for to in np.argsort(extra.min(axis=1), kind="stable") if to != cell // m]
-        for rank, to in enumerate(targets):
-            order = np.argsort(extra[to], kind="stable")
-            moved = np.r_[0, np.cumsum(people[order])]
-            paid = np.r_[0, np.cumsum((people * extra[to])[order])]
-            marks = (
-                doubling if rank < 12 else doubling[[0, -1]]
-            )  # one piece keeps a far one in reach
-            lengths = np.diff(marks)
-            means = np.diff(np.interp(marks, moved, paid)) / lengths
-            pieces += [
-                (cell, to * m + cell % m, *piece) for piece in zip(means, lengths, strict=True)
-            ]
+        by_nearness = np.argsort(extra.min(axis=1), kind="stable")
+        for rank, target in enumerate(by_nearness[by_nearness != home]):
+            marks = doubling if rank < NEAR_CLUSTERS else np.array([0, count])
+            costs = _mean_costs(extra[target], people, marks)
+            for cost, length in zip(costs, np.diff(marks), strict=True):
+                pieces.append((cell, target * m + group, cost, length))
     return pieces
+
+
+def _mean_costs(extra: np.ndarray, people: np.ndarray, marks: np.ndarray) -> np.ndarray:
+    """With the people in order of their `extra` cost, its mean between each mark and the next."""
+    order = np.argsort(extra, kind="stable")
+    moved = np.append(0, np.cumsum(people[order]))
+    paid = np.append(0, np.cumsum((people * extra)[order]))
+    return np.diff(np.interp(marks, moved, paid)) / np.diff(marks)
 
 
 def _count_program(
@@ -208,7 +210,7 @@ def _count_program(
         constraints=constraints + (more or []),
         integrality=np.arange(len(objective)) < k * m + k,
         bounds=Bounds(0, limits),
-        options={**BUDGET, "mip_rel_gap": 3e-4},
+        options=dict(BUDGET),
     )
 
 

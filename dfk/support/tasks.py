@@ -1,56 +1,30 @@
-"""How work is run: compiled kernels, joblib tasks and progress bars."""
+"""How work is divided and run: blocks of rows, joblib tasks and progress bars."""
 
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import Any, TypeVar, cast
+from typing import Any, NamedTuple, TypeVar
 
-import numba
-import numpy as np
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 from tqdm import tqdm
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 Result = TypeVar("Result")
 
 
-def jit(function: Function, **more: Any) -> Function:
-    """Compile a serial kernel that releases the GIL, cached on disk wherever that is possible.
+class Run(NamedTuple):
+    """What every method is run with: a seed, joblib's number of workers, and whether bars show."""
 
-    Kernels stay serial so that sums never depend on a thread count; `run_tasks` supplies the
-    parallelism. No arithmetic is reordered or fused, so every processor gets the same bits.
-    """
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(Function, numba.njit(cache=True, **options, **more)(function))
-    except RuntimeError:  # no folder is writable
-        return cast(Function, numba.njit(**options, **more)(function))
+    seed: int = 0
+    n_jobs: int | None = -1
+    progress: bool = False
 
 
-def step(function: Function) -> Function:
-    """Compile one step of a kernel, which only kernels call and which makes no new arrays.
-
-    It counts no references, so handing it a record of many arrays costs nothing.
-    """
-    return jit(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-
-
-@step
-def fold(terms: np.ndarray) -> float:
-    """The sum of `terms`, which are used up. Halves are added, so vector units keep the order."""
-    count = len(terms)
-    while count > 16:
-        half = count // 2
-        front, back = terms[:half], terms[count - half : count]
-        for j in range(half):
-            front[j] += back[j]
-        count -= half
-    total = 0.0
-    for j in range(count):
-        total += terms[j]
-    return total
+def blocks(count: int, width: int, cells: int = 1 << 20) -> Iterator[slice]:
+    """Slices of `count` rows, each holding about `cells` entries of a matrix `width` wide."""
+    step = max(1, cells // max(width, 1))
+    return (slice(start, min(start + step, count)) for start in range(0, count, step))
 
 
 def progress_bar(label: str, total: float | None, show: bool) -> tqdm:

@@ -1,0 +1,260 @@
+"""Algorithm 1 of Wu, Feng, Huang and Wang (IJCAI 2025), for small instances.
+
+Choose k centres, `quotas[h]` of them of colour h, and assign the clients so that colour h has a
+share between `beta[h]` and `alpha[h]` of every cluster. In a metric, this costs at most
+4 + O(η + δ) times the optimum, and every count is the floor or ceiling of a fair fractional one.
+
+There is a function for each step, in the paper's order, and the file needs only numpy and cvxpy.
+Five steps differ from the printed ones, which can fail:
+
+    Repair 1 (line 3)       The radii include 0, for a leader that stands on its facility.
+    Repair 2 (line 9)       A fictitious facility stands 2(1+δ)λ from its ring, not 2λ.
+    Repair 3 (line 14)      Rings overlap, so two may choose one facility. Another then fills in.
+    Repair 4 (lines 4, 14)  Each ring's colour is guessed too, so that every ring gets a centre.
+    Repair 5 (line 16)      The assignment is solved on the clients, not on the coreset.
+"""
+
+import math
+from collections.abc import Iterator
+from itertools import chain, combinations_with_replacement, product
+from typing import Any, NamedTuple
+
+import cvxpy as cp
+import numpy as np
+
+MAX_GUESSES = 250_000  # about a minute's work
+
+
+class Ring(NamedTuple):
+    """The facilities of one colour whose distance from the leader rounds down to the radius."""
+
+    leader: int
+    radius: float
+    color: int
+    members: np.ndarray
+
+
+def algorithm_1(
+    distances: Any,
+    facility_colors: Any,
+    quotas: Any,
+    client_colors: Any,
+    alpha: Any,
+    beta: Any,
+    eta: float = 0.5,
+    gamma: float = 0.1,
+    delta: float = 0.5,
+    seed: int = 0,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The centres, as columns of `distances`, and each client's position among them.
+
+    `distances` is clients × facilities, and colours count from 0.
+
+    >>> distances = [[0, 9], [1, 8], [2, 7], [9, 0]]
+    >>> algorithm_1(distances, [0, 1], [1, 1], [0, 0, 1, 1], alpha=[0.5, 0.5], beta=[0.5, 0.5])
+    (array([0, 1]), array([0, 1, 0, 1]))
+    """
+    distances = np.asarray(distances, dtype=float)
+    lists = facility_colors, quotas, client_colors, alpha, beta
+    facility_colors, quotas, client_colors, alpha, beta = map(np.asarray, lists)
+    _check(distances, facility_colors, quotas, client_colors, alpha, beta)
+    if not (0 < eta < 1 and 0 < gamma < 1 and 1e-6 <= delta <= 1e6):
+        raise ValueError("eta and gamma must lie between 0 and 1, and delta from 1e-6 to 1e6")
+
+    k = quotas.sum()
+    size = coreset_size(max(distances.shape), k, eta, gamma)
+    points, weights = draw_coreset(distances, k, size, seed)  # line 1
+    centers = choose_centers(distances[points], weights, facility_colors, quotas, delta)  # 2–15
+    parts = solve_lp(distances[:, centers], client_colors, alpha, beta)  # line 16
+    labels = round_by_flow(distances[:, centers], client_colors, parts)  # line 17
+    return centers, labels  # line 18
+
+
+def coreset_size(n: int, k: int, eta: float, gamma: float) -> int:
+    """Theorem 4, which hides a constant. We take it as 1, so η is not proved for a sample."""
+    return math.ceil((k * math.log(n) + math.log(1 / gamma)) / eta**2)
+
+
+def draw_coreset(distances: np.ndarray, k: int, size: int, seed: int) -> tuple[np.ndarray, ...]:
+    """Line 1: at most `size` clients, and weights under which their cost estimates that of all."""
+    n, rng = len(distances), np.random.default_rng(seed)
+    if size >= n:
+        return np.arange(n), np.ones(n)
+
+    rough = [distances[rng.integers(n)].argmin()]  # centres near clients drawn by their cost
+    while len(rough) < k and (cost := distances[:, rough].min(axis=1)).any():
+        rough.append(distances[rng.choice(n, p=cost / cost.sum())].argmin())
+    cost = distances[:, rough].min(axis=1)
+    cluster = distances[:, rough].argmin(axis=1)
+    cluster_size = np.bincount(cluster)[cluster]
+    mean_cost = np.bincount(cluster, cost)[cluster] / cluster_size
+    sensitivity = (cost + mean_cost) / (cost.sum() or 1) + 1 / cluster_size
+
+    chance = sensitivity / sensitivity.sum()
+    points, draws = np.unique(rng.choice(n, size, p=chance), return_counts=True)
+    return points, draws / (size * chance[points])
+
+
+def choose_centers(
+    distances: np.ndarray, weights: np.ndarray, colors: np.ndarray, quotas: np.ndarray, delta: float
+) -> np.ndarray:
+    """Lines 2–15. From here to line 15, the rows of `distances` are the coreset's points."""
+    rings = find_rings(distances, colors, quotas, delta)  # lines 2–3 and 7
+    candidates = []
+    for guess in list_guesses(rings, quotas):  # lines 4–5
+        fictitious = to_fictitious(distances, guess, delta)  # lines 8–12
+        candidates.append(maximise_improvement(distances, weights, fictitious, guess))  # 13–14
+    best = min(candidates, key=lambda chosen: phi(distances, weights, chosen))  # line 15
+    return np.sort(replace_repeats(distances, weights, colors, best))
+
+
+def phi(distances: np.ndarray, weights: np.ndarray, centers: Any) -> float:
+    """The paper's Φ: the cost of sending every point to its nearest centre."""
+    return float(weights @ distances[:, centers].min(axis=1))
+
+
+def list_radii(distances: np.ndarray, delta: float) -> np.ndarray:
+    """Lines 2–3: Λ, which is 0 (repair 1), then d_min, (1+δ)·d_min and so on past d_max."""
+    largest = distances.max() or 1
+    smallest = distances[distances > 0].min(initial=largest)
+    steps = math.ceil(math.log(largest / smallest, 1 + delta))
+    return np.append(0, smallest * (1 + delta) ** np.arange(steps + 1.0))
+
+
+def find_rings(
+    distances: np.ndarray, colors: np.ndarray, quotas: np.ndarray, delta: float
+) -> list[Ring]:
+    """Line 7, for every leader, radius and colour (repair 4) that can be a right guess.
+
+    The proof follows one guess, in which each optimal facility is led by its nearest point.
+    So a ring is needed only if it is that ring for some facility.
+    """
+    may_open = np.flatnonzero(quotas[colors] > 0)
+    radii = list_radii(distances[:, may_open], delta)
+    rounded = radii[np.searchsorted(radii, distances, side="right") - 1]
+    leader_of = distances.argmin(axis=0)
+    needed = {(leader_of[f], rounded[leader_of[f], f], colors[f]) for f in may_open}
+    rings = []
+    for leader, radius, color in sorted(needed, reverse=True):
+        members = np.flatnonzero((rounded[leader] == radius) & (colors == color))
+        rings.append(Ring(leader, radius, color, members))
+    return rings
+
+
+def list_guesses(rings: list[Ring], quotas: np.ndarray) -> Iterator[list[Ring]]:
+    """Lines 4–5: every multiset of k rings that has each colour's quota of them."""
+    multisets, count = [], 1
+    for color in np.flatnonzero(quotas):
+        own = [ring for ring in rings if ring.color == color]
+        multisets.append(combinations_with_replacement(own, quotas[color]))
+        count *= math.comb(len(own) + quotas[color] - 1, quotas[color])
+    if count > MAX_GUESSES:
+        raise ValueError(
+            f"{count:,} guesses are too many, as the limit is {MAX_GUESSES:,}; lower k, raise eta "
+            f"or delta, or use dfk.solve(instance, 'paper'), which need not list them all"
+        )
+    return (list(chain(*by_color)) for by_color in product(*multisets))
+
+
+def to_fictitious(distances: np.ndarray, guess: list[Ring], delta: float) -> np.ndarray:
+    """Lines 8–12: each point's distance to F′, which has a facility 2(1+δ)λ beyond each ring."""
+    to_each = []
+    for ring in guess:
+        to_ring = distances[:, ring.members].min(axis=1)
+        to_each.append(to_ring + 2 * (1 + delta) * ring.radius)  # repair 2
+    return np.min(to_each, axis=0)
+
+
+def improvement(
+    distances: np.ndarray, weights: np.ndarray, fictitious: np.ndarray, centers: list[int]
+) -> float:
+    """Line 13: Δ(H) = Φ(C†, F′) − Φ(C†, H ∪ F′). It is monotone and submodular (Lemma 6)."""
+    to_centers = distances[:, centers].min(axis=1, initial=np.inf)
+    return float(weights @ np.maximum(fictitious - to_centers, 0))
+
+
+def maximise_improvement(
+    distances: np.ndarray, weights: np.ndarray, fictitious: np.ndarray, guess: list[Ring]
+) -> list[int]:
+    """Line 14: a facility from each ring. The rings' colours see to the quotas (repair 4)."""
+
+    def gain(centers: list[int]) -> float:
+        return improvement(distances, weights, fictitious, centers)
+
+    chosen: list[int] = []
+    for ring in guess:  # greedy, which reaches half the best improvement
+        chosen = max(([*chosen, f] for f in ring.members), key=gain)
+    while True:  # single swaps, which can only add to it
+        before = chosen
+        for i, ring in enumerate(guess):
+            swapped = max(([*chosen[:i], f, *chosen[i + 1 :]] for f in ring.members), key=gain)
+            if gain(swapped) > gain(chosen) * (1 + 1e-9):  # more than a rounding error
+                chosen = swapped
+        if chosen == before:
+            return chosen
+
+
+def replace_repeats(
+    distances: np.ndarray, weights: np.ndarray, colors: np.ndarray, chosen: list[int]
+) -> list[int]:
+    """Repair 3: where two rings chose one facility, the best other of its colour fills in."""
+    centers: list[Any] = list(chosen)
+    for i, facility in enumerate(chosen):
+        if facility in centers[:i]:
+            others = [f for f in np.flatnonzero(colors == colors[facility]) if f not in centers]
+            centers[i] = min(others, key=lambda f: phi(distances, weights, [*centers, f]))
+    return centers
+
+
+def solve_lp(
+    distances: np.ndarray, colors: np.ndarray, alpha: np.ndarray, beta: np.ndarray
+) -> np.ndarray:
+    """Line 16, on all clients (repair 5): the part x[j, i] of client j that centre i serves."""
+    x = cp.Variable(distances.shape, nonneg=True)  # (4)
+    sizes = cp.sum(x, axis=0)
+    constraints = [cp.sum(x, axis=1) == 1]  # (1)
+    for color in range(len(alpha)):
+        counts = (colors == color) @ x
+        constraints.append(counts <= alpha[color] * sizes)  # (2)
+        constraints.append(counts >= beta[color] * sizes)  # (3)
+    return _cheapest(distances, x, constraints)
+
+
+def round_by_flow(distances: np.ndarray, colors: np.ndarray, parts: np.ndarray) -> np.ndarray:
+    """Line 17, Lemma 10: whole clients, with each count and size the floor or ceiling of the LP's.
+
+    These are a flow's constraints. `parts` meets them, so the cheapest whole flow is no dearer.
+    """
+    x = cp.Variable(distances.shape, boolean=True)
+    constraints = [cp.sum(x, axis=1) == 1]
+    everyone = np.ones(len(colors))
+    for clients in [everyone, *(colors == color for color in np.unique(colors))]:
+        load = (clients @ parts).round(7)  # or the solver's 2.999999999 could become 2
+        constraints += [clients @ x >= np.floor(load), clients @ x <= np.ceil(load)]
+    return _cheapest(distances, x, constraints).argmax(axis=1)
+
+
+def _cheapest(distances: np.ndarray, x: cp.Variable, constraints: list[Any]) -> np.ndarray:
+    costs = distances / (distances.mean() or 1)  # the solver's tolerances are absolute
+    problem = cp.Problem(cp.Minimize(cp.sum(cp.multiply(costs, x))), constraints)
+    problem.solve(solver=cp.SCIPY, scipy_options={"method": "highs", "mip_rel_gap": 0})
+    return x.value
+
+
+def _check(
+    distances: Any, facility_colors: Any, quotas: Any, client_colors: Any, alpha: Any, beta: Any
+) -> None:
+    shape = len(client_colors), len(facility_colors)
+    if distances.shape != shape or not (np.isfinite(distances) & (distances >= 0)).all():
+        raise ValueError(f"distances must be clients × facilities, {shape}, finite and at least 0")
+    if quotas.dtype.kind not in "iu" or quotas.min() < 0 or not quotas.any():
+        raise ValueError(f"quotas must list each colour's number of centres, not {quotas}")
+    for colors, listed in (facility_colors, quotas), (client_colors, alpha), (client_colors, beta):
+        if colors.dtype.kind not in "iu" or not 0 <= colors.min() <= colors.max() < listed.size:
+            raise ValueError("colours count from 0, and quotas, alpha and beta must list each one")
+    available = np.bincount(facility_colors, minlength=len(quotas))
+    if (available < quotas).any():
+        raise ValueError(f"the quotas are {quotas}, but the colours have {available} facilities")
+    shares = np.bincount(client_colors, minlength=len(alpha)) / len(client_colors)
+    if not ((beta - 1e-12 <= shares) & (shares <= alpha + 1e-12)).all():
+        raise ValueError(f"no assignment is fair, as the shares {shares} are outside beta to alpha")

@@ -1,0 +1,88 @@
+"""Functions that the notebooks of earlier releases called, in the forms that they had there.
+
+Only the old module paths lead here; see `dfk/support/old_paths.py`.
+"""
+
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from dfk.instance import Instance
+from dfk.methods import bound
+from dfk.methods.paper import rings, submodular
+from dfk.methods.paper.algorithm import on_coreset
+from dfk.methods.solving import solve
+from dfk.support.tasks import Run
+
+__all__ = [
+    "algorithm_1", "build_rings", "climb", "color_counts", "examine", "improvement",
+    "kernel_tables", "lay_ground", "leaders",
+]  # fmt: skip
+
+
+def algorithm_1(
+    instance: Instance, seed: int = 0, n_jobs: Any = -1, progress: bool = True, **options: Any
+) -> Any:
+    return solve(instance, "paper", seed, n_jobs=n_jobs, progress=progress, **options)
+
+
+def leaders(
+    instance: Instance, seed: int = 0, n_jobs: Any = -1, progress: bool = True, **options: Any
+) -> Any:
+    return solve(instance, "leaders", seed, n_jobs=n_jobs, progress=progress, **options)
+
+
+def climb(
+    instance: Instance, centers: Any, rounds: int, n_jobs: Any, progress: bool, *a: Any, **b: Any
+) -> Any:
+    return bound.climb(instance, centers, rounds, Run(0, n_jobs, progress), *a, **b)
+
+
+def improvement(distances: Any, weights: Any, fictitious: Any, chosen: list[int]) -> float:
+    before = fictitious.min(axis=0)
+    after = np.vstack([before, distances[chosen]]).min(axis=0)
+    return float((weights * (before - after)).sum())
+
+
+def color_counts(instance: Instance, nearest: np.ndarray) -> np.ndarray:
+    counts = np.zeros((nearest.max() + 1, len(instance.group_labels)))
+    np.add.at(counts, (nearest, instance.client_codes), instance.weights)
+    return counts.astype(instance.group_sizes.dtype)
+
+
+# The first release passed matrices where the second passes records. These take both.
+
+
+def lay_ground(instance: Instance, coreset: Any) -> Any:
+    sample = on_coreset(instance, coreset)
+    tables = {"facilities": instance.eligible, "distances": sample.distances()}
+    quotas = {"colors": sample.facility_codes, "quotas": sample.most}
+    return SimpleNamespace(weights=sample.weights, **tables, **quotas)
+
+
+def build_rings(*arguments: Any, **named: Any) -> Any:
+    on_records = isinstance(arguments[0], Instance) if arguments else "sample" in named
+    return (rings.build_rings if on_records else _rings_of_matrix)(*arguments, **named)
+
+
+def _rings_of_matrix(distances: np.ndarray, delta: float, colors: Any = None) -> Any:
+    count, n = distances.shape
+    groups = [0] * count if colors is None else colors
+    sample = Instance(distances.T, [0] * n, 1, facility_groups=groups, metric="precomputed")
+    pairs = rings.find_pairs(sample, delta, colors is not None)
+    built = rings.build_rings(sample, pairs, np.arange(len(pairs.leaders)))
+    tables = {"nearest": built.nearest[:, :n], "fictitious": built.fictitious[:, :n]}
+    lists = {"members": built.members, "bounds": built.bounds, "facilities": built.holds}
+    return SimpleNamespace(built=built, **pairs._asdict(), **tables, **lists)
+
+
+def kernel_tables(ground: Any, old_rings: Any) -> Any:
+    weights = np.pad(ground.weights, (0, len(old_rings.built.weights) - len(ground.weights)))
+    return (old_rings.built._replace(colors=ground.colors, quotas=ground.quotas, weights=weights),)
+
+
+def examine(*arguments: Any, **named: Any) -> Any:
+    if arguments and isinstance(arguments[0], np.ndarray):
+        arguments = arguments[-1], *arguments[:-1]
+    return submodular.examine(*arguments, **named)
