@@ -73,7 +73,7 @@ def two_stage(instance: Instance, seed: int = 0, effort: float = 1.0) -> Solutio
 
 
 def _group_fair(instance: Instance, seed: int, effort: float) -> Solution:
-    free, capped = derived.without_quotas(instance), instance.max_size is not None
+    free, capped = derived.without_quotas(instance), instance.capped
     view = free if capped else derived.without_shares(free)  # which would forget the capacities
     centers = search(view, Run(seed), effort=positive("effort", effort), fair=not capped)
     return rounded(instance, centers, "group_fair")

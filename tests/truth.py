@@ -144,3 +144,45 @@ def whole_optimum(instance, labelings):
         if len(fitting):
             best = min(best, instance.distances(centers)[fitting, clients].sum(axis=1).min())
     return best
+
+
+def rational_minimum(costs, rows, limits):
+    """The least costs @ x with rows @ x <= limits and x >= 0, for costs >= 0, in exact arithmetic.
+
+    This is the dual simplex method, with Bland's rule. Returns infinity if there is no such x.
+    """
+    table = [[Fraction(each) for each in (*row, b)] for row, b in zip(rows, limits, strict=True)]
+    table.append([*map(Fraction, costs), Fraction(0)])
+    table = np.array(table, dtype=object)
+    free, basic = list(range(len(costs))), list(range(len(costs), len(costs) + len(rows)))
+    while broken := [r for r in range(len(rows)) if table[r, -1] < 0]:
+        r = min(broken, key=basic.__getitem__)
+        if not (columns := [c for c in range(len(costs)) if table[r, c] < 0]):
+            return np.inf
+        c = min(columns, key=lambda c: (table[-1, c] / -table[r, c], free[c]))
+        column, pivot = table[:, c].copy(), table[r, c]
+        table[:, c] = 0
+        table[r, c] = 1
+        table[r] /= pivot
+        column[r] = 0
+        table -= np.outer(column, table[r])
+        free[c], basic[r] = basic[r], free[c]
+    return float(-table[-1, -1])
+
+
+def rational_lp_cost(instance, centers):
+    """`lp_cost` without a tolerance, so that it holds at any scale of the weights."""
+    costs = instance.distances(centers)
+    sites, clients = np.nonzero(costs < np.inf)
+    served = np.equal.outer(range(instance.n_clients), clients).astype(int).astype(object)
+    weights = instance.weights.astype(int).tolist()
+    rows, limits = [*served, *-served], [*weights, *(-weight for weight in weights)]
+    for i, cap in enumerate(caps(instance, centers)):
+        size = (sites == i).astype(int).astype(object)
+        rows += [size, -size]
+        limits += [int(cap), -instance.min_size]
+        for h, shares in enumerate(zip(instance.exact_beta, instance.exact_alpha, strict=True)):
+            count = size * (instance.client_codes[clients] == h)
+            rows += [shares[0] * size - count, count - shares[1] * size]
+            limits += [0, 0]
+    return rational_minimum(costs[sites, clients].tolist(), rows, limits)

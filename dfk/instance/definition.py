@@ -173,6 +173,11 @@ class Instance:
         return dict(zip(self.facility_labels, ranges, strict=True))
 
     @property
+    def quotas_in_words(self) -> str:
+        """How a message names the quotas, which the user may not have set."""
+        return f"the {'default ' * self.default_quotas}quotas {self.quotas}"
+
+    @property
     def min_share(self) -> dict[Hashable, float]:
         """Each group's least share of a cluster, β."""
         return dict(zip(self.group_labels, self.beta.tolist(), strict=True))
@@ -202,6 +207,16 @@ class Instance:
             if len(self.fixed) or len(closed)
             else plain
         )
+
+    @property
+    def forbids(self) -> bool:
+        """Whether some pairs are forbidden."""
+        return self.metric == "precomputed" and bool(self.clients.max() == np.inf)
+
+    def count_allowed(self) -> int:
+        """How many pairs of a client and a facility are not forbidden."""
+        pairs = self.n_clients * self.n_facilities
+        return int(np.isfinite(self.clients).sum()) if self.forbids else pairs
 
     def nearest_cost(self, centers: np.ndarray) -> float:
         """The paper's Φ(C, H): the cost with every client at the nearest of these centres."""
@@ -240,11 +255,15 @@ class Instance:
             raise ValueError(f"centres must be distinct, not {chosen.tolist()}")
         return chosen.astype(np.int64)
 
+    def roomiest(self) -> np.ndarray:
+        """The centres within the quotas whose capacities are greatest."""
+        return constraints.least_within(-self.capacities, *self.colors, self.k)
+
     def has_room(self, centers: np.ndarray) -> bool:
         """Whether the capacities of these centres add up to everyone."""
         return bool(self.capacities[centers].sum() >= self.total * (1 - 1e-13))
 
-    def check_room(self, centers: np.ndarray, which: str = "these") -> None:
+    def check_room(self, centers: np.ndarray) -> None:
         """Refuse centres that leave out a fixed facility, or whose capacities fall short."""
         if len(missing := np.setdiff1d(self.fixed, centers)):
             raise InfeasibleError(f"the centres leave out the fixed facilities {missing.tolist()}")
@@ -256,7 +275,7 @@ class Instance:
             )
         if not self.has_room(centers):
             raise InfeasibleError(
-                f"under max_size, {which} {self.k} centres hold {room.sum():.15g}, but the clients "
+                f"under max_size, these {self.k} centres hold {room.sum():.15g}, but the clients "
                 f"number {self.total:.15g}; raise max_size or k"
             )
 
@@ -310,6 +329,7 @@ class Instance:
         labels, colors, count = self.facility_labels, self.facility_codes, self.n_facilities
         people = np.ones(count) if people is None else people
         people = arrays.amount_each("facility_weights", people, count, "facilities")
+        self.default_quotas = quotas is None
         if quotas is None:
             quotas = constraints.default_quotas(labels, colors, people, self.k, self.fixed)
         self.fewest, self.most = constraints.quota_bounds(
@@ -330,15 +350,19 @@ class Instance:
         limits = np.minimum(np.inf if max_size is None else self.max_size, float(self.total))
         limits = np.floor(limits * (1 + 1e-15)) if self.whole else limits
         self.capacities = np.broadcast_to(limits, self.n_facilities)
+        self.capped = bool(np.min(limits) < self.total)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         if "weights" not in state:  # pickled before there were weights, capacities and names
             self.weights, self.whole, self.ceiling = np.ones(self.n_clients), True, np.inf
             self.fixed = np.empty(0, dtype=np.int64)
-            self._read_sizes(self.min_size, None)
+            self.max_size = None
             names = self.feature_names or range(self.clients.shape[1])
             self.columns = Columns(pd.Index(names), longitude_first=False, categories={})
+        if "capped" not in state:
+            self._read_sizes(self.min_size, self.max_size)
+            self.default_quotas = False
 
     def __repr__(self) -> str:
         weight = "" if self.total == self.n_clients else f" of weight {self.total:,.10g}"

@@ -10,10 +10,16 @@ from dfk.instance import Instance
 
 def for_solvers(instance: Instance, ceiling: float = np.inf) -> Instance:
     """The same problem, with costs cut to `ceiling` and fixed facilities expressed as quotas."""
-    view = copy(instance)
-    view.ceiling = min(ceiling, instance.ceiling)
+    view = cut_to(instance, min(ceiling, instance.ceiling))
     view.facility_codes, view.fewest, view.most = instance.colors
-    view.facility_labels = (*instance.facility_labels, "fixed", "too small")[: len(view.most)]
+    view.facility_labels = tuple(range(len(view.most)))
+    return view
+
+
+def cut_to(instance: Instance, ceiling: float) -> Instance:
+    """Every cost above `ceiling` is cut to it."""
+    view = copy(instance)
+    view.ceiling = ceiling
     return view
 
 
@@ -32,7 +38,7 @@ def without_shares(instance: Instance) -> Instance:
     view.group_sizes = instance.group_sizes.sum(keepdims=True)
     view.exact_beta, view.exact_alpha = (Fraction(0),), (Fraction(1),)
     view.beta, view.alpha = np.zeros(1), np.ones(1)
-    view.min_size, view.max_size = 0, None
+    view.min_size, view.capped = 0, False
     view.capacities = np.broadcast_to(float(view.total), view.n_facilities)
     return view
 
@@ -55,7 +61,7 @@ def on_clients(instance: Instance, clients: np.ndarray, weights: np.ndarray) -> 
     view.weights = weights
     view.whole = False
     view.group_sizes = np.bincount(view.client_codes, weights, len(instance.group_labels))
-    if instance.max_size is None:
+    if not instance.capped:
         view.capacities = np.broadcast_to(view.total, view.n_facilities)
     return view
 

@@ -4,7 +4,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dfk.instance import constraints
 from dfk.support.errors import InfeasibleError, Row
 
 if TYPE_CHECKING:
@@ -27,7 +26,7 @@ def check_plain(instance: "Instance", method: str) -> None:
         raise ValueError(
             f"method {method!r} supports neither quota ranges nor min_size; use 'search' or 'exact'"
         )
-    if instance.max_size is not None:
+    if instance.capped:
         raise ValueError(f"method {method!r} cannot honour max_size; use 'search' or 'exact'")
 
 
@@ -39,7 +38,7 @@ def _check_room(instance: "Instance") -> None:
             f"{k} clusters of min_size {least} need {k * least} clients, but there are "
             f"{total}; lower min_size to at most {total // k if instance.whole else total / k}"
         )
-    if instance.max_size is None:
+    if not instance.capped:
         return
     colors = instance.colors
     if (colors.fewest > colors.most).any() or colors.most.sum() < k:
@@ -48,7 +47,21 @@ def _check_room(instance: "Instance") -> None:
             f"min_size is {least}, but max_size is as low as {instance.capacities.min():.15g}; "
             f"the {roomy} facilities with room for it do not make {k} centres within the quotas"
         )
-    instance.check_room(constraints.least_within(-instance.capacities, *colors, k), "the roomiest")
+    ranks = np.where(instance.capacities < least, np.inf, -instance.capacities)
+    with_fixed = np.where(np.isin(np.arange(len(ranks)), instance.fixed), -np.inf, ranks)
+    causes = {  # the roomiest centres under ever more constraints, so that the first is to blame
+        ("", "k"): np.argsort(ranks)[:k],
+        (" that include the fixed ones", "k, or fix fewer"): np.argsort(with_fixed)[:k],
+        (f" within {instance.quotas_in_words}", "k, or set other quotas"): instance.roomiest(),
+    }
+    for (which, remedy), centers in causes.items():
+        if not instance.has_room(centers):
+            raise InfeasibleError(
+                f"under max_size, the roomiest {k} centres{which} hold "
+                f"{instance.capacities[centers].sum():.15g}, but the clients number {total:.15g}; "
+                f"raise max_size or {remedy}"
+            )
+    instance.check_room(instance.roomiest())  # a fixed facility may be too small
 
 
 def _check_reach(instance: "Instance") -> None:

@@ -39,15 +39,21 @@ def under_ceilings(
     """
     best = last = attempt(next(ceilings))
     while not last.untouched and (ceiling := next(ceilings, None)):
-        last = attempt(ceiling)
+        try:
+            last = attempt(ceiling)
+        except ArithmeticError:  # this ceiling is too high for floating point
+            break
         if last.cost < best.cost * (1 - 1e-9):
             best = last
     return best, last
 
 
-def matrix_ceilings(costs: np.ndarray) -> Iterator[float]:
-    """Rising ceilings for facilities × clients costs. An infinite one cuts nothing."""
-    return _ceilings(costs[:, _spread(costs.shape[1])], costs)
+def matrix_ceilings(costs: np.ndarray, leverage: float = 1) -> Iterator[float]:
+    """Rising ceilings for facilities × clients costs. An infinite one cuts nothing.
+
+    To spare one person a forbidden pair, `leverage` times as many may have to move.
+    """
+    return _ceilings(costs[:, _spread(costs.shape[1])], costs, max(RISE, leverage))
 
 
 def instance_ceilings(instance: Instance) -> Iterator[float]:
@@ -60,14 +66,14 @@ def instance_ceilings(instance: Instance) -> Iterator[float]:
     return _ceilings(probe, np.array([3 * edge.max() for edge in edges]))
 
 
-def _ceilings(probe: np.ndarray, costs: np.ndarray) -> Iterator[float]:
+def _ceilings(probe: np.ndarray, costs: np.ndarray, top: float = RISE) -> Iterator[float]:
     largest = costs.max()
     forbidden = largest == np.inf
     if forbidden:
         largest = costs.max(initial=0, where=costs < np.inf) or 1.0
     least = probe.min(axis=0, initial=largest, where=probe > 0)
     ceiling = RISE * float(np.quantile(least, 0.25))
-    while 0 < ceiling <= (RISE * largest if forbidden else largest):
+    while 0 < ceiling <= (top * largest if forbidden else largest):
         yield ceiling
         ceiling *= RISE
     yield ceiling if forbidden else np.inf

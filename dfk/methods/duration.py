@@ -6,14 +6,13 @@ from typing import Any
 from dfk.instance import Instance
 from dfk.methods.bound import fits
 from dfk.methods.exact import MAX_EXACT_PAIRS
-from dfk.methods.options import read_options
 from dfk.methods.paper.coreset import theorem_4_size
 from dfk.solution.assignment.lp import facility_rules, is_wide
 
 
 def announce(instance: Instance, method: str, certify: bool, options: dict[str, Any]) -> None:
     """Print why this call can take minutes, if it can."""
-    if causes := long_steps(instance, method, certify, read_options(method, options)):
+    if causes := long_steps(instance, method, certify, options):
         print(f"dfk: this can take minutes or more: {'; '.join(causes)}.", file=sys.stderr)
 
 

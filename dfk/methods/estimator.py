@@ -125,6 +125,11 @@ class FairKMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
             **(self.options or {}),
         )
         self.labels_ = self.solution_.labels
+        if harm := self.solution_.harm_of_labels(self.labels_):
+            warn(
+                f"some rows are divided between centres, so labels_ alone breaks {harm}; "
+                f"solution_.portions has the fair assignment"
+            )
         self.medoid_indices_ = self.solution_.centers
         self.cluster_centers_ = _as_given(instance, self.medoid_indices_)
         self.inertia_ = self.solution_.cost

@@ -1,24 +1,24 @@
-"""The integer program, for instances small enough to solve to optimality."""
+"""The exact method: the search's answer, improved or proved by ever larger integer programs."""
 
 import time
-import warnings
 from contextlib import suppress
 from dataclasses import replace
-from typing import NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from dfk.instance import Instance
+from dfk.instance import Instance, derived
+from dfk.instance.huge_costs import instance_ceilings
 from dfk.methods import bound
 from dfk.methods.options import OPTIONS
+from dfk.methods.program import Program, as_solution
 from dfk.methods.search.algorithm import search
 from dfk.methods.search.strict import made_strict
 from dfk.solution import Solution, claims
-from dfk.solution.assignment import strict as exactly
 from dfk.solution.assignment.counts import explain_shortage, most_clusters
-from dfk.solution.assignment.rounding import rounded
-from dfk.support.errors import BudgetError, InfeasibleError
+from dfk.solution.assignment.rounding import on_true_costs, rounded
+from dfk.support.errors import BudgetError
 from dfk.support.tasks import Run
 
 MAX_EXACT_PAIRS = 1_000_000  # clients × facilities
@@ -26,16 +26,8 @@ FEW_PAIRS = 2_500  # so small a program is solved before a bound could shrink it
 FIRST_PAIRS = 20_000  # a program twice as large follows only once this one is solved
 ROOM = 55_000  # pairs fit in 1 GB; a longer time limit than the default allows more in proportion
 TOLERANCE = 1e-6  # between a cost and the bound that proves it optimal
+MAX_SOLVES = 20  # of one program; only weights of very different sizes need more than one
 FLOOR_ROUNDS = 40  # of the bound; a higher one rules more facilities out of the program
-
-
-class Answer(NamedTuple):
-    """The solver's best centres (None if none), whole counts if asked for, and its bound."""
-
-    centers: np.ndarray | None
-    counts: np.ndarray | None
-    bound: float
-    finished: bool
 
 
 def exact(instance: Instance, run: Run, *, strict: bool, time_limit: float) -> Solution:
@@ -46,15 +38,10 @@ def exact(instance: Instance, run: Run, *, strict: bool, time_limit: float) -> S
             f"instance has {pairs:,}; use method 'search' with certify=True for a proved gap"
         )
     strict = strict and instance.whole
-    best = rounded(instance, search(instance, run), "exact")
-    if strict:
-        with suppress(BudgetError):
-            best = made_strict(best, run)
-    best, lower, why_unproved = _close_gap(best, _floors(best, run), strict, time_limit)
+    best = _searched(instance, run, strict)
+    best, lower, why_unproved = close_gap(best, run, strict, time_limit)
 
-    cost = _objective(best, strict)
-    if cost == np.inf:
-        raise BudgetError("no exactly fair assignment was found within time_limit; one may exist")
+    cost = fair_objective(best, strict)
     optimal = bool(cost <= lower * (1 + TOLERANCE))
     proved = claims.OPTIMAL_WHOLE if strict else claims.OPTIMAL_FRACTIONAL
     best = replace(best, lower_bound=float(min(lower, cost)), optimal=optimal, notes=())
@@ -64,43 +51,88 @@ def exact(instance: Instance, run: Run, *, strict: bool, time_limit: float) -> S
     return best
 
 
-def _objective(solution: Solution, strict: bool) -> float:
-    if not strict:
-        return solution.fractional_cost
-    return np.inf if solution.violation else solution.cost
+def fair_objective(solution: Solution, strict: bool) -> float:
+    """The cost that the exact method minimises. It is infinite for what is no answer."""
+    if solution.size_violation or (strict and solution.violation) or solution.cost == np.inf:
+        return np.inf
+    return solution.cost if strict else solution.fractional_cost
 
 
-def _close_gap(
-    best: Solution, floors: np.ndarray, strict: bool, time_limit: float
+def close_gap(
+    best: Solution, run: Run, strict: bool, time_limit: float
 ) -> tuple[Solution, float, claims.Claim]:
-    """Solve ever larger programs. Returns the best solution, a bound, and why these may differ."""
-    instance, lower = best.instance, float(floors.min())
-    deadline = time.monotonic() + time_limit
-    room = ROOM * max(1, time_limit / OPTIONS["exact"]["time_limit"].default)
-    how_many = FIRST_PAIRS // instance.n_clients + 1
-    while (upper := _objective(best, strict)) > lower * (1 + TOLERANCE):
-        facilities = _contenders(floors, best.centers, upper, how_many)
-        if upper < np.inf and len(facilities) * instance.n_clients > room:
-            return best, lower, claims.TOO_LARGE
-        scale = upper if upper < np.inf else max(best.cost, best.fractional_cost) or 1
-        seconds = max(deadline - time.monotonic(), 1e-3)
-        answer = solve_program(instance, facilities, strict, scale, seconds)
+    """Returns the best solution, a bound, and why these may differ. `best` need be no answer."""
+    instance, began = best.instance, time.monotonic()
+    objective = partial(fair_objective, strict=strict)
+    if objective(best) == np.inf:  # look for feasibility itself, and search on from there
+        best, _ = _improved(best, instance.eligible, strict, began + time_limit)
+        if objective(best) == np.inf:
+            return best, 0.0, claims.OUT_OF_TIME
+        best = min(best, _searched(instance, run, strict, best.centers), key=objective)
+    seconds_left = time_limit - (time.monotonic() - began)
 
-        best = min([*_solutions(instance, answer), best], key=lambda s: _objective(s, strict))
+    floors = _floors(best, run)
+    lower, deadline = float(floors.min()), time.monotonic() + seconds_left
+    room = ROOM * max(1, time_limit / OPTIONS["exact"]["time_limit"].default)
+    pairs_each = instance.count_allowed() / instance.n_facilities
+    how_many = int(FIRST_PAIRS // pairs_each) + 1
+    while objective(best) > lower * (1 + TOLERANCE):
+        likeliest = np.argsort(floors, kind="stable")[:how_many]
+        facilities = np.union1d(likeliest[floors[likeliest] < objective(best)], best.centers)
+        if len(facilities) * pairs_each > room:
+            return best, lower, claims.TOO_LARGE
+        best, on_these = _improved(best, facilities, strict, deadline)
         with_another_facility = np.delete(floors, facilities).min(initial=np.inf)
-        lower = max(lower, min(answer.bound, with_another_facility))
-        if not answer.finished:
+        lower = max(lower, min(on_these, with_another_facility))
+        if time.monotonic() >= deadline:
             return best, lower, claims.OUT_OF_TIME
-        if with_another_facility < _objective(best, strict):
-            how_many *= 2
-        elif _objective(best, strict) > scale / 100:  # else solve again, on a finer scale
+        if with_another_facility >= objective(best):
             break
+        how_many *= 2
     return best, lower, claims.BOUND_NOT_MET
+
+
+def _improved(
+    best: Solution, facilities: np.ndarray, strict: bool, deadline: float
+) -> tuple[Solution, float]:
+    """The best answer on these facilities and a bound, or any answer if `best` is none.
+
+    Where the audit finds the solver's centres dearer than it said, the next best are tried.
+    """
+    instance, objective = best.instance, partial(fair_objective, strict=strict)
+    program, lower, excluded = Program(instance, facilities, strict), 0.0, False
+    for _ in range(MAX_SOLVES):
+        before = objective(best)
+        answer = program.solve(before, deadline - time.monotonic())
+        found = as_solution(instance, answer, strict, max(deadline - time.monotonic(), 1))
+        best = min([*found, best], key=objective)
+        # A bound above an answer in the program is an error. Excluded centres have been audited,
+        # but for a strict assignment that says nothing of their best.
+        consistent = answer.bound <= objective(best) * (1 + TOLERANCE)
+        if (consistent and not excluded) or (excluded and not strict):
+            lower = max(lower, answer.bound)
+        proved = objective(best) <= answer.bound * (1 + TOLERANCE)
+        if proved or not answer.finished or objective(best) < before == np.inf:
+            break
+        if objective(best) >= before:  # else solve again, on a finer scale
+            program.exclude(answer.centers)
+            excluded = True
+    return best, lower
+
+
+def _searched(instance: Instance, run: Run, strict: bool, start: Any = None) -> Solution:
+    """The search's answer. Forbidden pairs keep their infinite cost in it, and in the program."""
+    view = _finite(instance)
+    found = rounded(view, search(view, run, start), "exact")
+    if strict:
+        with suppress(BudgetError):
+            found = made_strict(found, run)
+    return on_true_costs(found, derived.cut_to(view, np.inf)) if view.forbids else found
 
 
 def _floors(best: Solution, run: Run) -> np.ndarray:
     """For each facility, a lower bound on any solution that opens it; infinite if none may."""
-    instance = best.instance
+    instance = _finite(best.instance)
     floors = np.full(instance.n_facilities, np.inf)
     floors[instance.eligible] = 0
     if len(instance.eligible) * instance.n_clients > FEW_PAIRS:
@@ -109,79 +141,6 @@ def _floors(best: Solution, run: Run) -> np.ndarray:
     return floors
 
 
-def _contenders(floors: np.ndarray, centers: np.ndarray, upper: float, most: int) -> np.ndarray:
-    """The facilities that could be in a solution below `upper`: the `most` likeliest, and ours.
-
-    While no solution is known, all are needed to tell whether one exists.
-    """
-    ranked = np.argsort(floors, kind="stable")
-    ranked = ranked[floors[ranked] < upper]
-    return np.union1d(ranked[:most] if upper < np.inf else ranked, centers)
-
-
-def solve_program(
-    instance: Instance, facilities: np.ndarray, strict: bool, scale: float, time_limit: float
-) -> Answer:
-    """Open whole `facilities` y, and assign clients by x: fractionally, or wholly if `strict`.
-
-    HiGHS's tolerances are absolute, so the costs are put in units of `scale`, a cost near the
-    optimum. Those far above it are cut down, which can only lower the bound.
-    """
-    import cvxpy as cp  # it takes a second to import
-
-    from dfk.solution.assignment.reference import group_weights
-
-    unit = scale / 1e4
-    lightest = 1 if instance.whole else instance.weights[instance.weights > 0].min()
-    costs = np.minimum(instance.distances(facilities), 1e3 * scale / lightest)
-    costs *= instance.weights / unit
-    colors = np.eye(len(instance.most))[instance.facility_codes[facilities]]
-
-    y = cp.Variable(len(facilities), boolean=True)
-    x = cp.Variable(costs.shape, nonneg=True)
-    # Whole counts are enough: the rest is a flow, which has a whole optimum.
-    counts = cp.Variable((len(facilities), len(instance.group_labels)), integer=strict)
-    person = 1 if strict else instance.weights.mean()
-    sizes = cp.sum(counts, axis=1)
-    constraints = [
-        cp.sum(x, axis=0) == 1,
-        x <= y[:, None],
-        x @ sparse.csr_array(group_weights(instance) / person) == counts,
-        counts <= cp.outer(sizes, instance.alpha),
-        counts >= cp.outer(sizes, instance.beta),
-        sizes >= instance.min_size / person * y,
-        cp.sum(y) == instance.k,
-        y @ colors >= instance.fewest,
-        y @ colors <= instance.most,
-    ]
-    if instance.max_size is not None:
-        constraints.append(sizes <= cp.multiply(instance.capacities[facilities] / person, y))
-    problem = cp.Problem(cp.Minimize(cp.sum(cp.multiply(costs, x))), constraints)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        problem.solve(solver=cp.HIGHS, time_limit=float(time_limit), mip_rel_gap=0.0)
-
-    if problem.status == cp.INFEASIBLE and strict:
-        raise exactly.impossible(instance)
-    report, finished = problem.solver_stats.extra_stats, problem.status == cp.OPTIMAL
-    lower = float(report.mip_dual_bound * unit) if report is not None else 0.0
-    lower = lower if 0 < lower < np.inf else 0.0
-    if y.value is None or round(y.value.sum()) != instance.k:
-        return Answer(None, None, lower, finished)
-    opened = y.value > 0.5
-    table = counts.value[opened].round().astype(np.int64) if strict else None
-    return Answer(facilities[opened], table, lower, finished)
-
-
-def _solutions(instance: Instance, answer: Answer) -> list[Solution]:
-    """The answer's centres with their best assignment, unless only tolerances let them pass."""
-    if answer.centers is None or not instance.has_room(answer.centers):
-        return []
-    solution = rounded(instance, answer.centers, "exact")
-    if answer.counts is None:
-        return [solution]
-    if exactly.is_fair(instance, answer.counts, instance.capacities[answer.centers]):
-        return [exactly.fill_clusters(solution, answer.counts.sum(axis=1))]
-    with suppress(BudgetError, InfeasibleError):
-        return [made_strict(solution, Run())]
-    return []
+def _finite(instance: Instance) -> Instance:
+    uncut = instance.forbids and instance.ceiling == np.inf
+    return derived.cut_to(instance, next(instance_ceilings(instance))) if uncut else instance

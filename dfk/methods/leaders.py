@@ -87,7 +87,7 @@ def leaders(
     elif everyone:
         claim = factor_claim(3, "for certain, since every client was a leader")
     else:
-        claim = factor_claim(3 + epsilon, f"with probability at least {1 - gamma:.15g}")
+        claim = factor_claim(3 + epsilon, f"with probability at least {1 - max(gamma, 1e-15):.15g}")
     notes = margin_note(guesses.taken, guesses.counted, margin, "the fair cost")
     return replace(solution, guesses=guesses, margin=margin).claiming(claim, *notes)
 
@@ -95,7 +95,7 @@ def leaders(
 def sample_size(k: int, roughness: float, epsilon: float, gamma: float) -> float:
     """Step 2's number of draws, for a = `roughness`."""
     e = epsilon / 4
-    return (1 + e) * roughness * k * math.log(k / gamma) / e / e
+    return (1 + e) * roughness * k * (math.log(k) - math.log(gamma)) / max(e * e, 1e-300)
 
 
 def draw_leaders(instance: Instance, rough: np.ndarray, draws: int, seed: int) -> np.ndarray:

@@ -18,6 +18,12 @@ def _count(name: str, value: Any) -> int | None:
     return None if value is None else whole(name, value, 1)
 
 
+def _delta(name: str, value: Any) -> float:
+    if not 1e-12 <= positive(name, value) <= 1e100:
+        raise ValueError(f"{name} must lie from 1e-12 to 1e100, or floating point loses the rings")
+    return float(value)
+
+
 def _assign_on(name: str, value: Any) -> str:
     if value not in ("clients", "coreset"):
         raise ValueError(f"{name} must be 'clients' or 'coreset', not {value!r}")
@@ -29,7 +35,7 @@ OPTIONS = {
     "paper": {
         "eta": Option(0.5),  # this and gamma are checked only if they size the coreset
         "gamma": Option(0.1),
-        "delta": Option(0.5, positive),
+        "delta": Option(0.5, _delta),
         "coreset_size": Option(None, _count),
         "ring_colors": Option(False, switch),
         "assign_on": Option("clients", _assign_on),

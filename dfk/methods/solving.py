@@ -61,6 +61,8 @@ def solve(
     run = Run(whole("seed", seed), n_jobs, switch("progress", progress))
     strict, certify = switch("strict", strict), switch("certify", certify)
     bound_rounds = whole("bound_rounds", bound_rounds)
+    if options.get("start") is not None:
+        options["start"] = _within_quotas(instance, instance.check_centers(options["start"]))
     if certify:
         bound.check_fits(instance)
     if strict:
@@ -120,6 +122,16 @@ def _certified(solution: Solution, rounds: int, run: Run) -> Solution:
         solution = min(solution, rival, key=lambda each: each.fractional_cost)
     best = max(certificate.bound, solution.lower_bound or 0.0)
     return replace(solution, lower_bound=best, certificate=certificate)
+
+
+def _within_quotas(instance: Instance, centers: np.ndarray) -> np.ndarray:
+    instance.check_room(centers)
+    have = np.bincount(instance.facility_codes[centers], minlength=len(instance.most))
+    for (label, (fewest, most)), count in zip(instance.quotas.items(), have, strict=True):
+        if not fewest <= count <= most:
+            quota = fewest if fewest == most else f"{fewest} to {most}"
+            raise ValueError(f"start has {count} centres of {label!r}, whose quota is {quota}")
+    return centers
 
 
 def _check_instance(instance: Instance) -> None:

@@ -35,13 +35,15 @@ def violation(instance: Instance, table: np.ndarray) -> float:
 
     Weights that are not whole are divided in floating point, whose errors do not count.
     """
-    worst = Fraction(0)
-    for cluster in table.tolist():
-        row = cluster if instance.whole else list(map(Fraction, cluster))
-        size = sum(row)
-        for count, beta, alpha in zip(row, instance.exact_beta, instance.exact_alpha, strict=True):
-            worst = max(worst, count - alpha * size, beta * size - count)
+    worst = _excesses(instance, table).max()
     return float(worst) if worst > _noise(instance) else 0.0
+
+
+def _excesses(instance: Instance, table: np.ndarray) -> np.ndarray:
+    """For each cluster, count − α·size for each group, and then β·size − count, as fractions."""
+    exact = np.frompyfunc(Fraction, 1, 1)(table.astype(object))
+    sizes = exact.sum(axis=1, keepdims=True)
+    return np.hstack([exact - sizes * instance.exact_alpha, sizes * instance.exact_beta - exact])
 
 
 def size_violation(instance: Instance, centers: np.ndarray, sizes: np.ndarray) -> float:
@@ -56,7 +58,8 @@ def rounding_violation(instance: Instance, table: np.ndarray) -> float:
     This is the paper's "violation by one", in the sense of Bercea et al.: it is below 1 exactly
     when every count and every cluster size is the floor or ceiling of a fair fractional one.
     """
-    if violation(instance, table) == 0:
+    unit = violation(instance, table)  # the solver's tolerances are absolute
+    if unit == 0:
         return 0.0
     k, m = table.shape
     identity = np.eye(m)
@@ -65,15 +68,16 @@ def rounding_violation(instance: Instance, table: np.ndarray) -> float:
     # The variables are the change to each count, then t.
     rows = sparse.kron(sparse.eye(k), np.vstack([shares, moves, -moves]))
     uses_t = np.tile(np.r_[np.zeros(2 * m), -np.ones(2 * m + 2)], k)
+    room = -_excesses(instance, table).astype(float) / unit
     result = linprog(
         np.r_[np.zeros(k * m), 1],
         A_ub=sparse.hstack([rows, uses_t[:, None]]),
-        b_ub=np.hstack([-table @ shares.T, np.zeros((k, 2 * m + 2))]).ravel(),
+        b_ub=np.hstack([room, np.zeros((k, 2 * m + 2))]).ravel(),
         A_eq=np.hstack([np.tile(identity, k), np.zeros((m, 1))]),
         b_eq=np.zeros(m),
-        bounds=[(-count, None) for count in table.ravel()] + [(0, None)],
+        bounds=[(-count, None) for count in table.ravel() / unit] + [(0, None)],
     )
-    return float(result.fun)
+    return float(result.fun * unit)
 
 
 def center_counts(instance: Instance, centers: np.ndarray) -> np.ndarray:

@@ -29,7 +29,7 @@ TOO_LARGE = Claim(
 
 def factor_claim(factor: float, why: str) -> Claim:
     """An approximation ratio, and why it holds."""
-    text = f"cost at most {factor:g} times the optimum, with rounding violation below 1, {why}"
+    text = f"cost at most {factor:.15g} times the optimum, with rounding violation below 1, {why}"
     return Claim("factor", text, factor)
 
 

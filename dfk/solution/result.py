@@ -194,6 +194,15 @@ class Solution:
         """A cost that is reached without violation: `cost` if it has none, or `fractional_cost`."""
         return self.fractional_cost if self.violation else self.cost
 
+    def harm_of_labels(self, labels: np.ndarray) -> str | None:
+        """What breaks further if each client goes whole to its label, in words, if anything."""
+        whole = Solution(self.instance, self.centers, labels)
+        worse = {"share bounds": whole.violation, "sizes": whole.size_violation}
+        if whole.violation <= self.violation:
+            del worse["share bounds"]
+        broken = [f"the {what} by up to {by:,.6g}" for what, by in worse.items() if by]
+        return " and ".join(broken) or None
+
     def to_frame(self) -> pd.DataFrame:
         """One row a cluster: its centre, the centre's group, its size and each group's share."""
         instance = self.instance

@@ -23,7 +23,10 @@ from dfk.solution.verification import review
 from dfk.support.errors import warn
 
 FORMAT, VERSION = "dfk-solution", 2
-AUDITED = ("cost", "violation", "rounding_violation", "quota_violation", "gap", "counts", "idle")
+AUDITED = (
+    "cost", "violation", "rounding_violation", "quota_violation", "size_violation", "gap",
+    "counts", "idle",
+)  # fmt: skip
 
 
 def save(solution: Solution, path: str | os.PathLike[str]) -> None:
@@ -170,7 +173,7 @@ def _migrated(record: dict[str, Any]) -> dict[str, Any]:
 def _misstated(record: dict[str, Any], solution: Solution) -> list[str]:
     """The audited figures that the file, for the sake of other readers, gives otherwise."""
     faults, audited = [], summary(solution)
-    for name in AUDITED:
+    for name in filter(record.__contains__, AUDITED):  # version 1 has no size_violation
         stated, found = (np.array(each[name], dtype=float) for each in (record, audited))
         noise = 1e-5 if name in ("gap", "rounding_violation") else 0  # these come from an LP
         if stated.shape != found.shape or not np.allclose(stated, found, 1e-9, noise, True):

@@ -36,7 +36,7 @@ class InfeasibleError(Located, ValueError):
     """The request is proved impossible. The message names the constraint and a remedy."""
 
 
-class BudgetError(RuntimeError):
+class BudgetError(Located, RuntimeError):
     """No answer was found within the work allowed. One may still exist."""
 
 

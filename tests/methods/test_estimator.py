@@ -139,3 +139,9 @@ def test_pictures_and_tables_take_any_instance_and_label(features, metric):
     assert dots == approx(solution.shares[:, 0], nan_ok=True)
     html = solution._repr_html_()
     assert "&lt;script&gt;" in html and "<script>" not in html
+
+
+def test_labels_that_hide_divided_rows_get_a_warning():
+    model = dfk.FairKMedian(2, max_size=5)
+    with pytest.warns(dfk.ClusteringWarning, match="labels_ alone breaks the sizes by up to 1;"):
+        model.fit([[0], [1], [9]], sample_weight=[6, 3, 1], sensitive_features=[0] * 3)

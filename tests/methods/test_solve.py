@@ -205,7 +205,7 @@ def test_the_exact_method_loses_nothing_by_leaving_facilities_out(seed, monkeypa
 
 def test_a_program_that_would_not_fit_is_not_built(monkeypatch):
     monkeypatch.setattr(exact, "ROOM", 100)
-    monkeypatch.setattr(exact, "solve_program", None)
+    monkeypatch.setattr(exact, "Program", None)
     solution = dfk.solve(dfk.Instance(*dfk.datasets.gradient(200, groups=3), 6, 0.05), "exact")
     assert not solution.optimal and "too many facilities" in solution.notes[0]
     assert 0.98 * solution.fractional_cost < solution.lower_bound < solution.fractional_cost

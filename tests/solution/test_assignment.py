@@ -4,6 +4,7 @@ from pytest import approx
 from truth import center_sets, fair_labelings, is_fair, lp_cost, random_instance
 
 import dfk
+from dfk.methods import last_resort
 from dfk.solution.assignment import columns, lp, strict
 from dfk.solution.assignment.reference import reference_lp
 from dfk.solution.assignment.rounding import round_assignment
@@ -118,5 +119,7 @@ def test_a_spent_budget_is_not_called_impossible(monkeypatch):
     monkeypatch.setattr(strict, "greedy_counts", lambda i, wanted, _, c: greedy(i, wanted, 1, c))
     monkeypatch.setattr(strict, "BUDGET", {"time_limit": 0.0, "presolve": False})
     instance = dfk.Instance(*dfk.datasets.segregated(200, groups=3), 5, 0.1, min_size=5)
-    with pytest.raises(dfk.BudgetError, match="within the budget"):
+    assert dfk.assign(instance, range(4, -1, -1), strict=True).centers.tolist() == [4, 3, 2, 1, 0]
+    monkeypatch.setattr(last_resort, "SECONDS", 0.0)
+    with pytest.raises(dfk.BudgetError, match="though one may exist"):
         dfk.assign(instance, range(5), strict=True)

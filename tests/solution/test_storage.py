@@ -88,3 +88,10 @@ def test_only_valid_json_is_written(tmp_path):
     assert dfk.load(tmp_path / "s.json").prices == approx(prices, nan_ok=True)
     nested = {'"a"': [{"b": (np.float32("nan"), np.array([np.inf], dtype=object))}]}
     assert json.loads(to_json(nested)) == {'"a"': [{"b": [None, ["inf"]]}]}
+
+
+def test_a_false_size_violation_is_announced(four_clients, tmp_path):
+    dfk.save(dfk.solve(four_clients), path := tmp_path / "s.json")
+    path.write_text(path.read_text().replace('"size_violation": 0.0', '"size_violation": 3.0'))
+    with pytest.warns(dfk.ClusteringWarning, match="states size_violation 3.0"):
+        assert dfk.load(path).size_violation == 0

@@ -111,7 +111,7 @@ def _best_factor(
     holds = nearest <= (2 + delta) * lower
     check = (
         f"the nearest-centre cost {nearest:,.6g} is {'' if holds else 'not '}within "
-        f"{2 + delta:g} times the lower bound {lower:,.6g}"
+        f"{2 + delta:.15g} times the lower bound {lower:,.6g}"
     )
     if holds:
         return [
@@ -119,7 +119,7 @@ def _best_factor(
         ]
     if not doubts:
         weaker = factor_claim(5 + delta, "for a complete run on all clients without ring colours")
-        return [weaker, Claim("note", f"ring_colors=True proves {4 + delta:g}.")]
+        return [weaker, Claim("note", f"ring_colors=True proves {4 + delta:.15g}.")]
     if not bound.fits(solution.instance):
         check = "the instance is too large to check Lemma 7 on all clients"
     return [not_claimed([*doubts, check])]

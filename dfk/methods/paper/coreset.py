@@ -21,7 +21,7 @@ def theorem_4_size(instance: Instance, eta: float, gamma: float) -> int:
     """η⁻²(k·ln n + ln 1/γ). The theorem hides a constant, taken as 1, so no η is proved."""
     eta, gamma = positive("eta", eta), positive("gamma", gamma, below=0.5)
     n = max(instance.n_clients, instance.n_facilities)
-    return math.ceil((instance.k * math.log(n) + math.log(1 / gamma)) / eta**2)
+    return math.ceil((instance.k * math.log(n) - math.log(gamma)) / max(eta * eta, 1e-300)) or 1
 
 
 def sample_coreset(

@@ -73,7 +73,7 @@ def round_down(
 
     Repair 1: Λ also holds 0, for a leader that stands on its facility.
     """
-    steps = np.floor(np.log(np.maximum(distances, smallest) / smallest) / np.log1p(delta))
+    steps = np.floor(np.log(np.maximum(distances, smallest) / smallest) / np.log(1 + delta))
     steps -= smallest * (1 + delta) ** steps > distances  # the logarithm may be an ulp out
     steps += smallest * (1 + delta) ** (steps + 1) <= distances
     radii = np.where(distances > 0, smallest * (1 + delta) ** steps, 0.0)

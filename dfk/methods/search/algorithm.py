@@ -39,7 +39,7 @@ def search(
     `effort` scales the work, through both the number of starts and their length. `start` must
     meet the quotas; it is one of the starts, and the result is no worse than it.
     """
-    given = [] if start is None else [_within_quotas(instance, instance.check_centers(start))]
+    given = [] if start is None else [start]
     with progress_bar("search", None, run.progress) as bar:
         job = Search(instance, run, effort, bar.update)
         nearest = _nearest_pass(job, given)
@@ -179,13 +179,3 @@ def _distinct(found: list[Found]) -> list[Found]:
     """Different sets of centres, best first."""
     by_centers = {frozenset(each.centers.tolist()): each for each in found}
     return sorted(by_centers.values(), key=lambda each: each.cost)
-
-
-def _within_quotas(instance: Instance, centers: np.ndarray) -> np.ndarray:
-    instance.check_room(centers)
-    have = np.bincount(instance.facility_codes[centers], minlength=len(instance.most))
-    for (label, (fewest, most)), count in zip(instance.quotas.items(), have, strict=True):
-        if not fewest <= count <= most:
-            quota = fewest if fewest == most else f"{fewest} to {most}"
-            raise ValueError(f"start has {count} centres of {label!r}, whose quota is {quota}")
-    return centers

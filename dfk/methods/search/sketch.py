@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from dfk.instance import Instance
-from dfk.instance.constraints import least_within
 from dfk.instance.derived import on_clients, without_shares
 from dfk.methods.search.swaps import Sites
 from dfk.methods.search.tuning import TUNING
@@ -170,7 +169,7 @@ def draw_candidates(instance: Instance, size: int, rng: np.random.Generator) -> 
         odds = 1 + remote / (remote.mean() or 1)
         parts.append(rng.choice(members, min(wanted, len(members)), False, odds / odds.sum()))
     if np.ptp(instance.capacities):  # the roomiest centres are sure to hold everyone
-        parts.append(least_within(-instance.capacities, *instance.colors, instance.k))
+        parts.append(instance.roomiest())
     return np.unique(np.concatenate(parts))
 
 

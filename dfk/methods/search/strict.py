@@ -27,6 +27,7 @@ from dfk.solution.assignment.strict import (
     strict_assignment,
 )
 from dfk.solution.claims import Claim
+from dfk.support.errors import BudgetError
 from dfk.support.tasks import Run
 
 
@@ -55,16 +56,18 @@ def made_strict(solution: Solution, run: Run) -> Solution:
 
 def strict_search(solution: Solution, seed: int) -> Solution:
     """A strict solution that is no worse than the strict assignment to these centres."""
-    instance, first = solution.instance, strict_assignment(solution)
+    instance = solution.instance
+    try:
+        first = strict_assignment(solution)
+    except BudgetError:  # if any centres' capacities allow an answer, then the roomiest do
+        roomiest = rounded(instance, np.sort(instance.roomiest()), solution.method)
+        first = _with_bound(strict_assignment(roomiest), solution)
     too_wide = (
         instance.k > TUNING.strict_k
         or 2 * instance.k * len(instance.group_labels) > TUNING.max_duals
     )
-    if (
-        too_wide
-        or instance.k == 1
-        or first.cost <= first.fractional_cost * (1 + TUNING.strict_worthwhile)
-    ):
+    near_the_lp = first.cost <= solution.fractional_cost * (1 + TUNING.strict_worthwhile)
+    if too_wide or instance.k == 1 or near_the_lp:
         return first
     rng = np.random.default_rng([seed, 4])
     facilities = np.union1d(draw_candidates(instance, TUNING.candidates, rng), first.centers)
@@ -90,8 +93,11 @@ def strict_search(solution: Solution, seed: int) -> Solution:
         return first
     found = improve_sizes(found, found)
     notes = first.notes if len(found.idle) == len(first.idle) else solution.notes
-    proofs = {name: getattr(first, name) for name in ("lower_bound", "certificate", "claims")}
-    return replace(found, notes=notes, **proofs)
+    return replace(_with_bound(found, first), notes=notes, claims=first.claims)
+
+
+def _with_bound(solution: Solution, proved: Solution) -> Solution:
+    return replace(solution, lower_bound=proved.lower_bound, certificate=proved.certificate)
 
 
 class SizeWalk(Walk):

@@ -2,12 +2,27 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from dfk.instance import Instance
 
-MAX_SCAN = 1 << 21  # sizes tried for one cluster
+MAX_SCAN = 1 << 16  # sizes tried in a row for one cluster; more find a nearer one, slowly
+MAX_WHOLE = 1e6  # HiGHS's tolerances are absolute, so it cannot count more people than this singly
+
+
+def units(people: Any, whole: bool = True) -> np.ndarray:
+    """The units in which a program should count these amounts: 1 where they can be `whole`."""
+    return np.where((people == 0) | (whole & (people <= MAX_WHOLE)), 1, people / 1e4)
+
+
+def slack(instance: Instance, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """By how many people whole counts are above β·size, and below α·size, to full precision."""
+    exact = counts.astype(np.int64).astype(object)
+    sizes = exact.sum(axis=1, keepdims=True)
+    above, below = exact - sizes * instance.exact_beta, sizes * instance.exact_alpha - exact
+    return above.astype(float), below.astype(float)
 
 
 def count_range(instance: Instance, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -29,11 +44,13 @@ def smallest_cluster(instance: Instance) -> tuple[int, np.ndarray]:
 
     The size is the least for which the clients left over are fair too, as they must be.
     """
-    least, everyone = max(1, instance.min_size), instance.group_sizes
+    bounds = zip(instance.exact_beta, instance.exact_alpha, strict=True)
+    for_one_member = [math.ceil(1 / alpha) for beta, alpha in bounds if beta]
+    least, everyone = max(1, instance.min_size, *for_one_member), instance.group_sizes
     nobody = np.zeros_like(everyone)
     counts = _carve(instance, everyone, (least, instance.total), nobody, nobody)
-    scanned = min(instance.total, least + (MAX_SCAN - 1) * _size_step(instance))
-    size = scanned if counts is None else int(counts.sum())
+    scanned = min(instance.total, least + (MAX_SCAN - 1) * size_step(instance))
+    size = scanned if counts is None else min(scanned, int(counts.sum()))
     return size, count_range(instance, np.array([size]))[0][0]
 
 
@@ -79,6 +96,7 @@ def greedy_counts(
     only if that is over its capacity. The counts are then all 0.
     """
     size, needs = smallest_cluster(instance)
+    capacities = capacities - capacities % size_step(instance)
     order = np.argsort(wanted.sum(axis=1), kind="stable")[-clusters:]
     counts, rest = np.zeros(wanted.shape, dtype=np.int64), instance.group_sizes.copy()
     for to_come, i in zip(range(clusters - 1, 0, -1), order, strict=False):
@@ -100,10 +118,9 @@ def _carve(
 ) -> np.ndarray | None:
     """A fair cluster near `wanted`, of a size in `span`, that leaves a fair rest holding `keep`."""
     total = int(rest.sum())
-    for sizes in _outward(round(wanted.sum()), *span, _size_step(instance)):
-        (low, high), (left_low, left_high) = (
-            count_range(instance, s) for s in (sizes, total - sizes)
-        )
+    for sizes in _sizes_near(instance, rest, round(wanted.sum()), *span):
+        low, high = count_range(instance, sizes)
+        left_low, left_high = count_range(instance, total - sizes)
         low = np.maximum(low, rest - left_high)
         high = np.minimum(high, rest - np.maximum(left_low, keep))
         fits = (low <= high).all(axis=1) & (low.sum(axis=1) <= sizes) & (sizes <= high.sum(axis=1))
@@ -119,17 +136,32 @@ def _carve(
     return None
 
 
-def _size_step(instance: Instance) -> int:
+def size_step(instance: Instance) -> int:
     """Where a share must be met exactly, every size is a multiple of its denominator."""
     bounds = zip(instance.exact_beta, instance.exact_alpha, strict=True)
     return math.lcm(*(beta.denominator for beta, alpha in bounds if beta == alpha))
 
 
-def _outward(middle: int, low: int, high: int, step: int) -> Iterator[np.ndarray]:
-    """Multiples of `step` from `low` to `high` in blocks, nearest to `middle` first."""
-    low, high = -(-low // step), high // step
-    middle = min(max(round(middle / step), low), high)
-    for start in range(0, min(max(middle - low, high - middle) + 1, MAX_SCAN), 1024):
-        offsets = np.arange(start, start + 1024)
-        sizes = np.column_stack([middle - offsets, middle + offsets]).ravel()
-        yield step * sizes[(low <= sizes) & (sizes <= high)]
+def _sizes_near(
+    instance: Instance, rest: np.ndarray, wanted: int, low: int, high: int
+) -> Iterator[np.ndarray]:
+    """Blocks of sizes from `low` to `high` for a cluster out of `rest`, those near `wanted` first.
+
+    Among billions, the next fair size can be too far to scan. So the last block has the sizes at
+    which the rarest group has exactly its share of the rest.
+    """
+    step = size_step(instance)
+    first, last = -(-low // step), high // step
+    middle = min(max(round(wanted / step), first), last)
+    for start in range(0, min(max(middle - first, last - middle) + 1, MAX_SCAN), 1024):
+        sizes = step * _outward(middle, start)
+        yield sizes[(low <= sizes) & (sizes <= high)]
+    if rest.any():
+        each = rest.sum() / rest[rest > 0].min()
+        sizes = (each * _outward(round(middle * step / each), 0)).round().astype(np.int64)
+        yield sizes[(low <= sizes) & (sizes <= high)]
+
+
+def _outward(middle: int, start: int) -> np.ndarray:
+    offsets = np.arange(start, start + 1024)
+    return np.column_stack([middle - offsets, middle + offsets]).ravel()

@@ -66,7 +66,7 @@ def facility_rules(instance: Instance, rows: np.ndarray | None = None) -> Rules:
     if instance.min_size:
         rows, limits = np.vstack([rows, -size]), np.r_[limits, -instance.min_size]
     each = np.broadcast_to(limits, (instance.n_facilities, len(rows)))
-    if instance.max_size is None:
+    if not instance.capped:
         return Rules(rows, each)
     return Rules(np.vstack([rows, size]), np.column_stack([each, instance.capacities]))
 
@@ -93,7 +93,9 @@ def solve_lp(instance: Instance, distances: np.ndarray, rules: Rules) -> Fractio
         found = _solve(cut, instance.client_codes, instance.weights, rules)
         return Attempt(found, found.cost, _cost(found.shares, distances))
 
-    best, last = under_ceilings(matrix_ceilings(distances), attempt)
+    weights = instance.weights
+    leverage = weights.max() / weights.min(initial=np.inf, where=weights > 0)
+    best, last = under_ceilings(matrix_ceilings(distances, leverage), attempt)
     return best.answer._replace(cost=best.cost, bound=last.answer.bound)
 
 
@@ -275,7 +277,7 @@ def _rough_prices(
 
 def _deal(flow: np.ndarray, bundles: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
     """Deal each bundle's members out along its flows, so that few clients are split."""
-    noise = 1e-9 * weights.min() + 1e-13 * weights.sum()
+    noise = 1e-9 * min(weights.min(), 1) + 1e-13 * weights.sum()
     flow = np.where(flow > 1e-12 * flow.sum(axis=0), flow, 0)
     divided = np.count_nonzero(flow, axis=0) > 1
     intact = np.flatnonzero(~divided[bundles])

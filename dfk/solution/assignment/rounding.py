@@ -1,5 +1,8 @@
 """Lemma 10: round a fractional assignment by a minimum-cost flow (Bercea et al. 2019)."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import LinearConstraint, milp
@@ -19,6 +22,17 @@ def rounded(instance: Instance, centers: np.ndarray, method: str) -> Solution:
     labels[weightless] = offers.argmin(axis=0)
     solution = Solution(instance, centers, labels, method, fractional.cost, fractional.prices)
     return solution.with_portions(round_assignment(instance, fractional.shares, distances))
+
+
+def on_true_costs(seen: Solution, instance: Instance) -> Solution:
+    """A solution that was found under a ceiling, with the LP's optimum on `instance`'s costs."""
+    true = replace(seen, instance=instance)
+    if seen.instance.ceiling == np.inf:
+        return true
+    fractional = fair_assignment(instance, true.centers)
+    if math.isclose(fractional.cost, seen.fractional_cost, rel_tol=1e-9):
+        return true
+    return replace(true, fractional_cost=fractional.cost, prices=fractional.prices)
 
 
 def round_assignment(

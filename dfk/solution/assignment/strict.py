@@ -5,6 +5,8 @@ best assignment is a flow. So only the sizes are hard. A greedy choice gives a f
 a small integer program over the k × groups counts improves it.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
@@ -17,6 +19,7 @@ from dfk.solution.assignment.counts import (
     greedy_counts,
     most_clusters,
     smallest_cluster,
+    units,
 )
 from dfk.solution.assignment.lp import Rules, share_rows, solve_lp
 from dfk.solution.assignment.rounding import round_assignment
@@ -48,10 +51,7 @@ def strict_assignment(solution: Solution) -> Solution:
     if used == 0 or (instance.min_size and used < wanted):
         if proved and (solution.method == "assign" or np.ptp(instance.capacities) == 0):
             raise impossible(instance)
-        raise BudgetError(
-            f"no exactly fair assignment with {_sizes_asked(instance)} was found within the "
-            f"budget, though one may exist; {explain_shortage(instance)}"
-        )
+        raise BudgetError("no exactly fair assignment to these centres was found")
     if used < wanted:
         verdict = "fewer is proved impossible" if proved else "none better was found in the budget"
         which = f"{instance.k - used} of {instance.k} clusters empty ({verdict})"
@@ -107,13 +107,18 @@ def _fullest_counts(
         return best, True
     k, m = start.shape
     objective = np.r_[np.zeros(k * m), -np.ones(k)]
-    result = _count_program(instance, capacities, objective, _in_use(best) + 1, cap)
+    in_use = _in_use(best) + 1, cap
+    result = _count_program(instance, capacities, objective, *in_use)
     better = _fair_counts(instance, result, capacities)
     if better is None:
+        if result.status == INFEASIBLE:  # HiGHS's presolve can err, so check without it
+            result = _count_program(instance, capacities, objective, *in_use, presolve=False)
         return best, result.status == INFEASIBLE
     # The program sees no difference between clusters of one capacity, so match the LP's by size.
     ranks = np.lexsort([start.sum(axis=1), capacities]).argsort()
-    return better[np.lexsort([better.sum(axis=1), capacities])][ranks], bool(result.success)
+    better = better[np.lexsort([better.sum(axis=1), capacities])][ranks]
+    proved = result.success and _in_use(better) >= round(-result.fun)
+    return max(better, best, key=_in_use), bool(proved)
 
 
 def _cheapest_counts(near: Solution, used: int) -> np.ndarray | None:
@@ -136,8 +141,9 @@ def _cheapest_counts(near: Solution, used: int) -> np.ndarray | None:
     unit = (near.cost or np.abs(costs).max() or 1) / max(1e4, instance.total / 100)
     objective = np.r_[np.full(cells, near.cost / instance.total), np.zeros(k), costs] / unit
     capacities = instance.capacities[near.centers]
-    result = _count_program(instance, capacities, objective, used, k, moves, lengths)
-    return _fair_counts(instance, result, capacities)
+    result = _count_program(instance, capacities, objective, used, k, (moves, lengths, source))
+    counts = _fair_counts(instance, result, capacities)
+    return counts if counts is not None and _in_use(counts) >= used else None
 
 
 def _moves(near: Solution) -> list[tuple[int, int, float, float]]:
@@ -180,14 +186,19 @@ def _count_program(
     objective: np.ndarray,
     fewest: int,
     most: int,
-    more: list[LinearConstraint] | None = None,
-    more_limits: np.ndarray | None = None,
+    moves: tuple[list[LinearConstraint], Any, Any] = ([], [], []),
+    presolve: bool = True,
 ) -> OptimizeResult:
-    """Minimise over fair whole counts, a flag for each cluster in use, and any more variables."""
+    """Minimise over fair whole counts, a flag for each cluster in use, and any `moves`.
+
+    Those are further variables, given by their constraints, their limits and their cells. A very
+    large group is counted in larger units, which need not be whole.
+    """
     k, m, (size, needs) = instance.k, len(instance.group_labels), smallest_cluster(instance)
-    limits = np.r_[
-        np.tile(instance.group_sizes, k), np.ones(k), [] if more is None else more_limits
-    ]
+    more, lengths, cells = moves
+    limits = np.r_[np.tile(instance.group_sizes, k), np.ones(k), lengths]
+    of_cell = np.tile(units(instance.group_sizes), k)
+    unit = np.r_[of_cell, np.ones(k), of_cell[cells]]
     each, shares = sparse.eye(k), share_rows(instance.beta, instance.alpha)
 
     def rule(on_counts: object, on_flags: object, low: object, high: object) -> LinearConstraint:
@@ -203,25 +214,39 @@ def _count_program(
         rule(sparse.eye(k * m), -sparse.kron(each, needs[:, None]), 0, np.inf),
         rule(sparse.csr_array((1, k * m)), sparse.csr_array(np.ones((1, k))), fewest, most),
     ]
-    if instance.max_size is not None:
+    if instance.capped:
         constraints.append(rule(sizes, None, 0, capacities))
-    return milp(
-        objective,
-        constraints=constraints + (more or []),
-        integrality=np.arange(len(objective)) < k * m + k,
-        bounds=Bounds(0, limits),
-        options=dict(BUDGET),
+    result = milp(
+        objective * unit,
+        constraints=[_in_units(each, unit) for each in constraints + more],
+        integrality=(np.arange(len(objective)) < k * m + k) & (unit == 1),
+        bounds=Bounds(0, limits / unit),
+        options=BUDGET | {"presolve": presolve},
     )
+    result.x = None if result.x is None else result.x * unit
+    return result
+
+
+def _in_units(constraint: LinearConstraint, unit: np.ndarray) -> LinearConstraint:
+    """The same rows for variables in these units, each with the largest entry that it had."""
+    before = sparse.csr_array(constraint.A)
+    after = before @ sparse.diags_array(unit)
+    had, has = (abs(each).max(axis=1).toarray().clip(1e-300) for each in (before, after))
+    shrink = had / has
+    rows = sparse.diags_array(shrink) @ after
+    return LinearConstraint(rows, constraint.lb * shrink, constraint.ub * shrink)
 
 
 def _fair_counts(
     instance: Instance, result: OptimizeResult, capacities: np.ndarray
 ) -> np.ndarray | None:
-    """The program's counts, if it has some and they are fair in exact arithmetic too."""
+    """The program's counts or, if only its tolerances let them pass, exactly fair ones nearby."""
     if result.x is None:
         return None
     shape = instance.k, len(instance.group_labels)
     counts = result.x[: shape[0] * shape[1]].round().astype(np.int64).reshape(shape)
+    if not is_fair(instance, counts, capacities):
+        counts = greedy_counts(instance, counts, _in_use(counts), capacities)
     return counts if is_fair(instance, counts, capacities) else None
 
 
@@ -240,7 +265,7 @@ def _in_use(counts: np.ndarray) -> int:
 
 def impossible(instance: Instance) -> InfeasibleError:
     """The error for an instance whose sizes rule out exact fairness."""
-    remedy = "set min_size to 0" if instance.max_size is None else "loosen the sizes"
+    remedy = "loosen the sizes" if instance.capped else "set min_size to 0"
     return InfeasibleError(
         f"exact fairness with {_sizes_asked(instance)} is proved impossible: "
         f"{explain_shortage(instance)}, or {remedy}"
@@ -249,6 +274,6 @@ def impossible(instance: Instance) -> InfeasibleError:
 
 def _sizes_asked(instance: Instance) -> str:
     asked = [f"min_size {instance.min_size}"] if instance.min_size else []
-    if instance.max_size is not None:
+    if instance.capped:
         asked.append(f"max_size of at most {instance.capacities.max():.15g}")
     return " and ".join(asked)

@@ -1,0 +1,198 @@
+"""The integer program, on the pairs that are not forbidden.
+
+HiGHS's tolerances are absolute, so large groups are counted in large units, and not in whole
+people. That only relaxes the program, so its bound and its "infeasible" still hold. Whole people
+then come from a second program, in which all but a few stay where the first one put them.
+"""
+
+import time
+import warnings
+from collections.abc import Iterable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from dfk.instance import Instance
+from dfk.solution import Solution
+from dfk.solution.assignment.counts import MAX_WHOLE, size_step, slack, units
+from dfk.solution.assignment.rounding import round_assignment, rounded
+
+MOVABLE = 1e5  # people in the second program; more can mend more, and are counted less surely
+UNEVEN = 100  # the ratio of the heaviest to the lightest client, from which weights need care
+LEEWAY = 1e-3  # in each rule on uneven weights, in the unit of sizes: a 1e-7th of all people
+# HiGHS can err, so "infeasible" counts only if it says so under each of these.
+SETTINGS: list[dict[str, Any]] = [
+    {"presolve": "on"},
+    {"presolve": "off"},
+    {"presolve": "off", "mip_feasibility_tolerance": 1e-8},
+]
+
+
+class Answer(NamedTuple):
+    """The solver's best centres and portions (None if none), its bound, and whether it finished."""
+
+    centers: np.ndarray | None
+    portions: np.ndarray | None
+    bound: float
+    finished: bool
+
+
+class Program:
+    """Open whole `facilities` y, and send a part x of a client along each pair.
+
+    `seated` has the people, clients × facilities, who are placed already. `rules` holds the
+    constraints that a user can loosen, under the words that name them.
+    """
+
+    def __init__(
+        self, instance: Instance, facilities: np.ndarray, strict: bool, seated: Any = None
+    ) -> None:
+        import cvxpy as cp  # it takes a second to import
+
+        self.instance, self.facilities = instance, facilities
+        self.seated = np.zeros((instance.n_clients, len(facilities))) if seated is None else seated
+        weights = instance.weights - self.seated.sum(axis=1)
+        distances = instance.distances(facilities)
+        self.sites, self.clients = np.nonzero((distances < np.inf) & (weights > 0))
+        self.weights, self.lengths = weights[self.clients], distances[self.sites, self.clients]
+        self.x = x = cp.Variable(len(self.sites), nonneg=True)
+        self.y = y = cp.Variable(len(facilities), boolean=True)
+
+        # Beside huge weights, tiny ones mislead HiGHS's presolve, and make it miss thin regions.
+        self.uneven = bool(self.weights.max() > UNEVEN * self.weights.min())
+        self.leeway = LEEWAY * self.uneven
+        m, groups = len(instance.group_sizes), instance.client_codes
+        free = np.bincount(groups, weights, m)
+        unit, size_unit = units(free, strict), float(units(free.sum(), strict))
+        counts = cp.Variable((len(facilities), m), bounds=[0, 2 * (free / unit).max()])
+        negligible = free / size_unit < self.leeway / m  # their tiny entries would upset HiGHS
+        sizes = counts @ np.where(negligible, 0, unit / size_unit)
+        cells = self.sites * m + groups[self.clients]
+        carried = _sums(cells, counts.size, self.weights / unit[groups[self.clients]])
+        self.always = [
+            _sums(self.clients, len(weights))[weights > 0] @ x == 1,
+            x <= y[self.sites],
+            carried @ x == cp.vec(counts, order="C"),
+            cp.sum(y) == instance.k,
+        ]
+
+        before = (_sums(groups, m) @ self.seated).T
+        self.rules = self._share_rules(counts @ np.diag(unit), sizes, size_unit, before)
+        least = (instance.min_size - before.sum(axis=1)) / size_unit
+        most = (instance.capacities[facilities] - before.sum(axis=1)) / size_unit
+        self.rules[f"min_size {instance.min_size}"] = [sizes >= cp.multiply(least, y) - self.leeway]
+        if instance.capped:
+            self.rules["max_size"] = [sizes <= cp.multiply(most, y) + self.leeway]
+        have = _sums(instance.facility_codes[facilities], len(instance.most)) @ y
+        self.rules[instance.quotas_in_words] = [have >= instance.fewest, have <= instance.most]
+        self.rules["the fixed facilities"] = [y >= np.isin(facilities, instance.fixed)]
+        if strict:  # whole counts are enough: the rest is a flow, which has a whole optimum
+            whole = partial(cp.Variable, len(facilities), integer=True)
+            wholes = [counts[:, h] == whole() for h in np.flatnonzero(unit == 1)]
+            if size_unit > 1 and instance.total <= MAX_WHOLE * size_step(instance):
+                off_step = sizes - whole() * (size_step(instance) / size_unit)
+                wholes += [off_step <= self.leeway, off_step >= -self.leeway]
+            self.rules["whole people with no violation (strict)"] = wholes
+
+    def _share_rules(self, people: Any, sizes: Any, unit: float, before: Any) -> dict[str, Any]:
+        """Each row is divided by its share, so that a rare group's is as sharp as any other."""
+        instance, rules = self.instance, {}
+        above_least, below_most = slack(instance, before)
+        sides = ("least", instance.beta, above_least, -1), ("most", instance.alpha, below_most, 1)
+        for side, shares, room, sign in sides:
+            for h, share in enumerate(shares):
+                excess = sign * (people[:, h] - share * unit * sizes) - room[:, h]
+                name = f"a share of at {side} {share:.4g} for {instance.group_labels[h]!r}"
+                if share != (sign > 0) and instance.group_sizes[h]:  # else it always holds
+                    rules[name] = [excess / (unit * max(share, 1e-11)) <= self.leeway]
+        return rules
+
+    def solve(self, scale: float, seconds: float, rules: Iterable[str] | None = None) -> Answer:
+        """The cheapest answer or, if `scale` is infinite, any. Else `scale` is near the optimum.
+
+        Costs far above it are cut down, which can only lower the bound. An infinite bound says
+        that there is no answer under these `rules`, which by default are all.
+        """
+        import cvxpy as cp
+
+        lightest = 1 if self.instance.whole else self.weights.min()
+        costs = np.minimum(self.lengths, 1e3 * scale / lightest) * self.weights
+        unit = scale / 1e4
+        chosen = self.rules if rules is None else rules
+        constraints = self.always + [each for name in chosen for each in self.rules[name]]
+        problem = cp.Problem(cp.Minimize(np.minimum(costs / unit, 1e10) @ self.x), constraints)
+        deadline = time.monotonic() + seconds
+        for setting in SETTINGS[self.uneven :] + SETTINGS[: self.uneven]:
+            limits = {"time_limit": max(deadline - time.monotonic(), 1e-3), "mip_rel_gap": 0.0}
+            try:
+                with warnings.catch_warnings(action="ignore"):  # cvxpy warns of a time limit
+                    problem.solve(cp.HIGHS, small_matrix_value=1e-12, **limits, **setting)
+            except (cp.SolverError, ValueError):  # HiGHS gave up, which proves nothing
+                return Answer(None, None, 0.0, False)
+            if problem.status not in (cp.INFEASIBLE, "infeasible_or_unbounded"):
+                break
+        else:
+            return Answer(None, None, np.inf, True)
+
+        lower = float(problem.solver_stats.extra_stats.mip_dual_bound) * unit
+        lower, finished = lower if 0 < lower < np.inf else 0.0, problem.status == cp.OPTIMAL
+        if self.y.value is None or round(self.y.value.sum()) != self.instance.k:
+            return Answer(None, None, lower, finished)
+        opened = self.y.value > 0.5
+        parts = np.where(opened[self.sites], self.x.value.clip(0), 0)
+        parts /= np.bincount(self.clients, parts)[self.clients]
+        portions = self.seated.copy()
+        portions[self.clients, self.sites] += parts * self.weights
+        return Answer(self.facilities[opened], portions[:, opened], lower, finished)
+
+    def exclude(self, centers: Any) -> None:
+        """Rule out these centres, which only the solver's tolerances let pass."""
+        self.always.append(np.isin(self.facilities, centers) @ self.y <= len(centers) - 1)
+
+
+def as_solution(instance: Instance, answer: Answer, strict: bool, seconds: float) -> list[Solution]:
+    """The answer as a solution, if it has centres with room. The audit may still fault that."""
+    if answer.centers is None or not instance.has_room(answer.centers):
+        return []
+    solution = rounded(instance, answer.centers, "exact")
+    if not strict:
+        return [solution]
+    distances = instance.distances(answer.centers)
+    portions = round_assignment(instance, sparse.csr_array(answer.portions), distances)
+    solution = solution.with_portions(portions)
+    if solution.violation or solution.size_violation:
+        groups = instance.client_codes
+        places = np.bincount(groups[portions.nonzero()[0]], minlength=groups.max() + 1)
+        movable = MOVABLE * instance.group_sizes / instance.total // np.maximum(places, 1)
+        seated = np.maximum(portions.toarray() - movable[groups, None], 0)
+        scale = (solution.cost or 1) * min(1, MOVABLE / instance.total)
+        mended = Program(instance, answer.centers, True, seated).solve(scale, seconds).portions
+        if mended is not None:
+            portions = round_assignment(instance, sparse.csr_array(mended), distances)
+    return [solution.with_portions(portions)]
+
+
+def conflict(instance: Instance, strict: bool, seconds: float) -> list[str] | None:
+    """Rules that cannot all hold, none of which is spare. None unless that is proved in time."""
+    deadline = time.monotonic() + seconds
+    program = Program(instance, np.arange(instance.n_facilities), strict)
+
+    def impossible(rules: list[str]) -> bool:
+        return program.solve(np.inf, deadline - time.monotonic(), rules).bound == np.inf
+
+    needed = list(program.rules)
+    if not impossible(needed):
+        return None
+    for name in program.rules:
+        others = [each for each in needed if each != name]
+        if time.monotonic() < deadline and impossible(others):
+            needed = others
+    return needed
+
+
+def _sums(owners: np.ndarray, count: int, values: Any = 1.0) -> sparse.csr_array:
+    """The matrix that adds each entry of a vector, times its value, into its owner's row."""
+    entries = np.broadcast_to(values, len(owners)), (owners, np.arange(len(owners)))
+    return sparse.csr_array(entries, shape=(count, len(owners)))
