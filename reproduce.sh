@@ -16,8 +16,9 @@
 #   ./reproduce.sh benchmark DATA
 #       Rewrite docs/benchmarks.md, or the parts named next, from the data in the folder DATA.
 #
-# The pins have wheels for Python 3.11 to 3.14, on Linux and on Apple silicon with macOS 14 or
-# newer. There are none for Intel Macs. On Windows, use WSL.
+# The pins have wheels for Python 3.11 to 3.14, on Linux with glibc 2.28 or newer, and on Apple
+# silicon with macOS 14 or newer. There are none for musl (Alpine) or Intel Macs.
+# On Windows, use WSL.
 # PYTHON names the interpreter: .venv is rebuilt if it has another, and then keeps this one.
 # With DFK_ENV=current the active environment is used as it is.
 set -euo pipefail

@@ -13,6 +13,8 @@ def comparison(
     tables: list[Path], committed: dict[str, str | None], tolerances: dict[str, float]
 ) -> list[str]:
     """A line for each column that differs, times aside, and then the conclusion."""
+    if not tables:
+        return ["These notebooks write no table, so there was nothing to compare."]
     lines, changed = [], []
     for path in tables:
         if (text := committed[path.name]) is None:

@@ -100,6 +100,10 @@ def make_plan(
             value = ast.literal_eval(text)
         except (ValueError, SyntaxError):
             value = text
+        if key == "file" and value:  # a notebook runs in a folder of its own
+            value = str(Path(os.environ.get("DFK_CALLER", ""), os.path.expanduser(text)).resolve())
+            if not Path(value).is_file():
+                sys.exit(f"error: there is no file {value}")
         for parameters in takers:
             many = list(value) if isinstance(value, list | tuple) else [value]
             parameters[key] = many if isinstance(parameters[key], list) else value
@@ -193,6 +197,7 @@ def _stamp(root: Path, name: str, parameters: dict[str, Any]) -> str:
     """A finished notebook is reused only under the same code, pins and parameters."""
     inputs = [root / "notebooks" / f"{name}.ipynb", ROOT / "requirements.txt"]
     inputs += sorted([*ROOT.glob("dfk/**/*.py"), *ROOT.glob("notebooks/experiments/*.py")])
+    inputs += [Path(parameters["file"])] if parameters.get("file") else []
     content = b"".join(path.read_bytes() for path in inputs)
     return hashlib.sha256(content + repr(parameters).encode()).hexdigest()[:12]
 

@@ -72,6 +72,19 @@ def prose(path):
     return "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
 
 
+def test_no_tables_are_not_said_to_agree():
+    assert "nothing to compare" in compare.comparison([], {}, {})[0]
+
+
+def test_a_file_parameter_is_the_callers(tmp_path, monkeypatch):
+    monkeypatch.setenv("DFK_CALLER", str(tmp_path))
+    asked = ROOT, {"9-your-data": {}}, ["9"], ["file=mine.csv"]
+    with pytest.raises(SystemExit, match="there is no file"):
+        reproduce.make_plan(*asked)
+    (tmp_path / "mine.csv").touch()
+    assert reproduce.make_plan(*asked)["9-your-data"]["file"] == str(tmp_path / "mine.csv")
+
+
 def test_links_lead_somewhere():
     pages = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), ROOT / "results/README.md"]
     for path in [*pages, *NOTEBOOKS]:

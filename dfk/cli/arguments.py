@@ -118,7 +118,7 @@ def _costs(cluster: argparse.ArgumentParser) -> None:
         "--costs",
         type=Path,
         metavar="FILE",
-        help="origin, destination and cost, matched by --id; an absent pair is forbidden",
+        help="a line for each pair, or a matrix, matched by --id; an absent pair is forbidden",
     )
     add(
         "--cost-columns",
@@ -126,6 +126,7 @@ def _costs(cluster: argparse.ArgumentParser) -> None:
         metavar="ROW,SITE,COST",
         help="its three columns; default: told by their contents",
     )
+    add("--no-route", metavar="MARK", help="the cost that forbids a pair, such as -1 or 99999")
     add("--cost-sheet", metavar="SHEET", help="as --sheet, for that file")
 
 

@@ -6,26 +6,29 @@ import re
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
-from dfk.cli import outputs, report
+from dfk.cli import doubts, outputs, report
 from dfk.cli.load import read_inputs
 from dfk.cli.problem import build_instance, choose_scale, in_file_rows
 from dfk.cli.tables.files import STANDARD_INPUT
 from dfk.instance import Instance
 from dfk.methods.duration import announce
-from dfk.methods.options import OPTIONS
+from dfk.methods.options import read_options
 from dfk.methods.solving import solve
 from dfk.solution import Solution
-from dfk.support.errors import ClusteringWarning, warn
+from dfk.solution.assignment.strict import check_possible
+from dfk.support.errors import BudgetError, ClusteringWarning, warn
 
 NEEDS = {
     "facility_id": "facilities",
     "facility_sheet": "facilities",
     "cost_columns": "costs",
     "cost_sheet": "costs",
+    "no_route": "costs",
 }
 
 
@@ -37,7 +40,7 @@ def cluster(arguments: Namespace) -> None:
     weighted = bool(arguments.weight or arguments.counts)
     targets = outputs.find_targets(arguments.out, paths, weighted) if arguments.out else []
 
-    with warnings.catch_warnings(record=True) as caught, _quiet_stdout():
+    with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ClusteringWarning)
         if arguments.costs and arguments.features:
             warn("--costs gives the distances, so --features plays no part")
@@ -45,22 +48,39 @@ def cluster(arguments: Namespace) -> None:
         inputs = read_inputs(arguments)
         try:
             instance = build_instance(arguments, scale, inputs)
+            doubts.check(inputs, arguments.metric, scale != "none" and not arguments.scale)
             if targets:
                 outputs.make_folder(arguments.out)
-            solution = _solve(instance, arguments)
-        except ValueError as error:
+            solver = _solver(instance, arguments)
+            reading = report.reading(instance, inputs, scale)
+            _show(arguments, [*report.reading_as_lines(reading), *inputs.notes, ""])
+            with _quiet_stdout():
+                solution = solver()
+        except (ValueError, BudgetError) as error:
             raise ValueError(in_file_rows(error, inputs)) from None
+        if targets and (harm := solution.harm_of_labels(outputs.row_labels(solution, inputs.rows))):
+            warn(
+                f"some rows' people are divided, so summed by the cluster column of clusters.csv "
+                f"they break {harm}; portions.csv has the fair assignment"
+            )
     ours = [each.message for each in caught if isinstance(each.message, ClusteringWarning)]
     cautions = [in_file_rows(message, inputs) for message in ours]
-    notes = inputs.notes + (outputs.write(targets, solution, inputs) if targets else [])
+    notes = outputs.write(targets, solution, inputs) if targets else []
 
+    _show(arguments, report.as_lines(solution, inputs) + notes + [f"wrote {x}" for x in targets])
     if arguments.json:
-        print(report.as_json(solution, inputs, notes + cautions), end="")
-    else:
-        lines = report.as_lines(solution, inputs) + notes + [f"wrote {each}" for each in targets]
-        print(*map(_printable, lines), sep="\n")
+        print(report.as_json(solution, inputs, reading, inputs.notes + notes + cautions), end="")
     for caution in cautions:
         print(f"dfk: warning: {caution}", file=sys.stderr)
+
+
+def _show(arguments: Namespace, lines: list[str]) -> None:
+    """Print unless the output is JSON. A reader that has left, like `head`, stops no work."""
+    try:
+        if not arguments.json:
+            print(*map(_printable, lines), sep="\n", flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _printable(line: str) -> str:
@@ -84,24 +104,25 @@ def _check_flags(arguments: Namespace, paths: list[Path]) -> None:
             raise ValueError(f"--{flag.replace('_', '-')} needs --{needed}")
 
 
-def _solve(instance: Instance, arguments: Namespace) -> Solution:
+def _solver(instance: Instance, arguments: Namespace) -> Callable[[], Solution]:
+    """The call of `solve`, with its options checked."""
     options = dict(arguments.option)
     if len(options) < len(arguments.option):
         raise ValueError("--option names an option twice")
     flags = {name: getattr(arguments, name) for name in ("method", "seed", "strict", "certify")}
-    for name in options:
-        if name in flags:
-            raise ValueError(f"{name} is no --option; use --{name}")
+    for name in options.keys() & flags.keys():
+        raise ValueError(f"{name} is no --option; use --{name}")
+    shared = "bound_rounds", "n_jobs", "progress"
     try:
-        if "progress" not in options and not sys.stderr.isatty():  # a log needs no bars
-            own = {name: options[name] for name in options if name in OPTIONS[arguments.method]}
-            announce(instance, arguments.method, arguments.certify, own)
-            options["progress"] = False
-        return solve(instance, **flags, **options)
+        own = read_options(arguments.method, {n: options[n] for n in options if n not in shared})
     except TypeError as error:
-        if not arguments.option:
-            raise
         raise ValueError(f"--option: {error}") from None
+    if arguments.strict:
+        check_possible(instance)
+    if "progress" not in options and not sys.stderr.isatty():  # a log needs no bars
+        announce(instance, arguments.method, arguments.certify, own)
+        options["progress"] = False
+    return partial(solve, instance, **flags, **options)
 
 
 @contextmanager

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfk.cli import costs
+from dfk.cli import cost_forms, costs
 from dfk.cli.rows import Chosen, Rows, find_categories, read_rows, without_label_rows
 from dfk.cli.tables.files import Reading, read_table
 from dfk.cli.tables.table import Table, fold
@@ -49,7 +49,7 @@ def read_clients(arguments: Namespace) -> Rows:
         table = without_label_rows(table, columns)
     if arguments.metric == "gower":
         columns = columns._replace(categories=find_categories(table, columns))
-    return read_rows(table, columns, arguments.decimal, arguments.drop_missing)
+    return read_rows(table, columns, arguments)
 
 
 def _read_sites(arguments: Namespace, clients: Rows) -> Rows:
@@ -70,20 +70,22 @@ def _read_sites(arguments: Namespace, clients: Rows) -> Rows:
         )
     if not arguments.no_header:
         table = without_label_rows(table, columns)
-    return read_rows(table, columns, arguments.decimal, arguments.drop_missing)
+    return read_rows(table, columns, arguments)
 
 
 def _with_costs(arguments: Namespace, inputs: Inputs) -> Inputs:
     rows, sites = inputs.rows, inputs.sites
     table = _read(arguments, arguments.costs, arguments.cost_sheet, [arguments.cost_columns])
+    listed = sites if arguments.facilities else None
     if named := table.find(arguments.cost_columns):
         if len(named) != 3:
             raise ValueError("--cost-columns takes three columns: the row, the site and the cost")
-        roles = costs.Roles(*named)
+        roles = cost_forms.Roles(*named)
+    elif not arguments.no_header and (stacked := cost_forms.from_matrix(table, rows, listed)):
+        table, roles = stacked, cost_forms.Roles(*stacked.cells.columns)
     else:
-        listed = sites if arguments.facilities else None
-        roles = costs.find_roles(table, rows, listed, arguments.no_header)
-    pairs = costs.read_pairs(table, roles, arguments.decimal, arguments.drop_missing)
+        roles = cost_forms.find_roles(table, rows, listed, arguments.no_header)
+    pairs = costs.read_pairs(table, roles, arguments)
     if not arguments.facilities:
         sites = costs.find_sites(table, pairs, rows)
         if sites is not rows and any(_site_lists(arguments).values()):
@@ -91,6 +93,9 @@ def _with_costs(arguments: Namespace, inputs: Inputs) -> Inputs:
                 f"the sites in {table.name} are not the rows of {rows.table.name}, so the columns "
                 f"for --facility-group, --max-size and --fixed must come from --facilities"
             )
+    if arguments.drop_missing:
+        reached = costs.without_stranded(table, pairs, rows, sites is rows)
+        rows, sites = reached, reached if sites is rows else sites
     matrix = costs.as_matrix(table, pairs, rows, sites)
     return Inputs(rows, sites, matrix, inputs.notes + table.notes)
 

@@ -8,18 +8,22 @@ import tempfile
 import threading
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import rc_context
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontEntry, FontProperties, findfont, fontManager
+from matplotlib.ft2font import FT2Font
 from scipy import sparse
 
 from dfk import plots
 from dfk.cli.load import Inputs
 from dfk.cli.report import portions_by_row
+from dfk.cli.rows import Rows
 from dfk.cli.tables.files import STANDARD_INPUT
 from dfk.cli.tables.table import as_text, fold
 from dfk.solution import Solution, storage
@@ -28,7 +32,7 @@ from dfk.support.tasks import blocks
 OUTPUTS = ("clusters.csv", "solution.json", "clusters.png")
 PORTIONS = "portions.csv"
 PORTIONS_HEADER = re.compile(rb"row,(id,)?group,cluster,center,weight,distance\s*")
-SIGNED_NUMBER = re.compile(r" *[+-]?[\d.,' \u00a0\u202f]*([eE][+-]?\d+)?%? *")
+SIGNED_NUMBER = re.compile(r" *[+-]?[\d.,' \u00a0\u202f]*((?<=\d)\.?[eE][+-]?\d+)?%? *")
 STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
@@ -59,10 +63,6 @@ def make_folder(folder: Path) -> None:
 
 def write(targets: list[Path], solution: Solution, inputs: Inputs) -> list[str]:
     """Write the files, and return notes on them."""
-    figure = Figure(figsize=(12, 5), layout="constrained")
-    left, right = figure.subplots(1, 2)
-    plots.cluster_map(solution, ax=left)
-    plots.make_up(solution, ax=right)
     stale = _stale(targets)
     with _stopping_cleanly() as finish:
         with storage.staged(*targets) as (table, record, picture, *portions):
@@ -70,18 +70,40 @@ def write(targets: list[Path], solution: Solution, inputs: Inputs) -> list[str]:
             for draft in portions:
                 disarmed[draft.name] = write_csv(_portions(solution, inputs), draft)
             storage.save(solution, record)
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Glyph|constrained_layout")
-                figure.savefig(picture, dpi=130)
+            notes = _draw(solution, picture)
             finish()
         for path in stale:
             path.unlink()
-    return [f"removed {path}, which was from an earlier run" for path in stale] + [
+    notes += [f"removed {path}, which was from an earlier run" for path in stale]
+    return notes + [
         f"put an apostrophe before {count:,} cells of {name} "
         f"that a spreadsheet would run as formulas"
         for name, count in disarmed.items()
         if count
     ]
+
+
+def _draw(solution: Solution, path: Path) -> list[str]:
+    """Save the picture. Installed fonts lend the letters that matplotlib's own lacks."""
+    instance = solution.instance
+    labels = *instance.group_labels, *instance.facility_labels, *instance.feature_names
+    lacking = {ord(letter) for letter in "".join(map(str, labels)) if letter.isprintable()}
+    families = []
+    for font in [FontEntry(findfont(FontProperties()), name="sans-serif"), *fontManager.ttflist]:
+        with suppress(OSError, RuntimeError):  # a font that was listed may be gone
+            if lacking and "Last Resort" not in font.name:
+                found = lacking & FT2Font(font.fname).get_charmap().keys()
+                families += [font.name] if found else []
+                lacking -= found
+    with rc_context({"font.family": families or "sans-serif"}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|constrained_layout|Matplotlib currently does not")
+        figure = Figure(figsize=(12, 5), layout="constrained")
+        left, right = figure.subplots(1, 2)
+        plots.cluster_map(solution, ax=left)
+        plots.make_up(solution, ax=right)
+        figure.savefig(path, dpi=130)
+    letters = "".join(map(chr, sorted(lacking)))[:20]
+    return [f"no installed font has {letters!r}, so {path.name} shows boxes"] if lacking else []
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> int:
@@ -90,7 +112,7 @@ def write_csv(frame: pd.DataFrame, path: Path) -> int:
 
     def inert(cell: str) -> str:
         nonlocal disarmed
-        risky = cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
+        risky = cell.lstrip().startswith(tuple("=+-@＝＋－＠")) or cell.startswith(("\t", "\r"))
         if not risky or SIGNED_NUMBER.fullmatch(cell):
             return cell
         disarmed += 1
@@ -115,14 +137,20 @@ def _stale(targets: list[Path]) -> list[Path]:
         return [path] if PORTIONS_HEADER.fullmatch(file.readline(100)) else []
 
 
-def _labelled(solution: Solution, inputs: Inputs) -> pd.DataFrame:
-    """The user's table, with the cluster of each row's largest portion."""
-    rows = inputs.rows
-    clients = np.arange(0, solution.instance.n_clients, rows.clients_each)
-    clusters = solution.labels[clients]
+def row_labels(solution: Solution, rows: Rows) -> np.ndarray:
+    """For each client, the cluster of its row's largest portion."""
+    clusters = solution.labels[:: rows.clients_each]
     if rows.clients_each > 1:
         largest = portions_by_row(solution, rows).argmax(axis=1).ravel()
         clusters = np.where(rows.population > 0, largest, clusters)
+    return clusters.repeat(rows.clients_each)
+
+
+def _labelled(solution: Solution, inputs: Inputs) -> pd.DataFrame:
+    """The user's table, with each row's cluster."""
+    rows = inputs.rows
+    clients = np.arange(0, solution.instance.n_clients, rows.clients_each)
+    clusters = row_labels(solution, rows)[clients]
     trips = _trips(solution, inputs, clients, clusters).set_axis(rows.features.index)
     trips = trips[trips.distance < np.inf]  # a row without people may reach no centre
     labelled = rows.table.cells.copy(deep=False)

@@ -1,25 +1,73 @@
 """What the command prints: a summary to read, or the same as JSON."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from dfk.cli.load import Inputs
 from dfk.cli.rows import Rows
+from dfk.instance import Instance
 from dfk.solution import Solution, storage
 
 MAX_FEATURES = 6  # shown for a centre
+MAX_LISTED = 15  # groups and features in the statement of what was read
+SCALED = {"zscore": "z-scored", "minmax": "scaled from 0 to 1 (minmax)", "none": "not scaled"}
 
 
-def as_json(solution: Solution, inputs: Inputs, warnings: list[str]) -> str:
+def reading(instance: Instance, inputs: Inputs, scale: str) -> dict[str, Any]:
+    """What was read, so that a misreading shows at a glance."""
+    rows, sites = inputs.rows, inputs.sites
+    features: dict[str, Any] = {}
+    for name, values in rows.features.items():
+        if values.dtype.kind == "f":
+            features[name] = {"min": values.min(), "max": values.max(), "scale": scale}
+        else:
+            features[name] = {"categories": values.nunique()}
+    people = zip(map(str, instance.group_labels), instance.group_sizes.tolist(), strict=True)
+    return {
+        "file": rows.table.name,
+        "rows": len(rows.features),
+        "dropped_rows": len(rows.table.cells) - len(rows.features),
+        "people": dict(people),
+        "features": features,
+        "sites": len(sites.features),
+        "sites_file": sites.table.name,
+    }
+
+
+def reading_as_lines(read: dict[str, Any]) -> list[str]:
+    """The same in a few lines."""
+    people = [f"{label} {count:,.12g}" for label, count in read["people"].items()]
+    features = [
+        f"{name} in {each['categories']:,} categories"
+        if "categories" in each
+        else f"{name} from {each['min']:.7g} to {each['max']:.7g}, {SCALED[each['scale']]}"
+        for name, each in read["features"].items()
+    ]
+    return [
+        f"read       {read['rows']:,} rows of {read['file']}; dropped {read['dropped_rows']:,}",
+        f"people     {sum(read['people'].values()):,.12g}: {', '.join(_first(people, MAX_LISTED))}",
+        *(f"feature    {each}" for each in _first(features, MAX_LISTED)),
+        f"sites      {read['sites']:,}, from {read['sites_file']}",
+    ]
+
+
+def _first(items: list[str], most: int) -> list[str]:
+    return items if len(items) <= most else [*items[:most], "..."]
+
+
+def as_json(solution: Solution, inputs: Inputs, read: dict[str, Any], warnings: list[str]) -> str:
     """The figures of solution.json, and how they relate to the files."""
     instance = solution.instance
     rows, sites = inputs.rows, inputs.sites
     centers = sites.features.iloc[solution.centers]
     report = {
         **storage.summary(solution),
-        "rows": len(rows.features),
-        "dropped_rows": len(rows.table.cells) - len(rows.features),
+        "rows": read["rows"],
+        "dropped_rows": read["dropped_rows"],
+        "reading": read,
         "total_weight": instance.total,
         "mean_cost": solution.cost / instance.total,
         "divided_rows": _count_divided(solution, rows),
@@ -106,6 +154,4 @@ def _center(sites: Rows, at: int, group: object) -> str:
     for feature, value in sites.features.iloc[at].items():
         label = f"{feature}:" if feature.isdecimal() else feature
         values.append(f"{label} {value}" if isinstance(value, str) else f"{label} {value:.7g}")
-    if len(values) > MAX_FEATURES:
-        values[MAX_FEATURES:] = ["..."]
-    return f"{name} ({group}): {', '.join(values)}".removesuffix(": ")
+    return f"{name} ({group}): {', '.join(_first(values, MAX_FEATURES))}".removesuffix(": ")

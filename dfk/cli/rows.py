@@ -1,6 +1,7 @@
 """From a table's cells to the rows that can be clustered: features, groups and names."""
 
 import re
+from argparse import Namespace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from dfk.cli.tables.values import (
     EXCEL_ERRORS,
     INFINITE,
     UNCALCULATED,
-    WordError,
+    CellError,
     is_number,
     is_word,
     read_numbers,
@@ -68,6 +69,11 @@ class Rows(NamedTuple):
         """How many of an instance's clients, one after the other, stand for one row."""
         return max(self.weights.shape[1], 1)
 
+    def select(self, kept: np.ndarray) -> "Rows":
+        """Some of the rows."""
+        parts = (part if part is None or not len(part) else part[kept] for part in self[1:])
+        return Rows(self.table, *parts)
+
     def name(self, at: int) -> str:
         """How a message names the row at this position."""
         row = f"row {self.features.index[at]}"
@@ -77,10 +83,11 @@ class Rows(NamedTuple):
 def without_label_rows(table: Table, columns: Chosen) -> Table:
     """Skip a second header: words that no other row has, and some above columns of numbers."""
     for _ in range(MAX_LABEL_ROWS):
-        if table.stored is table.cells or len(table.cells) < 2:
+        if table.typed or len(table.cells) < 2:
             break
         filled = list(filter(None, map(tidy, table.cells.iloc[0])))
-        if len(filled) < 2 or any(map(is_number, filled)):
+        numbered = [matches(table.text(name)[:2], r"\d").all() for name in columns.id]  # as S1, S2
+        if len(filled) < 2 or any(map(is_number, filled)) or any(numbered):
             break
         texts = [table.text(name) for name in columns.features + columns.group]
         unique = all((text == text.iloc[0]).sum() == 1 or not text.iloc[0] for text in texts)
@@ -90,8 +97,7 @@ def without_label_rows(table: Table, columns: Chosen) -> Table:
             break
         row = table.cells.index[0]
         table.notes.append(f"skipped row {row} of {table.name}, a second header: {filled[0]!r}, …")
-        stored = None if table.stored is None else table.stored.iloc[1:]
-        table = table._replace(cells=table.cells.iloc[1:], stored=stored)
+        table = table.select(slice(1, None))
     return table
 
 
@@ -112,16 +118,18 @@ def find_categories(table: Table, columns: Chosen) -> list[str]:
     return found
 
 
-def read_rows(table: Table, columns: Chosen, decimal: str | None, drop_missing: bool) -> Rows:
+def read_rows(table: Table, columns: Chosen, arguments: Namespace) -> Rows:
     """Read the columns. What is merged, dropped or guessed is added to the table's notes."""
     index = table.cells.index
     _refuse_uncalculated(table, [name for names in columns for name in names])
     numeric = [name for name in columns.features if name not in columns.categories]
+    amounts = columns.weights + columns.capacity
+    most = 360 if arguments.metric == "haversine" else np.inf
     try:
-        values = read_numbers(table, numeric, columns.weights + columns.capacity, decimal)
-    except WordError as error:
+        values = read_numbers(table, numeric, amounts, arguments.decimal, most)
+    except CellError as error:
         remedy = "; if the column holds categories, pass --metric gower"
-        if error.among_numbers:
+        if any(map(is_number, table.text(error.column)[:1000])):
             remedy = f", as others there are{remedy} and name it in --categorical"
         raise TableError(f"{error}{remedy if error.column in numeric else ''}") from None
     numbers = pd.DataFrame(values, index, copy=False)
@@ -137,7 +145,7 @@ def read_rows(table: Table, columns: Chosen, decimal: str | None, drop_missing: 
             numbers.loc[empty, name] = np.inf
             table.notes.append(f"{empty.sum():,} sites have an empty {name!r}, and so no limit")
     missing = pd.concat([numbers.isna(), labels.isna(), (ids == "").astype(bool)], axis=1)
-    kept = complete_rows(table, missing, drop_missing)
+    kept = complete_rows(table, missing, arguments.drop_missing)
     if not kept.all():
         numbers, labels, ids = numbers[kept], labels[kept], ids[kept]
     features = {name: (numbers if name in numeric else labels)[name] for name in columns.features}
@@ -197,7 +205,7 @@ def _refuse_infinite(table: Table, weights: pd.DataFrame) -> None:
 
 
 def _refuse_uncalculated(table: Table, names: list[str]) -> None:
-    for name in names if table.stored is not table.cells else []:
+    for name in names if not table.typed else []:
         found = matches(table.text(name), f"^{UNCALCULATED}")
         if found.any():
             row = table.cells.index[found.argmax()]

@@ -233,10 +233,11 @@ def test_options_reach_the_method(run, monkeypatch):
         return dfk.solve(instance)
 
     monkeypatch.setattr(command, "solve", record)
-    options = ["eta=0.25", "ring_colors=False", "assign_on=coreset", "max_guesses=1e6", "k=[1,2]"]
-    assert run(CLEAN, "--method", "leaders", *(f"--option={each}" for each in options))[0] == 0
+    options = ["eta=0.25", "ring_colors=False", "assign_on=coreset", "max_guesses=1e6"]
+    assert run(CLEAN, "--method", "paper", *(f"--option={each}" for each in options))[0] == 0
     wanted = {"eta": 0.25, "ring_colors": False, "assign_on": "coreset", "max_guesses": 10**6}
-    assert given == given | wanted | {"k": [1, 2], "method": "leaders"}
+    assert given == given | wanted | {"method": "paper"}
+    assert run(CLEAN, "--option", "start=[0,5]")[0] == 0 and given["start"] == [0, 5]
     for bad in ("eta", "ring_colors=no"):
         with pytest.raises(SystemExit, match="2"):
             run(CLEAN, "--option", bad)

@@ -294,7 +294,9 @@ def test_standard_input(read, monkeypatch):
         (True, "General", "TRUE"),
         (date(2020, 1, 2), "yyyy-mm-dd", "2020-01-02"),
         (date(2020, 1, 2), "dd/mm/yyyy", "02/01/2020"),
-        (date(2020, 1, 2), r"[$-409]d\ mmm\ yy;@", "2 Jan 20"),
+        (date(2020, 1, 2), r"[$-409]d\ mmm\ yy;@", "2020-01-02"),
+        (date(2020, 3, 15), "mmm-yy", "2020-03-15"),
+        (datetime(2020, 1, 2, 15), "d.m.yyyy h:mm AM/PM", "2.1.2020 15:00"),
         (datetime(2020, 1, 2, 3, 4), "m/d/yy h:mm", "2020-01-02 03:04"),
     ],
 )

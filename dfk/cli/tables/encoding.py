@@ -10,7 +10,7 @@ from dfk.cli.tables.table import TableError
 WESTERN = "cp1252"
 CODE_PAGES = [
     *(f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 850, 932, 949)),
-    *("mac_roman", "koi8_r", "gb18030", "big5"),
+    *("cp874", "mac_roman", "koi8_r", "gb18030", "big5"),
 ]
 NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[a-z][\x80-\x90][a-z]")
 UTF8_WORD = re.compile("[a-z][À-ſ]|[À-ſ][a-z]|[Ͱ-ӿ]{4}|[\u0800-\ud7ff]{2}")  # hardly by chance

@@ -10,15 +10,12 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any, NamedTuple
 
-import pandas as pd
-import pyarrow as pa
-from pyarrow import parquet
-
-from dfk.cli.tables import sheets, text
-from dfk.cli.tables.header import Header, View, choose, missing_column
+from dfk.cli.tables import frames, sheets, text
+from dfk.cli.tables.header import View, choose, missing_column
 from dfk.cli.tables.table import Table, TableError, check_size
 
 STANDARD_INPUT = Path("-")
@@ -41,6 +38,8 @@ FOREIGN = {
     "Arrow": rb"ARROW1\0",
     "HDF5": rb"\x89HDF",
     "SQLite": rb"SQLite format",
+    "dBASE": rb"(?s)[\x02-\x05\x30-\x32\x83\x8b\xf5].[\0-\x0c][\0-\x1f].{8}\0\0",
+    "shapefile": rb"\0\0\x27\x0a\0{20}",
     "PDF": rb"%PDF-",
     "JSON": rb'\s*(\[\s*)?\{\s*"',
     "HTML or XML": rb"(?i)\s*<(\?xml|!doctype|html|table)",
@@ -48,7 +47,8 @@ FOREIGN = {
     "tar": rb"(?s).{257}ustar[\0 ][0 ][0\0]",
 }
 FOREIGN_ZIPS = {"OpenDocument": "META-INF/manifest.xml", "xlsb": "xl/workbook.bin"}
-UNPACKERS: dict[str, Callable[..., Any]] = {"gzip": gzip.open, "bz2": bz2.open, "xz": lzma.open}
+DECOMPRESSORS: dict[str, Any] = {"bz2": bz2.BZ2Decompressor, "xz": lzma.LZMADecompressor}
+BLOCK = 1_000_000  # bytes
 
 
 class Reading(NamedTuple):
@@ -95,7 +95,7 @@ def read_table(path: Path, wanted: list[str], preferred: list[str], reading: Rea
         with _blaming(name, "table"):
             table = view.read(header)
     if len(parts) > 1 and reading.sheet is None:
-        table.notes.insert(0, f"read {view.part!r} of {name}, which alone has the columns")
+        table.notes.insert(0, f"read {view.part!r} of {name}, as it has the columns")
     return table
 
 
@@ -112,15 +112,18 @@ def _views(name: str, file: IO[bytes], search: _Search, depth: int = 0) -> list[
     if kind == "text":
         return text.views(name, file, search.reading.encoding, search.reading.delimiter)
     with _blaming(name, kind):
-        if kind in UNPACKERS:
-            unpacked = search.streams.enter_context(UNPACKERS[kind](file))
+        if kind == "gzip":
+            unpacked: Any = search.streams.enter_context(gzip.GzipFile(mode="rb", fileobj=file))
+            return _views(name, unpacked, search, depth + 1)
+        if kind in DECOMPRESSORS:
+            unpacked = _copied(name, _streams(file, DECOMPRESSORS[kind]), search.streams)
             return _views(name, unpacked, search, depth + 1)
         if depth:  # the other formats jump about, which is slow in a packed stream
             file = _copied(name, file, search.streams)
         if kind == "Parquet":
-            return [_frame_view(name, _read_parquet(name, file))]
+            return [frames.parquet_view(name, file)]
         if kind == "Stata":
-            return [_frame_view(name, _read_stata(name, file))]
+            return [frames.stata_view(name, file, search.reading.encoding)]
         if kind == "xls":
             return sheets.xls_views(name, file)
         return _zip_views(name, file, search, depth)
@@ -133,7 +136,9 @@ def _zip_views(name: str, file: IO[bytes], search: _Search, depth: int) -> list[
         if member in archive.namelist():
             raise _foreign(name, kind)
     if "[Content_Types].xml" in archive.namelist():
-        return sheets.xlsx_views(name, file)
+        if b"purl.oclc.org/ooxml" in archive.read("_rels/.rels"):
+            raise _foreign(name, "Strict Open XML")
+        return sheets.xlsx_views(name, file, archive)
     views: list[View] = []
     for member in sorted(archive.namelist(), key=lambda each: -archive.getinfo(each).file_size):
         if member.endswith("/") or PurePosixPath(member).name.startswith("."):
@@ -151,57 +156,24 @@ def _zip_views(name: str, file: IO[bytes], search: _Search, depth: int) -> list[
     return views
 
 
-def _read_parquet(name: str, file: IO[bytes]) -> pd.DataFrame:
-    source = parquet.ParquetFile(file)
-    _check_shape(name, source.metadata.num_rows, len(source.schema_arrow))
-    batches, size = [], 0
-    for batch in source.iter_batches(batch_size=4096, use_threads=False):
-        size += batch.nbytes
-        check_size(f"{name}, unpacked,", bytes=size)
-        batches.append(batch)
-
-    def exact(kind: pa.DataType) -> pd.ArrowDtype | None:
-        """Floats would round long integers beside a null."""
-        whole = pa.types.is_integer(kind) or pa.types.is_boolean(kind)
-        return pd.ArrowDtype(kind) if whole or pa.types.is_decimal(kind) else None
-
-    table = pa.Table.from_batches(batches, source.schema_arrow)
-    frame = table.to_pandas(types_mapper=exact, split_blocks=True, use_threads=False)
-    if any(frame.index.names) or not frame.index.equals(pd.RangeIndex(len(frame))):
-        frame = frame.reset_index(allow_duplicates=True)
-    return frame
+def _streams(file: IO[bytes], decompressor: Callable[[], Any]) -> Iterator[bytes]:
+    """The unpacked blocks. `bz2.open` and `lzma.open` would stop silently at a damaged stream."""
+    rest = b""
+    while rest := rest or file.read(BLOCK):
+        rest, stream = rest.lstrip(b"\0"), decompressor()  # xz allows padding between streams
+        if rest:
+            yield stream.decompress(rest, BLOCK)
+            while not stream.eof:
+                if not (packed := file.read(BLOCK * stream.needs_input)) and stream.needs_input:
+                    raise EOFError("it ends in the middle of a stream")
+                yield stream.decompress(packed, BLOCK)
+            rest = stream.unused_data
 
 
-def _read_stata(name: str, file: IO[bytes]) -> pd.DataFrame:
-    frames, length = [], 0
-    with pd.read_stata(file, chunksize=65_536) as reader:
-        for frame in reader:
-            length += len(frame)
-            _check_shape(name, length, frame.shape[1])
-            frames.append(frame.convert_dtypes(convert_string=False, convert_floating=False))
-    return pd.concat(frames) if frames else pd.DataFrame()
-
-
-def _check_shape(name: str, rows: int, columns: int) -> None:
-    check_size(name, rows=rows, columns=columns, cells=rows * columns)
-
-
-def _frame_view(name: str, frame: pd.DataFrame) -> View:
-    if frame.empty:
-        raise TableError(f"{name} has no rows")
-
-    def read(header: Header) -> Table:
-        frame.index = pd.RangeIndex(1, len(frame) + 1)
-        frame.columns = header.names
-        return Table(name, frame, [], stored=frame)
-
-    return View("", [list(map(str, frame.columns))], read)
-
-
-def _copied(name: str, stream: IO[bytes], stack: ExitStack) -> IO[bytes]:
+def _copied(name: str, source: IO[bytes] | Iterator[bytes], stack: ExitStack) -> IO[bytes]:
     """A stream's bytes in a file without a name, which can be read more than once."""
     copy = stack.enter_context(tempfile.SpooledTemporaryFile(max_size=50_000_000))  # noqa: SIM115
-    while block := stream.read(1_000_000):
+    for block in iter(partial(source.read, BLOCK), b"") if hasattr(source, "read") else source:
         copy.write(block)
         check_size(name, bytes=copy.tell())
     copy.seek(0)

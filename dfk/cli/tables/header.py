@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from itertools import zip_longest
 from typing import NamedTuple
 
 from dfk.cli.tables.table import Table, TableError, find_columns, fold, tidy
@@ -26,6 +27,7 @@ class View(NamedTuple):
     head: list[list[str]]
     read: Callable[[Header], Table]
     delimiter: str | None = None
+    hidden: bool = False
 
 
 def choose(
@@ -34,6 +36,7 @@ def choose(
     """The view whose header has the `wanted` lists of columns, `numbered` if it has none."""
     find = _numbered_header if numbered else _named_header
     found = [(view, header) for view in views if (header := find(name, view, wanted))]
+    found = [(view, header) for view, header in found if not view.hidden] or found
     parts = list(dict.fromkeys(view.part for view, _ in found))
     if len(parts) > 1:
         raise TableError(
@@ -62,22 +65,25 @@ def missing_column(name: str, views: list[View], wanted: list[str], numbered: bo
         present = {fold(piece) for cell in row for piece in cell.split(",")}
         return [piece for piece in pieces if fold(piece) not in present]
 
-    rows = [(view.delimiter == " ", row) for view in views for row in view.head] or [(False, [])]
+    rows = [(view.delimiter == " ", row) for view in views for row, _, _ in _headings(view)]
+    rows = rows or [(False, [])]
     _, closest = min(rows, key=lambda each: (len(absent(each[1])), each[0], -len(each[1])))
     shown = ", ".join(repr(tidy(cell)[:30]) for cell in closest[:40] if tidy(cell)) or "empty"
     hint = ""
     if absent(closest) == pieces:
         hint = "; if it has none, pass --no-header and number the columns from 1"
     culprit = [*absent(closest), listed][0]
+    if any(fold(cell).startswith(f"{fold(culprit)} / ") for cell in closest):
+        hint = f"; {culprit!r} spans several columns, so give the whole name of the one you mean"
     return TableError(f"{name} has no column {culprit!r}; its header seems to be {shown}{hint}")
 
 
 def _named_header(name: str, view: View, wanted: list[str]) -> Header | None:
-    for at, row in enumerate(view.head):
+    for row, at, height in _headings(view):
         unsplit = len(row) == 1 and "," in row[0] and view.delimiter != ","
         if unsplit or not all(find_columns(listed, row) for listed in wanted):
             continue
-        if not wanted and (len(row) < _usual_width(view) or sum(map(bool, row)) < 3):
+        if not wanted and (len(row) < _usual_width(view) or sum(map(bool, row[1:])) < 2):
             continue  # with no names to go by, the header is the first full row of three or more
         above = [other for other in view.head[:at] if any(map(tidy, other))]
         notes = [f"skipped what stands above the header in row {at + 1} of {name}"] if above else []
@@ -88,8 +94,34 @@ def _named_header(name: str, view: View, wanted: list[str]) -> Header | None:
         if _has_row_names(view, at):
             notes.append(f"took the first column of {name}, which has no name, as row numbers")
             row = ["", *row]
-        return Header(row, at + 1, notes)
+        if height == 2:
+            notes.append(f"joined the header in rows {at + 1} and {at + 2} of {name}, with ' / '")
+        return Header(row, at + height, notes)
     return None
+
+
+def _headings(view: View) -> Iterator[tuple[list[str], int, int]]:
+    """Each row as a header: its names, its position, and how many rows they take.
+
+    A merged cell leaves empty ones to its right. With headings below those, and numbers below
+    these, the columns get names such as "Men / under 20".
+    """
+    for at, row in enumerate(view.head):
+        columns = list(zip_longest(*[*view.head[at : at + 3], [], []][:3], fillvalue=""))
+        names, merged = [tidy(top) or tidy(below) for top, below, _ in columns], False
+        set_off = columns and not columns[0][1] and columns[0][2]  # so its headings may be years
+        heads_numbers = [
+            bool(below) and (set_off or not is_number(below)) and is_number(first)
+            for _, below, first in columns
+        ]
+        owner = None
+        for place, (top, below, _) in enumerate(columns):
+            if top or not heads_numbers[place]:
+                owner = place if top and heads_numbers[place] else None
+            elif owner is not None:
+                names[owner] = f"{tidy(row[owner])} / {tidy(columns[owner][1])}"
+                names[place], merged = f"{tidy(row[owner])} / {tidy(below)}", True
+        yield (names, at, 2) if merged else (row, at, 1)
 
 
 def _has_row_names(view: View, at: int) -> bool:

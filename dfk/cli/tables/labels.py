@@ -21,7 +21,7 @@ def read_labels(table: Table, name: str) -> pd.Series:
     """The column's labels, each in its commonest spelling, and NaN where one is missing."""
     codes, distinct = pd.factorize(table.text(name))
     labels = [tidy(cell) for cell in distinct]
-    if table.stored is table.cells and np.isfinite(table.numbers(name)).any():
+    if table.typed and np.isfinite(table.numbers(name)).any():
         labels = [label.removesuffix(".0") for label in labels]
     counts = np.bincount(codes)
     spellings: dict[str, dict[str, None]] = defaultdict(dict)

@@ -3,42 +3,43 @@
 import io
 import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from datetime import datetime, time
 from functools import cache, partial
 from itertools import islice
 from operator import add
 from typing import IO, Any
+from zipfile import ZipFile
 
 import openpyxl
 import xlrd
 from openpyxl.cell.read_only import EMPTY_CELL
-from openpyxl.utils.datetime import from_excel
+from openpyxl.styles.numbers import is_timedelta_format
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
+from openpyxl.utils.escape import unescape
 
 from dfk.cli.tables.body import Stored, gather
 from dfk.cli.tables.header import DEPTH, Header, View
 from dfk.cli.tables.table import Table
 from dfk.cli.tables.values import UNCALCULATED
 
-LOCAL_DATES = ("general", "mm-dd-yy", "m/d/yy", "m/d/yy h:mm")  # shown as a computer's settings say
-DATE_PARTS = {
-    "yyyy": "{0:%Y}",
-    "yy": "{0:%y}",
-    "mmmm": "{0:%B}",
-    "mmm": "{0:%b}",
-    "mm": "{0:%m}",
-    "m": "{0.month}",
-    "dddd": "{0:%A}",
-    "ddd": "{0:%a}",
-    "dd": "{0:%d}",
-    "d": "{0.day}",
-}
+LOCAL_DATES = ("mm-dd-yy", "m/d/yy", "m/d/yy h:mm")  # shown as a computer's settings say
+PLAIN_DATE = r"(dd?[-/.]mm?|mm?[-/.]dd?)[-/.]yy(yy)?|yyyy[-/.]mm?[-/.]dd?"
 LITERAL = r'"[^"]*"|\\.'
+HIDDEN_ROW = re.compile(rb'<(?:\w+:)?row [^>]*hidden="(?:1|true)"')
 
 
-def xlsx_views(name: str, file: IO[bytes]) -> list[View]:
+def xlsx_views(name: str, file: IO[bytes], archive: ZipFile) -> list[View]:
     """The top of each sheet. Only the sheet that is chosen is read further."""
     book = openpyxl.load_workbook(file, read_only=True, data_only=True)
     with_formulas = cache(partial(openpyxl.load_workbook, file, read_only=True))
+    # A program that cannot calculate stores 0 for each formula, and asks Excel to do them all.
+    settings = b"".join(archive.read(each) for each in archive.namelist() if "book.xml" in each)
+    blanks = (None, 0) if re.search(rb'fullCalcOnLoad="(1|true)"', settings) else (None,)
+
+    def may_be_formula(cell: Any) -> bool:
+        """A formula that gave "" has the type "str"."""
+        return cell is not EMPTY_CELL and cell.value in blanks and cell.data_type == "n"
 
     def cells(book: Any, title: str) -> Iterator[Any]:
         book[title].reset_dimensions()  # the stated size may be wrong, or vast
@@ -48,15 +49,22 @@ def xlsx_views(name: str, file: IO[bytes]) -> list[View]:
         formulas = None  # a second reading, which goes only as far as it is needed
         for at, row in enumerate(cells(book, title)):
             texts = ["" if c.value is None else _shown(c.value, c.number_format) for c in row]
-            if any(map(_may_be_formula, row)):
+            if any(map(may_be_formula, row)):
                 formulas = formulas or enumerate(cells(with_formulas(), title))
                 twins = next(twins for other, twins in formulas if other == at)
                 for column, (cell, twin) in enumerate(zip(row, twins, strict=True)):
-                    if twin.data_type == "f" and _may_be_formula(cell):
+                    if twin.data_type == "f" and may_be_formula(cell):
                         texts[column] = f"{UNCALCULATED} {getattr(twin.value, 'text', twin.value)}"
             yield texts
 
-    return [_view(name, sheet.title, partial(rows, sheet.title)) for sheet in book.worksheets]
+    def view(sheet: Any) -> View:
+        def count_hidden() -> int:
+            return len(HIDDEN_ROW.findall(archive.read(sheet._worksheet_path)))
+
+        found = _view(name, sheet.title, partial(rows, sheet.title), count_hidden)
+        return found._replace(hidden=sheet.sheet_state != "visible")
+
+    return list(map(view, book.worksheets))
 
 
 def xls_views(name: str, file: IO[bytes]) -> list[View]:
@@ -69,19 +77,29 @@ def xls_views(name: str, file: IO[bytes]) -> list[View]:
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code[cell.value]
         value = bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
+        found = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+        style = (found and found.format_str) or "General"
         if cell.ctype == xlrd.XL_CELL_DATE:
-            value = from_excel(value + 1462 * book.datemode)  # days from 1900 to 1904
-        style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-        return _shown(value, (style and style.format_str) or "General")
+            with suppress(ValueError, OverflowError):  # a date out of range stays a number
+                epoch = MAC_EPOCH if book.datemode else WINDOWS_EPOCH
+                value = from_excel(value, epoch, timedelta=is_timedelta_format(style))
+        return _shown(value, style)
 
     def rows(sheet: Any) -> Iterator[list[str]]:
         return ([shown(cell) for cell in row] for row in sheet.get_rows())
 
-    return [_view(name, sheet.name, partial(rows, sheet)) for sheet in book.sheets()]
+    def view(sheet: Any) -> View:
+        hidden = sum(row.hidden for row in sheet.rowinfo_map.values())
+        found = _view(name, sheet.name, partial(rows, sheet), lambda: hidden)
+        return found._replace(hidden=sheet.visibility > 0)
+
+    return list(map(view, book.sheets()))
 
 
-def _view(name: str, title: str, rows: Callable[[], Iterator[list[str]]]) -> View:
+def _view(name: str, title: str, rows: Callable[[], Any], count_hidden: Callable[[], int]) -> View:
     def read(header: Header) -> Table:
+        if hidden := count_hidden():
+            header.notes.append(f"read {hidden:,} hidden rows of {name} too; delete any unwanted")
         return gather(name, map(_trimmed, islice(rows(), header.row, None)), header, None)
 
     return View(title, list(map(_trimmed, islice(rows(), DEPTH))), read)
@@ -93,14 +111,9 @@ def _trimmed(row: list[str]) -> list[str]:
     return row
 
 
-def _may_be_formula(cell: Any) -> bool:
-    """Whether a cell is in the file without a value. A formula that gave "" has the type "str"."""
-    return cell is not EMPTY_CELL and cell.value is None and cell.data_type == "n"
-
-
 def _shown(value: Any, style: str) -> str:
     if not isinstance(value, datetime | int | float):
-        return str(value)
+        return unescape(str(value))
     style = re.sub(r"\[.*?\]|[_*].", "", style.partition(";")[0])  # colours, locales and padding
     if isinstance(value, datetime):
         return _shown_date(value, style.lower())
@@ -110,15 +123,12 @@ def _shown(value: Any, style: str) -> str:
 
 
 def _shown_date(value: datetime, style: str) -> str:
-    """The day in its format, and the time of day if there is one."""
-
-    def part(found: re.Match[str]) -> str:
-        return (
-            DATE_PARTS[found[0]].format(value) if found[0] in DATE_PARTS else found[0].strip('"\\')
-        )
-
-    day = "yyyy-mm-dd" if style in LOCAL_DATES else style.partition("h")[0] or "yyyy-mm-dd"
-    text = re.sub("|".join([LITERAL, *DATE_PARTS]), part, day).strip()
+    """The day as ISO, unless its format is plainly day, month and year; and any time of day."""
+    day = style.replace("\\", "").partition(" h")[0]
+    text = value.date().isoformat()
+    if re.fullmatch(PLAIN_DATE, day) and style not in LOCAL_DATES:
+        numbers = {"d": value.day, "m": value.month, "y": value.year}
+        text = re.sub(r"\w+", lambda part: f"{numbers[part[0][0]]:0{len(part[0])}}", day)
     if value.time() == time():
         return text
     return f"{text} {value.time().isoformat('auto' if value.second else 'minutes')}"

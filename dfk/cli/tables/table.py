@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -32,6 +33,12 @@ class Table(NamedTuple):
     notes: list[str]
     stored: pd.DataFrame | None = None
     delimiter: str | None = None
+    typed: bool = False  # then the cells need not be text, and no row is a title or a label
+
+    def select(self, kept: np.ndarray | slice) -> "Table":
+        """Some of the rows."""
+        stored = None if self.stored is None else self.stored.iloc[kept]
+        return self._replace(cells=self.cells.iloc[kept], stored=stored)
 
     def find(self, listed: str | None) -> list[str]:
         """The columns in a comma-separated list, or none unless the table has them all."""
@@ -52,8 +59,13 @@ class Table(NamedTuple):
                 return column.to_numpy(dtype=float, na_value=np.nan, copy=True)
         return np.full(len(self.cells), np.nan)
 
-    def locate(self, row: int, name: str) -> str:
-        """How a message names a cell."""
+    def is_numeric(self, name: str) -> bool:
+        """Whether a column's cells are numbers, and not text that shows them."""
+        return pd.api.types.is_numeric_dtype(self.cells.iloc[:, self._place(name)])
+
+    def locate(self, row: int | tuple[int, str], name: str) -> str:
+        """How a message names a cell. Where columns are stacked, a row knows its own."""
+        row, name = row if isinstance(row, tuple) else (row, name)
         return f"{self.name} row {row}, column {name!r}"
 
     def _place(self, name: str) -> int:
@@ -80,9 +92,13 @@ def check_size(name: str, **sizes: int) -> None:
 
 def as_text(column: pd.Series) -> pd.Series:
     """Cells of any type as text, in which a null is empty."""
-    if column.dtype == object or isinstance(column.dtype, pd.ArrowDtype):
-        # pandas would decode bytes, and in version 2 turn integers into floats on the way.
-        column = column.astype(object).map(str, na_action="ignore")
+    if isinstance(column.dtype, pd.ArrowDtype):
+        with suppress(pa.ArrowException):  # bytes that are no text, and lists, go by Python
+            if not pa.types.is_boolean(column.dtype.pyarrow_dtype):
+                column = column.astype(pd.ArrowDtype(pa.large_string()))
+        column = pd.Series(pa.array(column.array).to_pylist(), column.index, object)
+    if column.dtype == object:
+        column = column.map(str, na_action="ignore")
     if column.dtype != TEXT:
         column = column.astype(str).where(column.notna()).astype(TEXT)
     return column.fillna("") if column.hasnans else column
@@ -98,7 +114,7 @@ def tidy(cell: str) -> str:
     """A cell without invisible marks, spare spaces, or the apostrophe that disarms a formula."""
     visible = re.sub("[\ufeff\u200b-\u200f\u2060\x1a\0]", "", cell)
     spaced = " ".join(unicodedata.normalize("NFC", visible).split())
-    return re.sub("^' ?(?=[-=+@])", "", spaced)
+    return re.sub("^' ?(?=[-=+@＝＋－＠])", "", spaced)
 
 
 @lru_cache(maxsize=LIMITS["columns"])  # a header is folded for each column that is sought

@@ -22,7 +22,8 @@ BLOCK = 1_000_000  # characters
 
 def views(name: str, file: IO[bytes], encoding: str | None, delimiter: str | None) -> list[View]:
     """The top of the file under each delimiter. Its size and encoding are checked first."""
-    known, notes = encoding or unicode_form(file.read(2000)), []
+    marked, notes = unicode_form(file.read(2000)), []
+    known = marked if marked == "utf-8-sig" else encoding or marked  # or the mark would be text
     encoding = known or "utf-8"
     top, length, bad_line = _survey(name, file, encoding)
     if bad_line and not known:

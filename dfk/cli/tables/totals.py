@@ -1,9 +1,11 @@
-"""Find rows that sum up the others."""
+"""Find rows and columns that sum up the others."""
 
 import numpy as np
 import pandas as pd
+from scipy.special import gammainc
 
 from dfk.cli.tables.table import Table, TableError, as_text, matches
+from dfk.support.errors import warn
 
 TOTAL = (
     r"^[\s*]*(?:(?:grand |sub-? ?)?total[es]?|sum|summe|gesamt|insgesamt|totaal"
@@ -38,6 +40,7 @@ def check_totals(
     if _saying(AVERAGE, table.cells.iloc[last]) and _ends_in_means(numbers):
         raise TableError(f"{table.name} row {table.cells.index[last]} looks like a mean; remove it")
 
+    _check_columns(table, weights)
     doubts = []
     for at in sorted(suspects):
         sums = [_sums_up(numbers[name].to_numpy(), at) for name in numbers]
@@ -50,7 +53,50 @@ def check_totals(
         if signs + alone > 1 or (closing and at == last):
             raise TableError(f"{verdict}; remove it")
         doubts.append(f"{verdict}, but was kept; remove such rows if they are")
+    if not doubts and len(subtotals := _block_sums(weights)):
+        warn(
+            f"{table.name} row {subtotals[0]} is the sum of the rows beside it, so it looks like "
+            f"a subtotal; remove the {len(subtotals):,} such rows, or they are counted twice"
+        )
     table.notes.extend(doubts[:1])
+
+
+def _check_columns(table: Table, weights: pd.DataFrame) -> None:
+    """Refuse a column that is the sum of others, or that is called a total and could be one."""
+    values = weights.dropna()
+    for name in values if weights.shape[1] > 1 and len(values) else []:
+        column, others = values[name].to_numpy(), values.drop(columns=name).to_numpy()
+        some = np.linalg.lstsq(others, column)[0].round()  # of the others, each added or taken off
+        says_so = _saying(TOTAL_IN_PHRASE, pd.Series([name.replace("_", " ")]))
+        is_total = says_so and (column >= others.max(axis=1)).all()
+        for signs in (np.ones(others.shape[1]), some):
+            determined = len(values) > (2 if signs.all() else len(signs) + 1)
+            if determined and abs(signs).max() == 1 and np.count_nonzero(signs > 0) > 1:
+                is_total = is_total or (column.any() and np.allclose(others @ signs, column, 1e-3))
+        if is_total:
+            raise TableError(
+                f"{table.name} column {name!r} is a total of other columns that were named, or "
+                f"overlaps them, so the same would be counted twice; leave it out"
+            )
+
+
+def _block_sums(weights: pd.DataFrame) -> pd.Index:
+    """The rows that sum a block just above or below in every column, unless chance explains it."""
+    weights = weights[(weights.sum(axis=1) > 0) & weights.notna().all(axis=1)]
+    steps = (1000 * weights.to_numpy()).round().astype(np.int64)
+    if len(steps) < 4:
+        return weights.index[:0]
+    keys = steps @ np.random.default_rng(0).integers(2**62, size=steps.shape[1])  # one a row
+    ends = np.append(0, keys.cumsum())
+    above = np.isin(ends[:-1] - keys, ends) & (keys != np.roll(keys, 1))
+    below = np.isin(ends[1:] + keys, ends) & (keys != np.roll(keys, -1))
+
+    sums = steps.sum(axis=1)
+    grain = max(np.median(np.gcd(sums[1:], sums[:-1])), 1)
+    variety = len(np.unique(steps[:, 0] - steps[:, -1]))  # in which further columns must agree
+    by_chance = 2 * np.count_nonzero(sums >= 2 * sums.min()) * grain / sums.mean() / variety
+    surprising = gammainc(np.count_nonzero(above | below) or 1, by_chance) < 1e-3  # Poisson's tail
+    return weights.index[(above | below) & surprising]
 
 
 def _signs_in_weights(table: Table, weights: pd.DataFrame, amounts: np.ndarray, at: int) -> int:

@@ -28,11 +28,12 @@ NUMBER = {
 Readings = dict[str, np.ndarray]  # a column's values under each decimal mark that can read it
 
 
-class WordError(TableError):
-    """A cell of a numeric column is a word. The caller knows what else the column could be."""
+class CellError(TableError):
+    """A cell is a word, or negative. The caller knows what else it could stand for."""
 
-    column: str
-    among_numbers: bool
+    def __init__(self, message: str, column: str, cell: str) -> None:
+        super().__init__(message)
+        self.column, self.cell = column, cell
 
 
 def number(cell: str, point: str) -> float | None:
@@ -65,13 +66,19 @@ def is_word(cell: str) -> bool:
 
 
 def read_numbers(
-    table: Table, signed: list[str], amounts: list[str], decimal: str | None
+    table: Table, signed: list[str], amounts: list[str], decimal: str | None, most: float = np.inf
 ) -> dict[str, np.ndarray]:
     """The columns' values. One like 1,234 or 1.234 is settled by the others, or the delimiter.
 
-    The `signed` must be finite. `amounts` may be infinite, but not negative.
+    The `signed` are finite, and at most `most` if they can be read so. `amounts` may be infinite,
+    but not negative.
     """
     columns = {name: _readings(table, name, decimal, name in signed) for name in signed + amounts}
+    for name in signed:
+        likely = {
+            mark: each for mark, each in columns[name].items() if not (abs(each) > most).any()
+        }
+        columns[name] = likely or columns[name]
     settled = {point for readings in columns.values() if len(readings) == 1 for point in readings}
     chosen = {}
     for name, readings in columns.items():
@@ -94,7 +101,8 @@ def read_numbers(
     for name in amounts:
         if (negative := chosen[name] < 0).any():
             row = table.cells.index[negative.argmax()]
-            raise TableError(f"{table.locate(row, name)} is negative ({table.text(name)[row]!r})")
+            cell = table.text(name)[row]
+            raise CellError(f"{table.locate(row, name)} is negative ({cell!r})", name, cell)
     return chosen
 
 
@@ -105,6 +113,8 @@ def _readings(table: Table, name: str, decimal: str | None, finite: bool) -> Rea
         infinite = matches(table.text(name, places), INFINITE)
         stored[places[infinite]] = np.inf
         places = places[~infinite]
+    if table.typed and len(places) < len(stored) and not table.is_numeric(name):
+        table.notes.append(f"read {name!r} as the numbers that are stored, not its labels or dates")
     if not len(places):
         return dict.fromkeys(decimal or ".,", stored)
     cells = table.text(name) if len(places) == len(stored) else table.text(name, places)
@@ -152,10 +162,7 @@ def _unreadable(table: Table, cells: pd.Series, at: int, finite: bool) -> TableE
     place = f"{table.locate(cells.index[at], cells.name)}: {cell[:60]!r}"
     if is_number(cell):
         return TableError(f"{place} has the wrong decimal mark for its column")
-    error = WordError(f"{place} is not a {'finite ' * finite}number")
-    error.column = cells.name
-    error.among_numbers = any(map(is_number, table.text(cells.name)[:1000]))
-    return error
+    return CellError(f"{place} is not a {'finite ' * finite}number", cells.name, cell)
 
 
 def _check_units(table: Table, name: str, values: np.ndarray) -> None:
