@@ -1,7 +1,9 @@
 """The benchmark's instances, read from a data folder laid out as docs/benchmarks.md describes."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,10 +23,12 @@ TABLES = {
 }
 
 
-def table(folder: Path, name: str, n: int | None = None, seed: int = 0) -> Dataset:
-    file, separator, features, group = TABLES[name]
+def table(
+    folder: Path, name: str, n: int | None = None, seed: int = 0, group: list[str] | None = None
+) -> Dataset:
+    file, separator, features, usual = TABLES[name]
     frame = pd.read_csv(folder / file, sep=separator, skipinitialspace=True)
-    return from_frame(frame, features, group, n and min(n, len(frame)), seed)
+    return from_frame(frame, features, group or usual, n and min(n, len(frame)), seed)
 
 
 def real(folder: Path, name: str, n: int | None = None, seed: int = 0) -> dfk.Instance:
@@ -70,6 +74,18 @@ def small(
             points, labels = getattr(dfk.datasets, family)(n, groups=groups, seed=draw)
         tolerance = float(rng.choice([0.05, 0.1, 0.2]))
         yield dfk.Instance(points, labels, k, tolerance, metric=metric)
+
+
+def limited(drawn: Iterator[dfk.Instance]) -> Iterator[dfk.Instance]:
+    """Each instance, with a limit of nine tenths of the longest journey in its search's answer."""
+    for instance in drawn:
+        solution = dfk.solve(instance, effort=0.1, progress=False)
+        journeys = instance.distances(solution.centers)[solution.labels, range(instance.n_clients)]
+        groups = np.array(instance.group_labels)[instance.client_codes]
+        rules: dict[str, Any] = {"min_share": instance.min_share, "max_share": instance.max_share}
+        rules |= {"metric": instance.metric, "max_distance": 0.9 * journeys.max()}
+        with suppress(dfk.InfeasibleError):
+            yield dfk.Instance(instance.clients, groups, instance.k, **rules)
 
 
 def census(

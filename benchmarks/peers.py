@@ -82,6 +82,10 @@ def published(folder: Path) -> Table:
 def small(folder: Path) -> Table:
     cases = {
         "60 to 150 rows": (instances.small(folder, 48), False),
+        "40 to 100 rows, with `max_distance`": (
+            instances.limited(instances.small(folder, 40, 7, (40, 101))),
+            False,
+        ),
         "18 rows, strict": (instances.small(folder, 24, 5, (18, 19), (2, 5)), True),
         "19 to 60 rows, strict": (instances.small(folder, 32, 6, (19, 61), (2, 6)), True),
     }
@@ -103,9 +107,14 @@ def _excess_cells(excess: np.ndarray) -> list[str]:
 def _against_exact(instance: dfk.Instance, strict: bool) -> float:
     """The search's excess over the optimum, or NaN if that is not proved in time."""
     solve = partial(timed, dfk.solve, instance, strict=strict, progress=False)
-    exact, found = solve("exact", time_limit=30).result, solve().result
+    try:
+        exact = solve("exact", time_limit=30).result
+    except (dfk.InfeasibleError, dfk.BudgetError):
+        return np.nan
     if not exact.optimal:
         return np.nan
+    found = solve().result
+    assert found.cost < np.inf  # so no pair is forbidden
     return (found.cost if strict else found.fractional_cost) / exact.lower_bound - 1
 
 

@@ -15,7 +15,7 @@ PARTS = {
     for part in (
         *(peers.onebatch, peers.fasterpam, peers.assign, peers.published, peers.small),
         *(sizes.whole, sizes.large, sizes.gaps, sizes.exact, sizes.paper, sizes.census),
-        sizes.startup,
+        *(sizes.marginal, sizes.startup),
     )
 }
 

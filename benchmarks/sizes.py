@@ -112,6 +112,22 @@ def census(folder: Path) -> Table:
     return table
 
 
+def marginal(folder: Path) -> Table:
+    bank = instances.table(folder, "bank", group=["marital", "default", "education"])
+    adult = instances.table(folder, "Adult by sex", group=["sex", "race"])
+    table = [["Data", "Fairness", "Cost", "Time", "Strict: cost", "Clusters in use", "Proved gap"]]
+    for name, data in {"bank by three columns": bank, "Adult by sex and race": adult}.items():
+        for fairness in ("intersectional", "marginal"):
+            instance = dfk.Instance(*data, 10, 0.2, fairness=fairness)
+            plain = one_thread(dfk.solve, instance, n_jobs=1, progress=False)
+            strict = timed(dfk.solve, instance, strict=True, certify=True, progress=False).result
+            assert strict.violation == 0 and dfk.verify(strict)
+            row = [name, fairness, f"{plain.result.fractional_cost:,.1f}"]
+            row += [f"{plain.processor:.1f} s", f"{strict.cost:,.1f}", str(10 - len(strict.idle))]
+            table.append([*row, f"{strict.gap:.2%}"])
+    return table
+
+
 def startup(_: Path) -> Table:
     code = "import dfk; dfk.solve(dfk.Instance(*dfk.datasets.segregated(20), 2), {})"
     calls = {"the search": "", "Algorithm 1": "'paper'", "`certify`": "certify=True"}

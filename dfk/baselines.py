@@ -73,7 +73,10 @@ def two_stage(instance: Instance, seed: int = 0, effort: float = 1.0) -> Solutio
 
 
 def _group_fair(instance: Instance, seed: int, effort: float) -> Solution:
-    free, capped = derived.without_quotas(instance), instance.capped
+    free, capped = (
+        derived.without_quotas(instance),
+        instance.capped or np.ptp(instance.least_sizes) > 0,
+    )
     view = free if capped else derived.without_shares(free)  # which would forget the capacities
     centers = search(view, Run(seed), effort=positive("effort", effort), fair=not capped)
     return rounded(instance, centers, "group_fair")
@@ -192,10 +195,10 @@ def bandyapadhyay(
 
     Each client group gets its own coreset of `coreset_size`. It knows no quotas. For small k.
     """
-    if np.ptp(instance.capacities) or len(instance.fixed):
-        raise ValueError("this baseline honours neither fixed nor a max_size for each facility")
+    if np.ptp(instance.spare(), axis=0).any() or len(instance.fixed):
+        raise ValueError("this baseline honours neither fixed nor a size for each facility")
     rng, k, parts = np.random.default_rng(seed), instance.k, []
-    for group, size in enumerate(instance.group_sizes):
+    for group, size in enumerate(instance.cell_sizes):
         members = np.flatnonzero(instance.client_codes == group)
         points, weights = sample_coreset(instance, coreset_size, rng, members)
         parts.append((points, weights * size / (weights.sum() or 1)))

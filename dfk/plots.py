@@ -7,6 +7,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from dfk.instance.derived import without_limit
 from dfk.instance.metrics import pairwise
 from dfk.solution import Solution
 
@@ -37,7 +38,7 @@ def cluster_map(solution: Solution, ax: Axes | None = None, *, color_by: str = "
     shown, labels, weights = clients[drawn], clusters[drawn], solution.portions.data[drawn]
     points, centers, names = _project(solution, shown, labels)
     if by_group:
-        every = list(dict.fromkeys(instance.group_labels + instance.facility_labels))
+        every = list(dict.fromkeys(instance.cell_labels + instance.facility_labels))
         palette = _palette(len(every))
         colors = palette[instance.client_codes[shown]]
         of_facility = np.array([every.index(label) for label in instance.facility_labels])
@@ -89,7 +90,7 @@ def _project(
     solution: Solution, shown: np.ndarray, labels: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """Plane coordinates for the clients shown and the centres, and the axes' names."""
-    instance = solution.instance
+    instance = without_limit(solution.instance)
     if instance.metric == "precomputed":  # a client is placed by its costs to the centres
         profile = instance.distances(solution.centers).T
         used = profile[shown, labels]
@@ -128,7 +129,7 @@ def _palette(count: int, colors: list[str] = COLORS) -> np.ndarray:
 def _legend(ax: Axes, labels: list[object], palette: np.ndarray) -> None:
     if len(labels) <= MAX_LEGEND:
         dots = [Line2D([], [], marker="o", linestyle="", color=color) for color in palette]
-        names = [_plain(label) for label in labels]
+        names = [_plain(" / ".join(map(str, x)) if isinstance(x, tuple) else x) for x in labels]
         ax.legend(dots, names, loc="upper center", bbox_to_anchor=(0.5, -0.14), frameon=False,
                   ncols=min(len(labels), 3))  # fmt: skip
 

@@ -48,6 +48,8 @@ PARTS = {
         Entry(tests.real_data, "rivals", 7),
         Entry(tests.price, "price", 7, ("price",)),
         Entry(tests.city, "city-methods", 10, ("city-maps", "city-methods")),
+        Entry(tests.city_limit, "city-limit", 10, ("city-limit",)),
+        Entry(tests.overlapping, "overlapping", 12, ("overlapping",)),
         Entry(tests.strict, "strict", 6, ("strict",)),
         Entry(tests.additive, "violation", 6),
     ],

@@ -83,12 +83,14 @@ def _problem(cluster: argparse.ArgumentParser) -> None:
         metavar="G=N,...",
         help="centres a group, as F=2,M=3 or F=1:3,M=2:4; default: in proportion",
     )
-    add("--min-size", type=int, default=0, metavar="N", help="fewest people in a cluster")
+    add("--min-size", type=_size, default=0, metavar="N|COLUMN", help="fewest people in a cluster")
+    add("--max-size", type=_size, metavar="N|COLUMN", help="most people in a cluster")
+    add("--max-distance", type=float, metavar="D", help="the furthest that anyone may go")
     add(
-        "--max-size",
-        type=_size,
-        metavar="N|COLUMN",
-        help="most people in a cluster, or a column of the sites in which empty is no limit",
+        "--fairness",
+        choices=["intersectional", "marginal"],
+        default="intersectional",
+        help="bound the combinations of the group columns (the default), or each by itself",
     )
     add("--fixed", type=_names, metavar="COLUMN", help="yes for the sites that must be centres")
     add(

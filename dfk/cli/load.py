@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from dfk.cli import cost_forms, costs
 from dfk.cli.rows import Chosen, Rows, find_categories, read_rows, without_label_rows
@@ -57,6 +58,8 @@ def _read_sites(arguments: Namespace, clients: Rows) -> Rows:
     lists = {"features": arguments.features, "id": arguments.facility_id, **_site_lists(arguments)}
     lists["id"] = lists["id"] or (arguments.id if arguments.costs else None)
     group = arguments.facility_group or arguments.group
+    if isinstance(clients.groups, pd.DataFrame):  # marginal fairness has quotas on the first
+        group = arguments.facility_group or f'"{clients.groups.columns[0]}"'
     wanted = list(lists.values())
     table = _read(arguments, arguments.facilities, arguments.facility_sheet, wanted, group)
     columns = _find(table, lists | {"site_group": group, "id": lists["id"] or arguments.id})
@@ -91,7 +94,7 @@ def _with_costs(arguments: Namespace, inputs: Inputs) -> Inputs:
         if sites is not rows and any(_site_lists(arguments).values()):
             raise ValueError(
                 f"the sites in {table.name} are not the rows of {rows.table.name}, so the columns "
-                f"for --facility-group, --max-size and --fixed must come from --facilities"
+                f"for --facility-group, the sizes and --fixed must come from --facilities"
             )
     if arguments.drop_missing:
         reached = costs.without_stranded(table, pairs, rows, sites is rows)
@@ -104,6 +107,7 @@ def _site_lists(arguments: Namespace) -> dict[str, str | None]:
     """The columns that belong to whichever file has the sites."""
     return {
         "site_group": arguments.facility_group,
+        "least": arguments.min_size if isinstance(arguments.min_size, str) else None,
         "capacity": arguments.max_size if isinstance(arguments.max_size, str) else None,
         "fixed": arguments.fixed,
     }
@@ -123,7 +127,7 @@ def _read(
 def _find(table: Table, lists: dict[str, str | None]) -> Chosen:
     columns = Chosen(**{part: table.find(listed) for part, listed in lists.items()})
     single = {"an ID": columns.id, "--max-size": columns.capacity, "--fixed": columns.fixed}
-    for what, names in single.items():
+    for what, names in (single | {"--min-size": columns.least}).items():
         if len(names) > 1:
             raise ValueError(f"{what} takes one column, not {names}")
     return columns

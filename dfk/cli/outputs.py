@@ -168,7 +168,8 @@ def _portions(solution: Solution, inputs: Inputs) -> pd.DataFrame:
     places = clients // rows.clients_each
     frame = _trips(solution, inputs, clients, clusters)
     frame.insert(2, "weight", weights.astype(np.int64) if instance.whole else weights)
-    frame.insert(0, "group", np.array(instance.group_labels)[instance.client_codes[clients]])
+    cells = [cell if isinstance(cell, str) else " / ".join(cell) for cell in instance.cell_labels]
+    frame.insert(0, "group", np.array(cells)[instance.client_codes[clients]])
     if rows.ids is not None:
         frame.insert(0, "id", rows.ids.array[places])
     frame.insert(0, "row", rows.features.index[places])

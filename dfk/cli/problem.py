@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dfk.cli import report
 from dfk.cli.load import Inputs
 from dfk.cli.rows import Rows
 from dfk.cli.tables.labels import key
@@ -54,10 +55,12 @@ def build_instance(arguments: Namespace, scale: str, inputs: Inputs) -> Instance
         "tolerance": arguments.tolerance,
         "min_share": _by_group("--min-share", arguments.min_share, labels, Fraction),
         "max_share": _by_group("--max-share", arguments.max_share, labels, Fraction),
-        "min_size": arguments.min_size,
+        "max_distance": arguments.max_distance,
         "metric": arguments.metric if inputs.costs is None else "precomputed",
         **_site_rules(arguments, scale, inputs),
     }
+    if marginal := isinstance(rows.groups, pd.DataFrame):
+        rules["fairness"] = "marginal"
     if arguments.counts:
         instance = Instance.from_counts(clients, rows.weights, **rules)
     elif rows.groups is None:
@@ -65,6 +68,7 @@ def build_instance(arguments: Namespace, scale: str, inputs: Inputs) -> Instance
         instance = Instance(clients, _one_group(rows), weights=rows.population, **rules)
     else:
         instance = Instance(clients, rows.groups, weights=rows.population, **rules)
+        instance.combined = len(rows.table.find(arguments.group)) > 1 and not marginal
     if scale != "none":
         instance.feature_names = [f"{name} ({scale})" for name in instance.feature_names]
     return instance
@@ -77,7 +81,7 @@ def in_file_rows(message: Exception, inputs: Inputs) -> str:
     def worded(part: object) -> str:
         if not isinstance(part, Row):
             return str(part)
-        if part.table in ("facilities", "max_size", "facility_weights"):
+        if part.table in ("facilities", "min_size", "max_size", "facility_weights"):
             return f"{sites.table.name} {sites.name(part.position)}"
         each = 1 if part.table in ("places", "counts") else rows.clients_each
         return f"{rows.table.name} {rows.name(part.position // each)}"
@@ -89,6 +93,7 @@ def _site_rules(arguments: Namespace, scale: str, inputs: Inputs) -> dict[str, A
     """The arguments of `Instance` that concern the facilities."""
     rows, sites = inputs.rows, inputs.sites
     groups = sites.groups if sites.site_groups is None else sites.site_groups
+    groups = groups.iloc[:, 0] if isinstance(groups, pd.DataFrame) else groups
     quotas = _by_group("--quotas", arguments.quotas, _labels(groups), _quota)
     groups = _one_group(sites) if groups is None else groups
     fixed = np.flatnonzero([] if sites.fixed is None else sites.fixed)
@@ -101,6 +106,7 @@ def _site_rules(arguments: Namespace, scale: str, inputs: Inputs) -> dict[str, A
         "facility_groups": groups,
         "facility_weights": sites.population,
         "quotas": quotas,
+        "min_size": arguments.min_size if sites.least is None else sites.least,
         "max_size": arguments.max_size if sites.capacities is None else sites.capacities,
         "fixed": fixed,
     }
@@ -110,7 +116,9 @@ def _one_group(rows: Rows) -> pd.Series:
     return pd.Series("all", rows.features.index, dtype="category")
 
 
-def _labels(groups: pd.Series | None) -> list[str]:
+def _labels(groups: Any) -> list[Any]:
+    if isinstance(groups, pd.DataFrame):
+        return [(name, label) for name in groups for label in _labels(groups[name])]
     return [] if groups is None else list(groups.cat.categories)
 
 
@@ -139,13 +147,15 @@ def _respelt(sites: Rows, rows: Rows) -> pd.DataFrame:
     return features
 
 
-def _by_group(flag: str, text: str | None, labels: list[str], read: Callable[[str], Any]) -> Any:
+def _by_group(flag: str, text: str | None, labels: list[Any], read: Callable[[str], Any]) -> Any:
     """Parse "a=1,b=2". Labels may hold commas and equals signs, as "<=50,000" does."""
     if text is None:
         return None
-    known = {key(name): name for name in labels}
+    known = {key(report.named(label)): label for label in labels}
+    bare = [label[1] for label in labels if isinstance(label, tuple)]  # F will do for sex=F
+    known |= {key(each[1]): each for each in labels if bare and bare.count(each[1]) == 1}
 
-    def label(pair: str) -> str:
+    def label(pair: str) -> Any:
         name = unquote(pair).rpartition("=")[0].strip()
         return known.get(key(name)) or known.get(key(unquote(name)), name)
 
@@ -158,7 +168,7 @@ def _by_group(flag: str, text: str | None, labels: list[str], read: Callable[[st
     if len(values) < len(pairs) or "" in values:
         raise ValueError(
             f"{flag} must be group=value pairs, each group once, not {text!r}; "
-            f"the groups are {list(known.values())}"
+            f"the groups are {list(map(report.named, labels))}"
         )
     return values
 

@@ -16,6 +16,11 @@ MAX_LISTED = 15  # groups and features in the statement of what was read
 SCALED = {"zscore": "z-scored", "minmax": "scaled from 0 to 1 (minmax)", "none": "not scaled"}
 
 
+def named(group: Any) -> str:
+    """A group's label. Under marginal fairness it is (column, value), as in sex=F."""
+    return "=".join(group) if isinstance(group, tuple) else group
+
+
 def reading(instance: Instance, inputs: Inputs, scale: str) -> dict[str, Any]:
     """What was read, so that a misreading shows at a glance."""
     rows, sites = inputs.rows, inputs.sites
@@ -25,11 +30,12 @@ def reading(instance: Instance, inputs: Inputs, scale: str) -> dict[str, Any]:
             features[name] = {"min": values.min(), "max": values.max(), "scale": scale}
         else:
             features[name] = {"categories": values.nunique()}
-    people = zip(map(str, instance.group_labels), instance.group_sizes.tolist(), strict=True)
+    people = zip(map(named, instance.group_labels), instance.group_sizes.tolist(), strict=True)
     return {
         "file": rows.table.name,
         "rows": len(rows.features),
         "dropped_rows": len(rows.table.cells) - len(rows.features),
+        "total_weight": instance.total,
         "people": dict(people),
         "features": features,
         "sites": len(sites.features),
@@ -48,7 +54,7 @@ def reading_as_lines(read: dict[str, Any]) -> list[str]:
     ]
     return [
         f"read       {read['rows']:,} rows of {read['file']}; dropped {read['dropped_rows']:,}",
-        f"people     {sum(read['people'].values()):,.12g}: {', '.join(_first(people, MAX_LISTED))}",
+        f"people     {read['total_weight']:,.12g}: {', '.join(_first(people, MAX_LISTED))}",
         *(f"feature    {each}" for each in _first(features, MAX_LISTED)),
         f"sites      {read['sites']:,}, from {read['sites_file']}",
     ]
@@ -72,6 +78,7 @@ def as_json(solution: Solution, inputs: Inputs, read: dict[str, Any], warnings: 
         "mean_cost": solution.cost / instance.total,
         "divided_rows": _count_divided(solution, rows),
         "groups": instance.group_labels,
+        "fairness": instance.fairness,
         "min_share": instance.beta,
         "max_share": instance.alpha,
         "center_rows": centers.index.to_numpy(),
@@ -130,7 +137,7 @@ def _clusters(solution: Solution, sites: Rows) -> list[str]:
     instance = solution.instance
     ranges = zip(instance.beta, instance.alpha, strict=True)
     figures = [
-        ["cluster", "size", *map(str, instance.group_labels)],
+        ["cluster", "size", *map(named, instance.group_labels)],
         ["bounds", "", *(f"{least:.1%}-{most:.1%}" for least, most in ranges)],
     ]
     centers = ["centre", ""]

@@ -2,7 +2,7 @@
 
 import re
 from argparse import Namespace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,7 +19,7 @@ from dfk.cli.tables.values import (
     is_word,
     read_numbers,
 )
-from dfk.instance.arrays import MAX_GROUPS
+from dfk.instance.groups import MAX_GROUPS
 
 MAX_LABEL_ROWS = 2  # below the header; survey tools write that many
 YES = ("yes", "true", "1", "x")
@@ -35,6 +35,7 @@ class Chosen(NamedTuple):
     id: list[str] = []
     weights: list[str] = []
     site_group: list[str] = []
+    least: list[str] = []
     capacity: list[str] = []
     fixed: list[str] = []
 
@@ -47,10 +48,11 @@ class Rows(NamedTuple):
 
     table: Table
     features: pd.DataFrame
-    groups: pd.Series | None = None
+    groups: Any = None  # a column of labels or, under marginal fairness, several
     ids: pd.Series | None = None
     weights: pd.DataFrame = pd.DataFrame()
     site_groups: pd.Series | None = None
+    least: pd.Series | None = None
     capacities: pd.Series | None = None
     fixed: pd.Series | None = None
 
@@ -123,7 +125,7 @@ def read_rows(table: Table, columns: Chosen, arguments: Namespace) -> Rows:
     index = table.cells.index
     _refuse_uncalculated(table, [name for names in columns for name in names])
     numeric = [name for name in columns.features if name not in columns.categories]
-    amounts = columns.weights + columns.capacity
+    amounts = columns.weights + columns.least + columns.capacity
     most = 360 if arguments.metric == "haversine" else np.inf
     try:
         values = read_numbers(table, numeric, amounts, arguments.decimal, most)
@@ -137,25 +139,31 @@ def read_rows(table: Table, columns: Chosen, arguments: Namespace) -> Rows:
     labels = pd.DataFrame({name: read_labels(table, name) for name in named}, index)
     ids = pd.DataFrame({name: table.text(name).str.strip() for name in columns.id}, index)
     _refuse_infinite(table, numbers[columns.weights])
-    groups = labels[columns.group or columns.site_group]
-    check_totals(table, numbers[numeric], numbers[columns.weights], groups, columns.id)
+    naming = labels[columns.group or columns.site_group]
+    check_totals(table, numbers[numeric], numbers[columns.weights], naming, columns.id)
 
-    for name in set(columns.capacity) - set(numeric + columns.weights):
+    for name in set(columns.least + columns.capacity) - set(numeric + columns.weights):
         if (empty := matches(table.text(name), r"^\s*$")).any():
-            numbers.loc[empty, name] = np.inf
+            numbers.loc[empty, name] = np.inf if name in columns.capacity else 0
             table.notes.append(f"{empty.sum():,} sites have an empty {name!r}, and so no limit")
     missing = pd.concat([numbers.isna(), labels.isna(), (ids == "").astype(bool)], axis=1)
     kept = complete_rows(table, missing, arguments.drop_missing)
     if not kept.all():
         numbers, labels, ids = numbers[kept], labels[kept], ids[kept]
     features = {name: (numbers if name in numeric else labels)[name] for name in columns.features}
+    groups = None
+    if columns.group and arguments.fairness == "marginal":
+        groups = pd.DataFrame({name: _combine(table, labels[[name]]) for name in columns.group})
+    elif columns.group:
+        groups = _combine(table, labels[columns.group])
     return Rows(
         table,
         features=pd.DataFrame(features, numbers.index, copy=False),
-        groups=_combine(table, labels[columns.group]) if columns.group else None,
+        groups=groups,
         ids=_distinct(table, ids.iloc[:, 0]) if columns.id else None,
         weights=numbers[columns.weights],
         site_groups=_combine(table, labels[columns.site_group]) if columns.site_group else None,
+        least=numbers[columns.least[0]] if columns.least else None,
         capacities=numbers[columns.capacity[0]] if columns.capacity else None,
         fixed=_read_fixed(table, columns.fixed[0], kept) if columns.fixed else None,
     )

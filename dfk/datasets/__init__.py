@@ -6,7 +6,7 @@ Sources, licence and credit are in the README beside this file.
 """
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,10 +21,10 @@ CREDIT_FEATURES = ["LIMIT_BAL", "AGE"] + [
 
 
 class Dataset(NamedTuple):
-    """An n × features array and one group label a row."""
+    """An n × features array and one group label a row, or a table of them for a list of groups."""
 
     points: np.ndarray
-    groups: np.ndarray
+    groups: Any
 
 
 class Census(NamedTuple):
@@ -41,12 +41,12 @@ def path(name: str) -> Path:
     return Path(__file__).parent / f"{name}.csv.gz"
 
 
-def adult(n: int | None = None, *, group: str = "sex", seed: int = 0) -> Dataset:
+def adult(n: int | None = None, *, group: Any = "sex", seed: int = 0) -> Dataset:
     """UCI Adult by "sex" or "race": all 32,561 rows or a sample of n, as z-scores."""
     return from_frame(pd.read_csv(path("adult")), ADULT_FEATURES, group, n, seed)
 
 
-def credit(n: int | None = None, *, group: str = "MARRIAGE", seed: int = 0) -> Dataset:
+def credit(n: int | None = None, *, group: Any = "MARRIAGE", seed: int = 0) -> Dataset:
     """UCI credit-card default by "MARRIAGE" or "EDUCATION": all 30,000 rows or n, as z-scores."""
     return from_frame(pd.read_csv(path("credit")), CREDIT_FEATURES, group, n, seed)
 
@@ -65,11 +65,12 @@ def sacramento() -> Census:
 
 
 def from_frame(
-    table: pd.DataFrame, features: list[str], group: str, n: int | None = None, seed: int = 0
+    table: pd.DataFrame, features: list[str], group: Any, n: int | None = None, seed: int = 0
 ) -> Dataset:
     """Turn features into z-scores over the whole table, then sample n rows without replacement."""
     others = [column for column in table.columns if column not in features]
-    if group not in others:
+    several = isinstance(group, list | tuple)
+    if not set(group if several else [group]) <= set(others):
         raise ValueError(f"group must be one of {others}, not {group!r}")
     points = table[features].to_numpy(float)
     spread = points.std(axis=0)
@@ -79,6 +80,8 @@ def from_frame(
         if whole("n", n, 1) > len(table):
             raise ValueError(f"n is {n:,}, but the data set has {len(table):,} rows")
         rows = np.sort(np.random.default_rng(seed).choice(rows, n, replace=False))
+    if several:
+        return Dataset(points[rows], table[list(group)].iloc[rows].reset_index(drop=True))
     return Dataset(points[rows], table[group].to_numpy()[rows])
 
 

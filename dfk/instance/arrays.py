@@ -2,16 +2,15 @@
 
 import reprlib
 from collections import Counter
-from collections.abc import Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
-from dfk.support.errors import Row, RowError, warn
+from dfk.support.errors import Row, RowError, warn, whole
 
-MAX_GROUPS = 200
 LARGEST = 1e30  # some tables are in single precision
 MAX_DENSE_CELLS = 250_000_000  # of a sparse matrix, whose dense copy then takes 2 GB
 
@@ -112,6 +111,25 @@ def amount_each(
     return numbers[:, 0]
 
 
+def read_size(name: str, value: Any, count: int, in_whole: bool = False) -> Any:
+    """A size for all of `count` facilities, or an array with one for each."""
+    if np.ndim(value) > 0:
+        sizes = amount_each(name, value, count, "facilities", allow_inf=name == "max_size")
+        return np.array([whole(name, size) for size in sizes.tolist()]) if in_whole else sizes
+    if in_whole:
+        return whole(name, value)
+    if not isinstance(value, Real) or not float(value) >= 0:
+        raise ValueError(f"{name} must be a number of at least 0, not {value!r}")
+    return value
+
+
+def read_limit(distance: Any) -> float | None:
+    """`max_distance`, or None if there is no limit."""
+    if distance is not None and (isinstance(distance, bool) or np.ndim(distance)):
+        raise ValueError(f"max_distance must be one number, not {reprlib.repr(distance)}")
+    return None if distance in (None, np.inf) else float(read_size("max_distance", distance, 1))
+
+
 def read_fixed(values: Any, count: int, sites: pd.Index | None) -> np.ndarray:
     """Sorted facility indices, from indices or from one True or False a facility."""
     listed = list(values) if isinstance(values, set | frozenset) else as_pandas(values)
@@ -134,49 +152,6 @@ def read_fixed(values: Any, count: int, sites: pd.Index | None) -> np.ndarray:
     if times.max() > 1:
         raise ValueError(f"fixed names facility {distinct[times.argmax()]} more than once")
     return distinct.astype(np.int64)
-
-
-def encode_labels(
-    name: str, values: Any, count: int, owners: str
-) -> tuple[tuple[Any, ...], np.ndarray]:
-    """The distinct labels, sorted (or as ordered categoricals rank them), and each row's."""
-    values = as_pandas(as_dense(name, values))
-    if values is None or np.isscalar(values) or isinstance(values, Mapping | set):
-        raise ValueError(f"{name} must give one label for each of the {count} {owners}")
-    if isinstance(values, pd.Categorical | pd.CategoricalIndex):
-        values = pd.Series(values)
-    if hasattr(values, "__array__") and not isinstance(values, pd.DataFrame | pd.Series):
-        values = np.asarray(values)
-    table = pd.DataFrame(values)
-    if len(table) != count:
-        raise ValueError(f"there are {count} {owners}, but {name} has {len(table)} labels")
-    missing = table.isna().any(axis=1).to_numpy()
-    if missing.any():
-        raise ValueError(
-            f"{name} is missing for {missing.sum()} of {count} rows, first row {missing.argmax()}"
-        )
-    column = table.iloc[:, 0] if table.shape[1] == 1 else pd.MultiIndex.from_frame(table)
-    codes, found = pd.factorize(column)
-    labels = list(found.tolist())
-    if len(labels) > MAX_GROUPS:
-        raise ValueError(
-            f"{name} has {len(labels):,} different labels in {count:,} rows, above the limit of "
-            f"{MAX_GROUPS}; is it an ID or a measurement rather than a group?"
-        )
-    try:
-        ordered = sorted(labels, key=lambda label: _rank(label, table.dtypes.tolist()))
-    except TypeError:
-        ordered = sorted(labels, key=repr)
-    return tuple(ordered), np.array([ordered.index(label) for label in labels])[codes]
-
-
-def _rank(label: Any, kinds: list[Any]) -> list[Any]:
-    """A label's sort key, where `kinds` has the type of each column that it comes from."""
-    parts = label if len(kinds) > 1 else [label]
-    return [
-        kind.categories.get_loc(part) if getattr(kind, "ordered", False) else part
-        for part, kind in zip(parts, kinds, strict=True)
-    ]
 
 
 def _as_text(labels: pd.Index) -> list[str]:

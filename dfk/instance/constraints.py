@@ -11,6 +11,7 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import milp
 
 from dfk.support.errors import InfeasibleError, whole
 
@@ -18,15 +19,16 @@ Shares = tuple[Fraction, ...]
 
 
 def share_bounds(
-    labels: Sequence[Hashable], sizes: np.ndarray, tolerance: Any, min_share: Any, max_share: Any
+    labels: Any, members: Any, cell_sizes: Any, tolerance: Any, min_share: Any, max_share: Any
 ) -> tuple[Shares, Shares]:
     """The paper's β and α as exact fractions. A bound that is not given comes from `tolerance`."""
     slack = _fraction("tolerance", tolerance)
     least = _by_label("min_share", min_share, labels)
     most = _by_label("max_share", max_share, labels)
-    total, beta, alpha = sum(map(Fraction, sizes.tolist())), [], []
-    for label, size in zip(labels, sizes.tolist(), strict=True):
-        share = Fraction(size) / total
+    total, beta, alpha = sum(map(Fraction, cell_sizes.tolist())), [], []
+    for label, cells in zip(labels, members, strict=True):
+        size = sum(map(Fraction, cell_sizes[cells > 0].tolist()), Fraction(0))
+        share = size / total
         low = share * (1 - slack)
         high = share / (1 - slack) if share < 1 - slack else Fraction(1)
         low = _fraction(f"min_share[{label!r}]", least.get(label, low), share)
@@ -35,8 +37,8 @@ def share_bounds(
             name, bound, side = ("min", low, "most") if low > share else ("max", high, "least")
             raise InfeasibleError(
                 f"{name}_share of {label!r} is {float(bound):.6g}, but that group is "
-                f"{float(share):.6g} of all clients ({size:.15g} of {float(total):.15g}), so some "
-                f"cluster must break it; set it to at {side} {float(share):.6g}"
+                f"{float(share):.6g} of all clients ({float(size):.15g} of {float(total):.15g}), "
+                f"so some cluster must break it; set it to at {side} {float(share):.6g}"
             )
         beta.append(low)
         alpha.append(high)
@@ -126,6 +128,21 @@ class Colors(NamedTuple):
     codes: np.ndarray
     fewest: np.ndarray
     most: np.ndarray
+
+
+def fitting(spare: np.ndarray, colors: Colors, k: int) -> np.ndarray:
+    """Centres within the quotas on which both columns of `spare` sum to 0 or more, if any exist.
+
+    Those with the most of the first column are tried first. The rest is a knapsack problem.
+    """
+    best = least_within(-spare[:, 0] - 1e-13 * spare[:, 1], *colors, k)
+    if spare[best, 1].sum() >= 0:
+        return best
+    scaled = (1e4 * spare / np.abs(spare).max()).T
+    by_color = colors.codes == np.arange(len(colors.most))[:, None]
+    rules = [(by_color, colors.fewest, colors.most), (np.ones(len(spare)), k, k), (scaled[1], 0)]
+    found = milp(-scaled[0], integrality=1, bounds=(0, 1), constraints=rules).x
+    return least_within(-spare[:, 1], *colors, k) if found is None else np.flatnonzero(found > 0.5)
 
 
 def recolor(colors: Colors, fixed: np.ndarray, closed: np.ndarray) -> Colors:

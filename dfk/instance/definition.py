@@ -1,14 +1,14 @@
 """The problem: Definition 5 of the paper, with weights, quota ranges, sizes and fixed sites."""
 
 from collections.abc import Hashable, Mapping
-from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from dfk.instance import arrays, constraints, feasibility, metrics
-from dfk.instance.arrays import as_pandas, check_order, encode_labels, index_of
+from dfk.instance.arrays import as_pandas, check_order, index_of
+from dfk.instance.groups import Groups, disjoint, encode_labels, read_groups
 from dfk.instance.points import Columns, is_among_rows, read_costs, read_counts, read_points
 from dfk.support.errors import InfeasibleError, Row, warn, whole
 
@@ -28,7 +28,7 @@ class Instance:
     ----------
     clients : (n, features) array or DataFrame; with metric="precomputed", (n, facilities) costs,
         in which inf forbids a pair.
-    groups : one label a client. Several columns stand for their combinations, as tuples.
+    groups : one label a client. With several columns, see `fairness`.
     k : number of centres.
     tolerance : a group with share r gets β = r(1 − tolerance), α = min(1, r/(1 − tolerance)).
     min_share, max_share : {label: β} and {label: α}, in place of `tolerance` for those labels.
@@ -36,11 +36,15 @@ class Instance:
         By default they follow the groups' `facility_weights`, by largest remainders.
     facilities, facility_groups : by default the clients, with their groups. Separate
         facilities without groups form the one group "all".
-    min_size : fewest clients a centre serves. The paper's definition is 0.
+    min_size : the least that a centre serves; one number, or one for each facility.
     metric : a SciPy name, a function of two points, "haversine", "gower" or "precomputed".
     weights : how many people each client stands for. Shares, sizes and costs are then in weight.
     max_size : the most that a centre serves; one number, or a capacity for each facility.
     fixed : indices of the facilities that must be among the centres.
+    fairness : "intersectional" bounds the combinations of the columns of `groups`, as tuples.
+        "marginal" bounds each column by itself, with labels (column, value). The facilities'
+        default groups are then those of the first column.
+    max_distance : pairs that are further apart are forbidden.
     facility_weights : the people at each facility, for the default quotas. Where the facilities
         are the clients these are their weights, and otherwise 1 each.
 
@@ -62,17 +66,20 @@ class Instance:
         quotas: Mapping[Any, Any] | None = None,
         facilities: Any = None,
         facility_groups: Any = None,
-        min_size: int = 0,
+        min_size: Any = 0,
         metric: metrics.Metric = "euclidean",
         weights: Any = None,
         max_size: Any = None,
         fixed: Any = None,
+        fairness: str = "intersectional",
+        max_distance: float | None = None,
         *,
         facility_weights: Any = None,
     ) -> None:
         self.k = whole("k", k, 1)
         self.metric = metrics.canonical(metric)
         self.ceiling = np.inf  # only a solver's view has a lower one; see huge_costs.py
+        self.fairness, self.max_distance = fairness, arrays.read_limit(max_distance)
         clients = as_pandas(clients)
         if self.metric == "precomputed":
             sites = self._read_costs(clients, facilities, facility_groups)
@@ -85,6 +92,7 @@ class Instance:
         check_order("weights", weights, index_of(clients), "clients")
         check_order("facility_groups", facility_groups, sites, "the facilities")
         check_order("facility_weights", facility_weights, sites, "the facilities")
+        check_order("min_size", min_size, sites, "the facilities")
         check_order("max_size", max_size, sites, "the facilities")
 
         self._read_people(groups, weights)
@@ -92,7 +100,7 @@ class Instance:
             self.metric, self.clients, self.weights, self.facilities, list(self.columns.categories)
         )
         self.exact_beta, self.exact_alpha = constraints.share_bounds(
-            self.group_labels, self.group_sizes, tolerance, min_share, max_share
+            self.group_labels, self.members, self.cell_sizes, tolerance, min_share, max_share
         )
         self.beta = np.array(self.exact_beta, dtype=float)
         self.alpha = np.array(self.exact_alpha, dtype=float)
@@ -101,11 +109,8 @@ class Instance:
         self._read_facility_groups(facility_groups, apart=facilities is not None)
         if facility_weights is None and facilities is None:
             grouped_alike = facility_groups is None and self.n_facilities == self.n_clients
-            if (
-                self.metric != "precomputed"
-                or grouped_alike
-                or is_among_rows(clients, self.clients)
-            ):
+            located = self.metric != "precomputed"
+            if located or grouped_alike or is_among_rows(clients, self.clients):
                 facility_weights = self.weights
         self._read_quotas(quotas, facility_weights)
         self._read_sizes(min_size, max_size)
@@ -123,17 +128,20 @@ class Instance:
         quotas: Mapping[Any, Any] | None = None,
         facilities: Any = None,
         facility_groups: Any = None,
-        min_size: int = 0,
+        min_size: Any = 0,
         metric: metrics.Metric = "euclidean",
         max_size: Any = None,
         fixed: Any = None,
+        max_distance: float | None = None,
+        fairness: str = "intersectional",
         *,
         facility_weights: Any = None,
     ) -> Self:
         """An instance from a places × groups table of how many people live where.
 
         Client `place * groups + group` stands for that cell. The groups are the columns of
-        `counts`, in their order. The places are the default facilities, in the one group "all";
+        `counts`, in their order; for marginal fairness, give those a level for each attribute.
+        The places are the default facilities, in the one group "all";
         given `facility_groups`, their default quotas follow the places' populations.
 
         >>> instance = Instance.from_counts([0, 1, 9], [[30, 10], [0, 0], [10, 30]], k=2)
@@ -148,22 +156,14 @@ class Instance:
             facility_groups = ["all"] * cells.clients.shape[1]
         if not costs and facilities is None:
             facilities = places
+        groups = cells.groups
+        if fairness == "marginal" and isinstance(getattr(counts, "columns", 0), pd.MultiIndex):
+            groups = counts.columns[groups.codes].to_frame(index=False)
+        shares = tolerance, min_share, max_share
+        sites = quotas, facilities, facility_groups, min_size
+        rest: Any = metric, cells.weights, max_size, fixed, fairness, max_distance
         return cls(
-            cells.clients,
-            cells.groups,
-            k,
-            tolerance,
-            min_share,
-            max_share,
-            quotas,
-            facilities,
-            facility_groups,
-            min_size,
-            metric,
-            cells.weights,
-            max_size,
-            fixed,
-            facility_weights=facility_weights,
+            cells.clients, groups, k, *shares, *sites, *rest, facility_weights=facility_weights
         )
 
     @property
@@ -195,28 +195,48 @@ class Instance:
     @property
     def total(self) -> Any:
         """The weight of all clients; an int if it is in whole people."""
-        return self.group_sizes.sum().item()
+        return self.cell_sizes.sum().item()
+
+    @property
+    def group_sizes(self) -> np.ndarray:
+        """The weight of each group."""
+        return (self.members * self.cell_sizes).sum(axis=1)
+
+    @property
+    def attributes(self) -> list[np.ndarray]:
+        """The groups of each attribute. Every client is in one group of each; see groups.py."""
+        return [np.flatnonzero(self.attribute_of == a) for a in range(self.attribute_of[-1] + 1)]
+
+    @property
+    def rounding_limit(self) -> int:
+        """The rounding moves a count by less than this: 1, or 2Δ + 1 for Δ attributes."""
+        return 1 if len(self.attributes) == 1 else 2 * len(self.attributes) + 1
+
+    @property
+    def is_metric(self) -> bool:
+        """Whether the costs are known to obey the triangle inequality."""
+        return self.metric in metrics.TRUE_METRICS and self.max_distance is None
 
     @property
     def colors(self) -> constraints.Colors:
         """The quotas as solvers take them, with fixed and too small facilities set apart."""
         plain = constraints.Colors(self.facility_codes, self.fewest, self.most)
-        closed = np.flatnonzero(self.capacities < self.min_size)
-        return (
-            constraints.recolor(plain, self.fixed, closed)
-            if len(self.fixed) or len(closed)
-            else plain
-        )
+        closed = np.flatnonzero(self.capacities < self.least_sizes)
+        if len(self.fixed) or len(closed):
+            return constraints.recolor(plain, self.fixed, closed)
+        return plain
 
     @property
     def forbids(self) -> bool:
         """Whether some pairs are forbidden."""
-        return self.metric == "precomputed" and bool(self.clients.max() == np.inf)
+        has_inf = self.metric == "precomputed" and self.clients.max() == np.inf
+        return bool(has_inf) or self.max_distance is not None
 
     def count_allowed(self) -> int:
-        """How many pairs of a client and a facility are not forbidden."""
-        pairs = self.n_clients * self.n_facilities
-        return int(np.isfinite(self.clients).sum()) if self.forbids else pairs
+        """About how many pairs of a client and a facility are not forbidden."""
+        some = slice(None, None, 1 + self.n_clients * self.n_facilities // 5_000_000)
+        part = (self.distances(some) < self.ceiling).mean() if self.forbids else 1
+        return round(part * self.n_clients * self.n_facilities)
 
     def nearest_cost(self, centers: np.ndarray) -> float:
         """The paper's Φ(C, H): the cost with every client at the nearest of these centres."""
@@ -237,6 +257,8 @@ class Instance:
         else:
             a, b = self.facilities[facilities], self.clients[clients]
             table = metrics.pairwise(a, b, self.metric, self.metric_options)
+        if self.max_distance is not None:
+            table = np.where(table <= self.max_distance, table, np.inf)
         if self.ceiling < np.inf:
             table = np.minimum(table, self.ceiling)
         return np.ascontiguousarray(table, dtype=float)
@@ -255,29 +277,35 @@ class Instance:
             raise ValueError(f"centres must be distinct, not {chosen.tolist()}")
         return chosen.astype(np.int64)
 
+    def spare(self, facilities: Index = slice(None)) -> np.ndarray:
+        """For each facility, its capacity above the mean size, and its least size below that.
+
+        Centres can hold everyone, and all get enough, if both columns sum to 0 or more.
+        """
+        mean = self.total / self.k
+        above = self.capacities[facilities] - mean * (1 - 1e-13)
+        return np.column_stack([above, mean * (1 + 1e-13) - self.least_sizes[facilities]])
+
     def roomiest(self) -> np.ndarray:
-        """The centres within the quotas whose capacities are greatest."""
-        return constraints.least_within(-self.capacities, *self.colors, self.k)
+        """Centres within the quotas whose sizes fit, if any do, and whose capacities are great."""
+        return constraints.fitting(self.spare(), self.colors, self.k)
 
     def has_room(self, centers: np.ndarray) -> bool:
-        """Whether the capacities of these centres add up to everyone."""
-        return bool(self.capacities[centers].sum() >= self.total * (1 - 1e-13))
+        """Whether these centres can hold everyone, and all get enough."""
+        return bool((self.spare(centers).sum(axis=0) >= 0).all())
 
     def check_room(self, centers: np.ndarray) -> None:
-        """Refuse centres that leave out a fixed facility, or whose capacities fall short."""
+        """Refuse centres that leave out a fixed facility, or whose sizes do not fit."""
         if len(missing := np.setdiff1d(self.fixed, centers)):
             raise InfeasibleError(f"the centres leave out the fixed facilities {missing.tolist()}")
-        room = self.capacities[centers]
-        if room.min() < self.min_size:
-            raise InfeasibleError(
-                Row("facilities", int(centers[room.argmin()]), "facility {position}"),
-                f" has max_size {room.min():.15g}, below min_size {self.min_size}",
-            )
+        least, most = self.least_sizes[centers], self.capacities[centers]
+        if (most < least).any():
+            at = (most < least).argmax()
+            site = Row("facilities", int(centers[at]), "facility {position}")
+            sizes = f" has max_size {most[at]:.15g}, below min_size {least[at]:.15g}"
+            raise InfeasibleError(site, sizes)
         if not self.has_room(centers):
-            raise InfeasibleError(
-                f"under max_size, these {self.k} centres hold {room.sum():.15g}, but the clients "
-                f"number {self.total:.15g}; raise max_size or k"
-            )
+            raise InfeasibleError(feasibility.misfit(self, centers, f"these {self.k} centres"))
 
     def _read_points(self, clients: Any, facilities: Any) -> Any:
         """Returns the labels that the facilities came with, if any, as does `_read_costs`."""
@@ -303,7 +331,8 @@ class Instance:
 
     def _read_people(self, groups: Any, weights: Any) -> None:
         n = self.n_clients
-        self.group_labels, self.client_codes = encode_labels("groups", groups, n, "clients")
+        self.set_groups(read_groups("groups", groups, n, "clients", self.fairness))
+        self.combined = self.fairness != "marginal" and isinstance(self.group_labels[0], tuple)
         self.weights = np.ones(n)
         if weights is not None:
             self.weights = arrays.amount_each("weights", weights, n, "clients")
@@ -311,25 +340,34 @@ class Instance:
             raise ValueError("the weights are all zero, so there is nobody to cluster")
         sizes = np.bincount(self.client_codes, self.weights)
         self.whole = bool((self.weights % 1 == 0).all() and sizes.sum() <= MAX_PEOPLE)
-        self.group_sizes: np.ndarray = sizes.astype(np.int64) if self.whole else sizes
+        self.cell_sizes: np.ndarray = sizes.astype(np.int64) if self.whole else sizes
+
+    def set_groups(self, groups: Groups) -> None:
+        """Take these groups. A client's code is that of its cell."""
+        self.group_labels, self.attribute_of, self.members = groups[:3]
+        self.cell_labels, self.client_codes = groups[3:]
 
     def _read_facility_groups(self, groups: Any, apart: bool) -> None:
         count = self.n_facilities
         if groups is None and count == self.n_clients and not apart:
-            self.facility_labels, self.facility_codes = self.group_labels, self.client_codes
+            first = self.attributes[0]
+            labels = self.group_labels[: len(first)]
+            if self.fairness == "marginal":
+                labels = tuple(value for _, value in labels)
+            codes = self.members[first].argmax(axis=0)[self.client_codes]
         else:
-            self.facility_labels, self.facility_codes = encode_labels(
-                "facility_groups",
-                ["all"] * count if groups is None else groups,
-                count,
-                "facilities",
-            )
+            groups = ["all"] * count if groups is None else groups
+            labels, codes = encode_labels("facility_groups", groups, count, "facilities")
+        self.facility_labels, self.facility_codes = labels, codes
 
     def _read_quotas(self, quotas: Any, people: Any) -> None:
         labels, colors, count = self.facility_labels, self.facility_codes, self.n_facilities
         people = np.ones(count) if people is None else people
         people = arrays.amount_each("facility_weights", people, count, "facilities")
         self.default_quotas = quotas is None
+        if self.fairness == "marginal" and hasattr(quotas, "items"):  # (column, value) will do too
+            values = {self.group_labels[h]: self.group_labels[h][1] for h in self.attributes[0]}
+            quotas = {values.get(label, label): quota for label, quota in quotas.items()}
         if quotas is None:
             quotas = constraints.default_quotas(labels, colors, people, self.k, self.fixed)
         self.fewest, self.most = constraints.quota_bounds(
@@ -338,31 +376,29 @@ class Instance:
 
     def _read_sizes(self, min_size: Any, max_size: Any) -> None:
         """`capacities` is what each facility can take: in whole people, and at most everyone."""
-        divisible = not self.whole and isinstance(min_size, float) and min_size >= 0
-        self.min_size: Any = min_size if divisible else whole("min_size", min_size)
-        self.max_size: Any = max_size
-        if np.ndim(max_size) > 0:
-            self.max_size = arrays.amount_each(
-                "max_size", max_size, self.n_facilities, "facilities", allow_inf=True
-            )
-        elif max_size is not None and not (isinstance(max_size, Real) and float(max_size) >= 0):
-            raise ValueError(f"max_size must be a number of at least 0, not {max_size!r}")
-        limits = np.minimum(np.inf if max_size is None else self.max_size, float(self.total))
+        count = self.n_facilities
+        self.min_size = arrays.read_size("min_size", min_size, count, self.whole)
+        self.max_size = None if max_size is None else arrays.read_size("max_size", max_size, count)
+        limits = np.minimum(np.inf if self.max_size is None else self.max_size, float(self.total))
         limits = np.floor(limits * (1 + 1e-15)) if self.whole else limits
-        self.capacities = np.broadcast_to(limits, self.n_facilities)
+        self.least_sizes = np.broadcast_to(np.array(self.min_size, float), count)
+        self.capacities = np.broadcast_to(limits, count)
         self.capped = bool(np.min(limits) < self.total)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        """An instance that an earlier release pickled gets what it lacks."""
         vars(self).update(state)
-        if "weights" not in state:  # pickled before there were weights, capacities and names
+        if "weights" not in state:
             self.weights, self.whole, self.ceiling = np.ones(self.n_clients), True, np.inf
-            self.fixed = np.empty(0, dtype=np.int64)
-            self.max_size = None
+            self.fixed, self.max_size = np.empty(0, dtype=np.int64), None
             names = self.feature_names or range(self.clients.shape[1])
             self.columns = Columns(pd.Index(names), longitude_first=False, categories={})
-        if "capped" not in state:
+        if "fairness" not in state:
+            self.fairness, self.max_distance = "intersectional", None
+            self.default_quotas = self.combined = False
+            self.cell_sizes = state["group_sizes"]
+            self.set_groups(disjoint(self.group_labels, self.client_codes))
             self._read_sizes(self.min_size, self.max_size)
-            self.default_quotas = False
 
     def __repr__(self) -> str:
         weight = "" if self.total == self.n_clients else f" of weight {self.total:,.10g}"

@@ -2,10 +2,12 @@
 
 from copy import copy
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 
 from dfk.instance import Instance
+from dfk.instance.groups import disjoint
 
 
 def for_solvers(instance: Instance, ceiling: float = np.inf) -> Instance:
@@ -26,19 +28,30 @@ def cut_to(instance: Instance, ceiling: float) -> Instance:
 def counting_forbidden(instance: Instance) -> Instance:
     """A forbidden pair costs 1, and any other nothing."""
     view = copy(instance)
-    view.clients = np.isinf(instance.clients).astype(float)
+    view.__class__ = _Counting
+    return view
+
+
+class _Counting(Instance):
+    def distances(self, *arguments: Any, **named: Any) -> np.ndarray:
+        return np.isinf(super().distances(*arguments, **named)).astype(float)
+
+
+def without_limit(instance: Instance) -> Instance:
+    """The true distances, whatever `max_distance` is."""
+    view = copy(instance)
+    view.max_distance = None
     return view
 
 
 def without_shares(instance: Instance) -> Instance:
     """All clients in one group, free to go to the nearest centre. The quotas stay."""
     view = copy(instance)
-    view.group_labels = ("all",)
-    view.client_codes = np.zeros_like(instance.client_codes)
-    view.group_sizes = instance.group_sizes.sum(keepdims=True)
+    view.set_groups(disjoint(("all",), np.zeros_like(instance.client_codes)))
+    view.cell_sizes = instance.cell_sizes.sum(keepdims=True)
     view.exact_beta, view.exact_alpha = (Fraction(0),), (Fraction(1),)
     view.beta, view.alpha = np.zeros(1), np.ones(1)
-    view.min_size, view.capped = 0, False
+    view.least_sizes, view.capped = np.broadcast_to(0.0, view.n_facilities), False
     view.capacities = np.broadcast_to(float(view.total), view.n_facilities)
     return view
 
@@ -60,7 +73,7 @@ def on_clients(instance: Instance, clients: np.ndarray, weights: np.ndarray) -> 
     view.n_clients = len(clients)
     view.weights = weights
     view.whole = False
-    view.group_sizes = np.bincount(view.client_codes, weights, len(instance.group_labels))
+    view.cell_sizes = np.bincount(view.client_codes, weights, len(instance.cell_sizes))
     if not instance.capped:
         view.capacities = np.broadcast_to(view.total, view.n_facilities)
     return view
@@ -85,6 +98,7 @@ def on_facilities(instance: Instance, facilities: np.ndarray) -> Instance:
         view.facilities = instance.facilities[facilities]
     view.facility_codes = instance.facility_codes[facilities]
     view.n_facilities = len(facilities)
+    view.least_sizes = instance.least_sizes[facilities]
     view.capacities = instance.capacities[facilities]
     view.fixed = np.flatnonzero(np.isin(facilities, instance.fixed))
     available = np.bincount(view.facility_codes, minlength=len(instance.most))

@@ -4,7 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dfk.instance.constraints import Colors, fitting, recolor
 from dfk.support.errors import InfeasibleError, Row
+from dfk.support.tasks import blocks
 
 if TYPE_CHECKING:
     from dfk.instance import Instance
@@ -22,7 +24,7 @@ def check(instance: "Instance") -> None:
 
 def check_plain(instance: "Instance", method: str) -> None:
     """Refuse what goes beyond Definition 5: the proofs merge clusters and leave centres idle."""
-    if instance.min_size or (instance.fewest != instance.most).any():
+    if instance.least_sizes.any() or (instance.fewest != instance.most).any():
         raise ValueError(
             f"method {method!r} supports neither quota ranges nor min_size; use 'search' or 'exact'"
         )
@@ -30,50 +32,64 @@ def check_plain(instance: "Instance", method: str) -> None:
         raise ValueError(f"method {method!r} cannot honour max_size; use 'search' or 'exact'")
 
 
+def misfit(instance: "Instance", centers: np.ndarray, which: str) -> str:
+    """Why the sizes of these centres do not fit the clients."""
+    room, need = instance.capacities[centers].sum(), instance.least_sizes[centers].sum()
+    but = f"but the clients number {instance.total:.15g}"
+    if need > instance.total:
+        return f"under min_size, {which} need {need:.15g}, {but}; lower min_size or k"
+    return f"under max_size, {which} hold {room:.15g}, {but}; raise max_size or k"
+
+
 def _check_room(instance: "Instance") -> None:
     """Refuse sizes that no k centres within the quotas can meet."""
-    k, total, least = instance.k, instance.total, instance.min_size
+    k, total, least = instance.k, instance.total, instance.least_sizes.min()
     if k * least > total:
         raise InfeasibleError(
-            f"{k} clusters of min_size {least} need {k * least} clients, but there are "
+            f"{k} clusters of min_size {least:.15g} need {k * least:.15g} clients, but there are "
             f"{total}; lower min_size to at most {total // k if instance.whole else total / k}"
         )
-    if not instance.capped:
+    if not instance.capped and not np.ptp(instance.least_sizes):
         return
-    colors = instance.colors
+    colors, closed = instance.colors, np.flatnonzero(instance.capacities < instance.least_sizes)
     if (colors.fewest > colors.most).any() or colors.most.sum() < k:
-        roomy = np.count_nonzero(instance.capacities >= least)
         raise InfeasibleError(
-            f"min_size is {least}, but max_size is as low as {instance.capacities.min():.15g}; "
-            f"the {roomy} facilities with room for it do not make {k} centres within the quotas"
+            f"min_size is {instance.least_sizes[closed[0]]:.15g}, but max_size is as low as "
+            f"{instance.capacities[closed[0]]:.15g}; the {instance.n_facilities - len(closed)} "
+            f"facilities with room for it do not make {k} centres within the quotas"
         )
-    ranks = np.where(instance.capacities < least, np.inf, -instance.capacities)
-    with_fixed = np.where(np.isin(np.arange(len(ranks)), instance.fixed), -np.inf, ranks)
-    causes = {  # the roomiest centres under ever more constraints, so that the first is to blame
-        ("", "k"): np.argsort(ranks)[:k],
-        (" that include the fixed ones", "k, or fix fewer"): np.argsort(with_fixed)[:k],
-        (f" within {instance.quotas_in_words}", "k, or set other quotas"): instance.roomiest(),
+    if instance.has_room(instance.roomiest()):
+        return instance.check_room(instance.roomiest())  # a fixed facility may be too small
+    free = Colors(np.zeros_like(colors.codes), np.array([k]), np.array([k]))
+    causes = {  # under ever more constraints, so that the first to fail is to blame
+        ("", ""): recolor(free, closed[:0], closed),
+        (" that include the fixed ones", ", or fix fewer"): recolor(free, instance.fixed, closed),
+        (f" within {instance.quotas_in_words}", ", or set other quotas"): colors,
     }
-    for (which, remedy), centers in causes.items():
-        if not instance.has_room(centers):
-            raise InfeasibleError(
-                f"under max_size, the roomiest {k} centres{which} hold "
-                f"{instance.capacities[centers].sum():.15g}, but the clients number {total:.15g}; "
-                f"raise max_size or {remedy}"
-            )
-    instance.check_room(instance.roomiest())  # a fixed facility may be too small
+    for (which, remedy), allowed in causes.items():
+        if not instance.has_room(centers := fitting(instance.spare(), allowed, k)):
+            raise InfeasibleError(misfit(instance, centers, f"the best {k} centres{which}"), remedy)
 
 
 def _check_reach(instance: "Instance") -> None:
-    if instance.metric == "precomputed":
-        colors = instance.colors
-        least = instance.clients.min(axis=1, initial=np.inf, where=colors.most[colors.codes] > 0)
-        if (stranded := (least == np.inf) & (instance.weights > 0)).any():
-            raise InfeasibleError(
-                f"no answer avoids the forbidden pairs: {stranded.sum():,} rows, first ",
-                Row("clients", int(stranded.argmax())),
-                ", cost inf at every facility that may open",
-            )
+    """Refuse clients for whom every facility that may open is forbidden."""
+    if not instance.forbids:
+        return
+    colors = instance.colors
+    may_open = colors.most[colors.codes] > 0
+    at_home = may_open if instance.facilities is instance.clients else False
+    stranded, sites = np.flatnonzero((instance.weights > 0) > at_home), np.flatnonzero(may_open)
+    for block in blocks(len(sites), len(stranded)):
+        if len(stranded):
+            stranded = stranded[instance.distances(sites[block], stranded).min(axis=0) == np.inf]
+    if len(stranded):
+        limit = instance.max_distance
+        why = "cost inf at" if limit is None else f"are beyond max_distance {limit:g} from"
+        raise InfeasibleError(
+            f"no answer avoids the forbidden pairs: {len(stranded):,} rows, first ",
+            Row("clients", int(stranded[0])),
+            f", {why} every facility that may open",
+        )
 
 
 def _check_limits(instance: "Instance") -> None:

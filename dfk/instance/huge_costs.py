@@ -58,9 +58,11 @@ def matrix_ceilings(costs: np.ndarray, leverage: float = 1) -> Iterator[float]:
 
 def instance_ceilings(instance: Instance) -> Iterator[float]:
     """The same for a whole instance, without computing all its distances."""
-    if instance.metric == "precomputed":
+    if instance.metric == "precomputed" and instance.max_distance is None:
         return matrix_ceilings(instance.clients.T)
     probe = instance.distances(_spread(instance.n_facilities), _spread(instance.n_clients))
+    if instance.max_distance is not None:
+        return _ceilings(probe, np.array([instance.max_distance, np.inf]))
     first = np.array([0])  # in a metric, no distance is far above the largest from any one point
     edges = instance.distances(facilities=first), instance.distances(clients=first), probe
     return _ceilings(probe, np.array([3 * edge.max() for edge in edges]))

@@ -18,7 +18,7 @@ from dfk.instance import Instance
 from dfk.instance.constraints import least_within
 from dfk.instance.derived import without_shares
 from dfk.methods.subgradient import Ascent
-from dfk.solution.assignment.lp import facility_rules, fair_assignment, group_starts
+from dfk.solution.assignment.lp import facility_rules, fair_assignment, group_rules, group_starts
 from dfk.solution.assignment.simplex import Costs, run_simplex
 from dfk.solution.certificate import ROUNDING, Certificate
 from dfk.support.kernels import jit, sum_by_halves
@@ -87,10 +87,14 @@ def climb(
 def worths(instance: Instance, certificate: Certificate) -> tuple[float, np.ndarray]:
     """A base and each facility's worth: centres cost at least the base plus their worths."""
     order = np.argsort(instance.client_codes, kind="stable")
-    starts = group_starts(instance.client_codes[order], len(instance.group_sizes))
+    starts = group_starts(instance.client_codes[order], len(instance.cell_sizes))
     u, weights, prices = certificate.multipliers[order], instance.weights[order], certificate.prices
-    worth = _pass(instance, np.arange(instance.n_facilities), order, weights, u, starts, prices)
-    worth -= _most_collected(instance, prices, instance.capacities)
+    everywhere, paid = (
+        np.arange(instance.n_facilities),
+        np.einsum("fh,hc->fc", prices, instance.members),
+    )
+    worth = _pass(instance, everywhere, order, weights, u, starts, paid)
+    worth -= _most_collected(instance, prices, everywhere)
     margin = 1e-12 * ((weights * np.abs(u)).sum() + instance.k * np.abs(worth).max())
     return float((weights * u).sum() - margin), worth
 
@@ -131,7 +135,7 @@ class Relaxation:
         by_group = np.argsort(instance.client_codes, kind="stable")
         self.clients = by_group[instance.weights[by_group] > 0]
         self.weights = instance.weights[self.clients]
-        self.starts = group_starts(instance.client_codes[self.clients], len(instance.group_sizes))
+        self.starts = group_starts(instance.client_codes[self.clients], len(instance.cell_sizes))
         self.rows, self.limits = facility_rules(instance)
         self.duals = np.zeros((instance.n_facilities, len(self.rows)))
         self.worth = np.full(instance.n_facilities, np.inf)
@@ -149,14 +153,15 @@ class Relaxation:
         self._open(eligible, u, lambda at: self._row(eligible[at]))
         # Huge duals can cancel into prices that are not quite feasible, so charge for the prices.
         worth = self.worth[eligible] + self._rent(eligible)
-        worth -= _most_collected(instance, self._prices(eligible), instance.capacities[eligible])
+        prices = np.einsum("fr,rh->fh", self.duals, group_rules(instance).rows)
+        worth -= _most_collected(instance, prices[eligible], eligible)
         total = worth[_least(instance, worth, eligible)].sum()
         # The margin covers rounding in the sums, so the bound cannot creep above the optimum.
         margin = 1e-12 * (self._weighted_sum(np.abs(u)) + abs(total))
         bound = max(0.0, float(self._weighted_sum(u) + total - margin))
         multipliers = np.zeros(instance.n_clients)
         multipliers[self.clients] = u
-        return Certificate(multipliers, self._prices(slice(None)), bound)
+        return Certificate(multipliers, prices, bound)
 
     def choose_working_set(self) -> None:
         """Keep the facilities that were chosen lately or are near to it, as many as fit."""
@@ -247,18 +252,26 @@ def _least(instance: Instance, worth: np.ndarray, facilities: np.ndarray) -> np.
     return least_within(worth, colors, instance.fewest, instance.most, instance.k)
 
 
-def _most_collected(instance: Instance, prices: np.ndarray, capacities: np.ndarray) -> np.ndarray:
+def _most_collected(instance: Instance, prices: np.ndarray, facilities: np.ndarray) -> np.ndarray:
     """For each row of prices, the most that a fair cluster pays in all, rounded up.
 
     The dearest fair mix is a knapsack, whose dual is least at one of the prices.
     """
-    per_client = np.full(len(prices), np.inf)
-    for level in prices.T:
-        above = prices - level[:, None]
-        bound = level + (above * np.where(above > 0, instance.alpha, instance.beta)).sum(axis=1)
-        per_client = np.minimum(per_client, bound)
-    rounding = 3 * ROUNDING * instance.total * np.abs(prices).max(axis=1)
-    return per_client * np.where(per_client > 0, capacities, instance.min_size) + rounding
+    per_client = np.zeros(len(prices))
+    for groups in instance.attributes:
+        beta, alpha = instance.beta[groups], instance.alpha[groups]
+        least = np.full(len(prices), np.inf)
+        for level in prices.T[groups]:
+            above = prices[:, groups] - level[:, None]
+            least = np.minimum(
+                least, level + (above * np.where(above > 0, alpha, beta)).sum(axis=1)
+            )
+        per_client += least
+    sizes = np.where(
+        per_client > 0, instance.capacities[facilities], instance.least_sizes[facilities]
+    )
+    rounding = 3 * ROUNDING * instance.total * np.abs(prices).max(axis=1) * len(instance.attributes)
+    return per_client * sizes + rounding
 
 
 def _pass(

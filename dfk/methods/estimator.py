@@ -17,7 +17,8 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from dfk.instance import Instance
-from dfk.instance.arrays import amount_each, as_pandas, check_order, encode_labels, index_of
+from dfk.instance.arrays import amount_each, as_pandas, check_order, index_of
+from dfk.instance.groups import Groups, read_groups
 from dfk.instance.metrics import Metric, pairwise
 from dfk.instance.points import read_costs, read_points
 from dfk.methods.solving import solve
@@ -56,7 +57,7 @@ class FairKMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
         min_share: Mapping[Any, Any] | None = None,
         max_share: Mapping[Any, Any] | None = None,
         quotas: Mapping[Any, Any] | None = None,
-        min_size: int = 0,
+        min_size: Any = 0,
         metric: Metric = "euclidean",
         method: str = "search",
         strict: bool = False,
@@ -66,6 +67,8 @@ class FairKMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
         random_state: Any = 0,
         max_size: Any = None,
         fixed: Any = None,
+        fairness: str = "intersectional",
+        max_distance: float | None = None,
     ) -> None:
         self.n_clusters = n_clusters
         self.tolerance = tolerance
@@ -82,6 +85,8 @@ class FairKMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
         self.random_state = random_state
         self.max_size = max_size
         self.fixed = fixed
+        self.fairness = fairness
+        self.max_distance = max_distance
 
     def fit(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, sensitive_features: Any = None
@@ -111,6 +116,8 @@ class FairKMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
             weights=sample_weight,
             max_size=self.max_size,
             fixed=self.fixed,
+            fairness=self.fairness,
+            max_distance=self.max_distance,
         )
         seed = self.random_state
         if not isinstance(seed, Integral):
@@ -178,20 +185,17 @@ class FairKMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
                     "no sensitive_features were given, so these labels are NOT fair to any group; "
                     "a grid search passes them on under set_config(enable_metadata_routing=True)"
                 )
-            offers = distances + np.average(prices, axis=1, weights=instance.group_sizes)
+            offers = distances + prices @ instance.group_sizes / instance.total
         else:
-            labels, codes = encode_labels(
-                "sensitive_features", sensitive_features, len(distances), "rows"
+            new = read_groups(
+                "sensitive_features", sensitive_features, len(distances), "rows", instance.fairness
             )
-            if unknown := [label for label in labels if label not in instance.group_labels]:
-                raise ValueError(
-                    f"group {unknown[0]!r} was not seen in fit, only {instance.group_labels}"
-                )
-            known = np.array([instance.group_labels.index(label) for label in labels])
-            offers = distances + prices.T[known[codes]]
+            offers = distances + (prices[:, _positions(instance, new)] @ new.members).T[new.cell_of]
         offers[:, self.solution_.idle] = np.inf
+        if instance.max_distance is not None:
+            offers[distances > instance.max_distance] = np.inf
         if (stranded := offers.min(axis=1) == np.inf).any():
-            raise InfeasibleError(f"row {stranded.argmax()} of X costs inf at every centre in use")
+            raise InfeasibleError(f"row {stranded.argmax()} of X is forbidden every centre in use")
         return offers.argmin(axis=1)
 
     def _validated(self, X: Any, **checks: Any) -> Any:
@@ -219,6 +223,20 @@ class FairKMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
         tags.input_tags.pairwise = self.metric == "precomputed"
         tags.input_tags.sparse = self.metric != "precomputed"
         return tags
+
+
+def _positions(instance: Instance, new: Groups) -> list[int]:
+    """Where new rows' groups are among those of the fit. Unnamed columns go by their position."""
+    known, labels = instance.group_labels, new.labels
+    if instance.fairness == "marginal":
+        names, given = ([*dict.fromkeys(name for name, _ in each)] for each in (known, labels))
+        if len(given) != len(names):
+            raise ValueError(f"sensitive_features must have the columns {names}, not {given}")
+        if set(given).isdisjoint(names):
+            labels = tuple((names[given.index(name)], value) for name, value in labels)
+    if unknown := [label for label in labels if label not in known]:
+        raise ValueError(f"group {unknown[0]!r} was not seen in fit, only {known}")
+    return [known.index(label) for label in labels]
 
 
 def _as_given(instance: Instance, rows: np.ndarray) -> np.ndarray | None:

@@ -1,6 +1,7 @@
 """Where a method found no answer: look for feasibility itself, or else say why there is none."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from dfk.support.tasks import Run
 
 MAX_PROGRAM_PAIRS = 200_000  # that are allowed; on more, the program seldom gets anywhere in time
 SECONDS = 30.0  # for finding an answer, and again for proving that there is none
+MAX_PROOF_PAIRS = 50_000_000  # allowed or not, which a proof reads many times
+MAX_ISLANDS = 10  # stranded clients around whom a share is tested
 PROOF_ROUNDS = 40  # of the lower bound on how many people must use a forbidden pair
 
 
@@ -39,18 +42,21 @@ def refusal(failed: Solution, strict: bool) -> Exception:
     """`InfeasibleError` with the constraints in conflict, if that is proved, else `BudgetError`."""
     instance, given = failed.instance, failed.method == "assign"
     view = _only_at(instance, failed.centers) if given else instance
+    clients, clusters = failed.portions.nonzero()
+    stranded: Any = clients[instance.distances(failed.centers)[clusters, clients] == np.inf]
     rules = conflict(view, strict, SECONDS) if _fits(view) else None
+    for client in stranded[:: 1 + len(stranded) // MAX_ISLANDS]:
+        if rules is None and (rules := _share_out_of_reach(view, client)):
+            stranded = [client]
     if rules is None and view.forbids and _needs_forbidden(failed, given):
-        rules = ["the other constraints"]
+        rules = ["the shares, sizes and quotas"]
 
-    demands = ["avoids the forbidden pairs (those that cost inf)"] if view.forbids else []
-    detail: list[str | Row] = []
-    if failed.cost == np.inf:
-        clients, clusters = failed.portions.nonzero()
-        stranded = clients[instance.distances(failed.centers)[clusters, clients] == np.inf]
+    limit = instance.max_distance
+    those = "that cost inf" if limit is None else f"beyond max_distance {limit:g}"
+    demands = [f"avoids the forbidden pairs (those {those})"] if view.forbids else []
+    detail: list[str | Row] = [f". Here, {explain_shortage(instance)}"] if strict else []
+    if len(stranded):
         detail = [". The nearest miss could not serve ", Row("clients", int(stranded[0]))]
-    elif strict:
-        detail = [f". In the nearest miss, {explain_shortage(instance)}"]
     if rules is None:
         demands += ["is exactly fair within the sizes"] if strict else []
         return BudgetError(
@@ -58,9 +64,9 @@ def refusal(failed: Solution, strict: bool) -> Exception:
             f"though one may exist; methods 'search' and 'exact' look furthest",
             *detail,
         )
-    demands += [f"meets all of: {'; '.join(rules)}"] if rules else []
+    demands += [f"meets {'; and '.join(rules)}"] if rules else []
     what = "assignment to these centres" if given else f"choice of {instance.k} centres"
-    remedies = ["allow more pairs"] * view.forbids + ["loosen one of those"] * bool(rules)
+    remedies = ["allow more pairs"] * view.forbids + ["loosen the constraints"] * bool(rules)
     remedies += [] if given else ["change k"]
     return InfeasibleError(
         f"proved impossible: no {what} {' and '.join(demands)}. So {', or '.join(remedies)}",
@@ -69,7 +75,10 @@ def refusal(failed: Solution, strict: bool) -> Exception:
 
 
 def _fits(instance: Instance) -> bool:
-    return bound.fits(instance) and instance.count_allowed() <= MAX_PROGRAM_PAIRS
+    return (
+        instance.n_clients * instance.n_facilities <= MAX_PROOF_PAIRS
+        and instance.count_allowed() <= MAX_PROGRAM_PAIRS
+    )
 
 
 def _only_at(instance: Instance, centers: np.ndarray) -> Instance:
@@ -77,12 +86,33 @@ def _only_at(instance: Instance, centers: np.ndarray) -> Instance:
     return derived.without_quotas(derived.on_facilities(instance, centers))
 
 
+def _share_out_of_reach(instance: Instance, client: int) -> list[str] | None:
+    """A least share that cannot be met around a stranded client, as on an island.
+
+    The clusters of some clients are fair together, and hold only clients who share a facility
+    with one of them. Those must include enough of each group.
+    """
+    some, people = np.array([client]), instance.members[:, instance.client_codes] * instance.weights
+    while 0 < len(some) * instance.n_facilities <= MAX_PROOF_PAIRS:
+        sites = np.flatnonzero(np.isfinite(instance.distances(clients=some)).any(axis=1))
+        if len(sites) * instance.n_clients > MAX_PROOF_PAIRS:
+            break
+        around = np.flatnonzero(np.isfinite(instance.distances(sites)).any(axis=0))
+        others = instance.weights[some].sum() - people[:, some].sum(axis=1)
+        short = people[:, around].sum(axis=1) * (1 - instance.beta + 1e-9) < others * instance.beta
+        for h in np.flatnonzero(short):
+            return [f"a share of at least {instance.beta[h]:.4g} for {instance.group_labels[h]!r}"]
+        some = around if len(around) > len(some) else around[:0]
+    return None
+
+
 def _needs_forbidden(failed: Solution, given: bool) -> bool:
     """Whether a lower bound proves that someone must use a forbidden pair."""
     instance = failed.instance
     counting = derived.for_solvers(derived.counting_forbidden(instance))
-    needed = fair_assignment(counting, failed.centers).bound
+    needed, noise = fair_assignment(counting, failed.centers).bound, 1e-9 * instance.total
     if needed and not given:
-        rounds = PROOF_ROUNDS if bound.fits(instance) else 0
-        needed = rounds and bound.climb(counting, failed.centers, rounds, Run(n_jobs=1)).bound
-    return needed > 1e-9 * instance.total
+        if instance.n_clients * instance.n_facilities > MAX_PROOF_PAIRS:
+            return False
+        needed = bound.climb(counting, failed.centers, PROOF_ROUNDS, Run(), enough=2 * noise).bound
+    return needed > noise

@@ -78,16 +78,19 @@ def leaders(
     solution = rounded(instance, np.sort(facilities[chosen]), "leaders")  # step 4
 
     conditions = {
-        "the costs are not known to be a metric": instance.metric in metrics.TRUE_METRICS,
+        "the costs are not known to be a metric": instance.is_metric,
         "the instance is too large to prove step 1's factor": everyone or bound.fits(instance),
         "max_guesses left some guesses unexamined": guesses.complete,
     }
     if unmet(conditions):
         claim = not_claimed(unmet(conditions))
     elif everyone:
-        claim = factor_claim(3, "for certain, since every client was a leader")
+        claim = factor_claim(
+            3, instance.rounding_limit, "for certain, since every client was a leader"
+        )
     else:
-        claim = factor_claim(3 + epsilon, f"with probability at least {1 - max(gamma, 1e-15):.15g}")
+        chance = f"with probability at least {1 - max(gamma, 1e-15):.15g}"
+        claim = factor_claim(3 + epsilon, instance.rounding_limit, chance)
     notes = margin_note(guesses.taken, guesses.counted, margin, "the fair cost")
     return replace(solution, guesses=guesses, margin=margin).claiming(claim, *notes)
 

@@ -63,7 +63,7 @@ class Program:
         # Beside huge weights, tiny ones mislead HiGHS's presolve, and make it miss thin regions.
         self.uneven = bool(self.weights.max() > UNEVEN * self.weights.min())
         self.leeway = LEEWAY * self.uneven
-        m, groups = len(instance.group_sizes), instance.client_codes
+        m, groups = len(instance.cell_sizes), instance.client_codes
         free = np.bincount(groups, weights, m)
         unit, size_unit = units(free, strict), float(units(free.sum(), strict))
         counts = cp.Variable((len(facilities), m), bounds=[0, 2 * (free / unit).max()])
@@ -79,10 +79,12 @@ class Program:
         ]
 
         before = (_sums(groups, m) @ self.seated).T
-        self.rules = self._share_rules(counts @ np.diag(unit), sizes, size_unit, before)
-        least = (instance.min_size - before.sum(axis=1)) / size_unit
+        self.rules = self._share_rules(
+            counts @ (instance.members * unit).T, sizes, size_unit, before
+        )
+        least = (instance.least_sizes[facilities] - before.sum(axis=1)) / size_unit
         most = (instance.capacities[facilities] - before.sum(axis=1)) / size_unit
-        self.rules[f"min_size {instance.min_size}"] = [sizes >= cp.multiply(least, y) - self.leeway]
+        self.rules["min_size"] = [sizes >= cp.multiply(least, y) - self.leeway]
         if instance.capped:
             self.rules["max_size"] = [sizes <= cp.multiply(most, y) + self.leeway]
         have = _sums(instance.facility_codes[facilities], len(instance.most)) @ y
@@ -119,7 +121,7 @@ class Program:
 
         lightest = 1 if self.instance.whole else self.weights.min()
         costs = np.minimum(self.lengths, 1e3 * scale / lightest) * self.weights
-        unit = scale / 1e4
+        unit = float(scale) / 1e4
         chosen = self.rules if rules is None else rules
         constraints = self.always + [each for name in chosen for each in self.rules[name]]
         problem = cp.Problem(cp.Minimize(np.minimum(costs / unit, 1e10) @ self.x), constraints)
@@ -160,17 +162,17 @@ def as_solution(instance: Instance, answer: Answer, strict: bool, seconds: float
     if not strict:
         return [solution]
     distances = instance.distances(answer.centers)
-    portions = round_assignment(instance, sparse.csr_array(answer.portions), distances)
+    portions = round_assignment(instance, sparse.csr_array(answer.portions), distances, True)
     solution = solution.with_portions(portions)
     if solution.violation or solution.size_violation:
         groups = instance.client_codes
-        places = np.bincount(groups[portions.nonzero()[0]], minlength=groups.max() + 1)
-        movable = MOVABLE * instance.group_sizes / instance.total // np.maximum(places, 1)
+        places = np.bincount(groups[portions.nonzero()[0]], minlength=len(instance.cell_sizes))
+        movable = MOVABLE * instance.cell_sizes / instance.total // np.maximum(places, 1)
         seated = np.maximum(portions.toarray() - movable[groups, None], 0)
         scale = (solution.cost or 1) * min(1, MOVABLE / instance.total)
         mended = Program(instance, answer.centers, True, seated).solve(scale, seconds).portions
         if mended is not None:
-            portions = round_assignment(instance, sparse.csr_array(mended), distances)
+            portions = round_assignment(instance, sparse.csr_array(mended), distances, True)
     return [solution.with_portions(portions)]
 
 

@@ -46,7 +46,7 @@ def improvement(distances: Any, weights: Any, fictitious: Any, chosen: list[int]
 
 
 def color_counts(instance: Instance, nearest: np.ndarray) -> np.ndarray:
-    counts = np.zeros((nearest.max() + 1, len(instance.group_labels)))
+    counts = np.zeros((nearest.max() + 1, len(instance.cell_labels)))
     np.add.at(counts, (nearest, instance.client_codes), instance.weights)
     return counts.astype(instance.group_sizes.dtype)
 

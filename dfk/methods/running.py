@@ -52,6 +52,9 @@ def run_method(
         solution = rescued(solution, run, strict and instance.whole)
         if fair_objective(solution, strict) == np.inf:
             raise refusal(solution, strict and instance.whole)
+    overlapping = len(instance.attributes) > 1 and not baseline
+    if overlapping and solution.rounding_violation >= instance.rounding_limit:
+        raise ArithmeticError("the rounding passed its proved limit, from floating-point errors")
     _warn_of_huge_costs(solution)
     _warn_of_spare_centers(solution)
     return solution

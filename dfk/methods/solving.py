@@ -78,7 +78,7 @@ def solve(
 
     def attempt(view: Instance) -> Solution:
         solution = methods[method](view, run, **options)
-        return _certified(solution, bound_rounds, run) if certify else solution
+        return _certified(solution, view, bound_rounds, run) if certify else solution
 
     return run_method(instance, attempt, run, strict)
 
@@ -104,9 +104,9 @@ def _searched(instance: Instance, run: Run, **options: Any) -> Solution:
     return rounded(instance, search(instance, run, **options), "search")
 
 
-def _certified(solution: Solution, rounds: int, run: Run) -> Solution:
+def _certified(solution: Solution, instance: Instance, rounds: int, run: Run) -> Solution:
     """Add the lower bound. A search also tries the centres that the relaxation opens."""
-    instance, offers = solution.instance, []
+    offers = []
 
     def consider(centers: np.ndarray) -> float:
         if instance.has_room(centers):

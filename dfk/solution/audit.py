@@ -23,11 +23,11 @@ def cost(instance: Instance, centers: np.ndarray, portions: sparse.csr_array) ->
 
 
 def counts(instance: Instance, portions: sparse.csr_array) -> np.ndarray:
-    """The k × groups table of how much of each group each cluster holds."""
-    k, m = instance.k, len(instance.group_labels)
+    """The k × cells table of how much of each cell each cluster holds. Other functions take it."""
+    k, m = instance.k, len(instance.cell_labels)
     clients, clusters = portions.nonzero()
     table = np.bincount(clusters * m + instance.client_codes[clients], portions.data, k * m)
-    return table.reshape(k, m).astype(instance.group_sizes.dtype)
+    return table.reshape(k, m).astype(instance.cell_sizes.dtype)
 
 
 def violation(instance: Instance, table: np.ndarray) -> float:
@@ -43,12 +43,13 @@ def _excesses(instance: Instance, table: np.ndarray) -> np.ndarray:
     """For each cluster, count − α·size for each group, and then β·size − count, as fractions."""
     exact = np.frompyfunc(Fraction, 1, 1)(table.astype(object))
     sizes = exact.sum(axis=1, keepdims=True)
+    exact = np.column_stack([exact[:, cells > 0].sum(axis=1) for cells in instance.members])
     return np.hstack([exact - sizes * instance.exact_alpha, sizes * instance.exact_beta - exact])
 
 
 def size_violation(instance: Instance, centers: np.ndarray, sizes: np.ndarray) -> float:
     """The most by which a cluster is above its `max_size` or below `min_size`."""
-    worst = np.maximum(sizes - instance.capacities[centers], instance.min_size - sizes).max()
+    worst = np.max([sizes - instance.capacities[centers], instance.least_sizes[centers] - sizes])
     return float(worst) if worst > _noise(instance) else 0.0
 
 
@@ -62,20 +63,21 @@ def rounding_violation(instance: Instance, table: np.ndarray) -> float:
     if unit == 0:
         return 0.0
     k, m = table.shape
-    identity = np.eye(m)
-    shares = np.vstack([identity - instance.alpha[:, None], instance.beta[:, None] - identity])
-    moves = np.vstack([identity, np.ones(m)])
-    # The variables are the change to each count, then t.
+    members = instance.members
+    shares = np.vstack([members - instance.alpha[:, None], instance.beta[:, None] - members])
+    moves = np.vstack([members, np.ones(m)])
+    # The variables are the change to each cell's count, then t.
     rows = sparse.kron(sparse.eye(k), np.vstack([shares, moves, -moves]))
-    uses_t = np.tile(np.r_[np.zeros(2 * m), -np.ones(2 * m + 2)], k)
+    uses_t = np.tile(np.r_[np.zeros(len(shares)), -np.ones(2 * len(moves))], k)
     room = -_excesses(instance, table).astype(float) / unit
     result = linprog(
         np.r_[np.zeros(k * m), 1],
         A_ub=sparse.hstack([rows, uses_t[:, None]]),
-        b_ub=np.hstack([room, np.zeros((k, 2 * m + 2))]).ravel(),
-        A_eq=np.hstack([np.tile(identity, k), np.zeros((m, 1))]),
+        b_ub=np.hstack([room, np.zeros((k, 2 * len(moves)))]).ravel(),
+        A_eq=np.hstack([np.tile(np.eye(m), k), np.zeros((m, 1))]),
         b_eq=np.zeros(m),
         bounds=[(-count, None) for count in table.ravel() / unit] + [(0, None)],
+        options={"presolve": False},  # it can take exact shares of billions for infeasible
     )
     return float(result.fun * unit)
 

@@ -7,7 +7,8 @@ For any multipliers u (one a client) and prices p (one a facility and group), a 
 The middle term is at least the sum of its negative parts. In the last, p_f · counts_f is at most
 the cluster's size times σ_f, the largest p_f · s over fair shares s. So each facility has a least
 possible contribution, and the k least within the quotas give the bound. A client of weight w
-counts w times in each sum.
+counts w times in each sum. One in several groups pays all their prices, and σ_f is then summed
+over the attributes.
 """
 
 from typing import TYPE_CHECKING, NamedTuple
@@ -40,14 +41,17 @@ def recompute_bound(instance: "Instance", multipliers: np.ndarray, prices: np.nd
     beta, alpha, weights = instance.beta, instance.alpha, instance.weights
     worth = np.empty(instance.n_facilities)
     for f, price in enumerate(prices):
-        reduced = instance.distances(np.array([f]))[0] - multipliers + price[instance.client_codes]
-        order = np.argsort(-price)  # the spare share goes to the dearest groups first
-        spare = np.diff(np.minimum(np.cumsum((alpha - beta)[order]), 1 - beta.sum()), prepend=0)
-        sigma = (price * beta).sum() + (price[order] * spare).sum()
-        size = instance.capacities[f] if sigma > 0 else instance.min_size
+        paid = (price @ instance.members)[instance.client_codes]
+        reduced = instance.distances(np.array([f]))[0] - multipliers + paid
+        sigma = 0.0
+        for groups in instance.attributes:
+            order = groups[np.argsort(-price[groups])]  # the spare share goes to the dearest first
+            spare = np.minimum(np.cumsum((alpha - beta)[order]), 1 - beta[groups].sum())
+            sigma += (price[order] * (beta[order] + np.diff(spare, prepend=0))).sum()
+        size = instance.capacities[f] if sigma > 0 else instance.least_sizes[f]
         worth[f] = (weights * np.minimum(reduced, 0)).sum() - sigma * size
-        worth[f] -= ROUNDING * instance.total * np.abs(price).max()
-    worth[instance.capacities < instance.min_size] = np.inf
+        worth[f] -= ROUNDING * instance.total * np.abs(price).max() * len(instance.attributes)
+    worth[instance.capacities < instance.least_sizes] = np.inf
 
     ranks = np.where(np.isin(np.arange(len(worth)), instance.fixed), -np.inf, worth)
     needed, optional = [], []

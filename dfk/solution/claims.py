@@ -27,9 +27,10 @@ TOO_LARGE = Claim(
 )
 
 
-def factor_claim(factor: float, why: str) -> Claim:
-    """An approximation ratio, and why it holds."""
-    text = f"cost at most {factor:.15g} times the optimum, with rounding violation below 1, {why}"
+def factor_claim(factor: float, limit: int, why: str) -> Claim:
+    """An approximation ratio, the limit of the rounding, and why they hold."""
+    text = f"cost at most {factor:.15g} times the optimum, "
+    text += f"with rounding violation below {limit}, {why}"
     return Claim("factor", text, factor)
 
 

@@ -46,7 +46,7 @@ class Solution:
     labels : for each client, a position in `centers`: that of its largest portion.
     fractional_cost : the assignment LP's optimum for these centres. Rounding may bend the
         shares and put `cost` below the optimum, so take ratios from this.
-    prices : (k, groups). The LP sends a client to the centre of least distance plus price.
+    prices : (k, groups). The LP sends a client to the centre of least distance plus its prices.
     lower_bound : a proved bound on the optimum, or None.
     certificate : the multipliers from which `dfk.verify` recomputes a bound, or None.
     guarantee : what is proved about this result, in words, or None.
@@ -143,14 +143,19 @@ class Solution:
         return audit.cost(self.instance, self.centers, self.portions)
 
     @cached_property
+    def cell_counts(self) -> np.ndarray:
+        """The weight in each cluster of each combination in `instance.cell_labels`."""
+        return audit.counts(self.instance, self.portions)
+
+    @property
     def counts(self) -> np.ndarray:
         """Each group's weight in each cluster, with columns as in `instance.group_labels`."""
-        return audit.counts(self.instance, self.portions)
+        return self.cell_counts @ self.instance.members.T
 
     @property
     def sizes(self) -> np.ndarray:
         """The weight in each cluster."""
-        return self.counts.sum(axis=1)
+        return self.cell_counts.sum(axis=1)
 
     @property
     def shares(self) -> np.ndarray:
@@ -165,12 +170,12 @@ class Solution:
     @cached_property
     def violation(self) -> float:
         """The largest of count − α·size, β·size − count and 0, in weight."""
-        return audit.violation(self.instance, self.counts)
+        return audit.violation(self.instance, self.cell_counts)
 
     @cached_property
     def rounding_violation(self) -> float:
         """How far any count or size is from a fair fractional one: the paper's measure."""
-        return audit.rounding_violation(self.instance, self.counts)
+        return audit.rounding_violation(self.instance, self.cell_counts)
 
     @property
     def quota_violation(self) -> int:

@@ -22,7 +22,7 @@ from dfk.solution.certificate import Certificate
 from dfk.solution.verification import review
 from dfk.support.errors import warn
 
-FORMAT, VERSION = "dfk-solution", 2
+FORMAT, VERSION = "dfk-solution", 3
 AUDITED = (
     "cost", "violation", "rounding_violation", "quota_violation", "size_violation", "gap",
     "counts", "idle",
@@ -54,6 +54,9 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
             "max_share": [str(share) for share in instance.exact_alpha],
             "facility_labels": instance.facility_labels,
             "quotas": list(instance.quotas.values()),
+            "fairness": instance.fairness,
+            "max_distance": instance.max_distance,
+            "cells": instance.members.T if instance.fairness == "marginal" else None,
             "groups": instance.client_codes,
             "facility_groups": instance.facility_codes,
             "clients": instance.clients,
@@ -167,6 +170,9 @@ def _migrated(record: dict[str, Any]) -> dict[str, Any]:
     if record["version"] == 1:
         added: dict[str, Any] = {"weights": None, "max_size": None, "fixed": [], "categories": []}
         record = {"margin": None, "divided": None, **record, "instance": added | record["instance"]}
+    if record["version"] <= 2:
+        added = {"fairness": "intersectional", "max_distance": None, "cells": None}
+        record = {**record, "instance": added | record["instance"]}
     return record
 
 
@@ -192,9 +198,17 @@ def _instance(data: dict[str, Any]) -> Instance:
 
     groups, colors = (_hashable(data[name]) for name in ("group_labels", "facility_labels"))
     categories = {at: list(_hashable(labels)) for at, labels in data["categories"]}
+    if data["cells"] is None:
+        clients_groups = column(groups, data["groups"])
+    else:
+        cells, clients_groups = np.array(data["cells"]), pd.DataFrame()
+        for name in dict.fromkeys(name for name, _ in groups):
+            own = [h for h, label in enumerate(groups) if label[0] == name]
+            codes = cells[:, own].argmax(axis=1)[data["groups"]]
+            clients_groups[name] = column(tuple(groups[h][1] for h in own), codes)
     instance = Instance(
         points(data["clients"]),
-        column(groups, data["groups"]),
+        clients_groups,
         data["k"],
         min_share=dict(zip(groups, map(Fraction, data["min_share"]), strict=True)),
         max_share=dict(zip(groups, map(Fraction, data["max_share"]), strict=True)),
@@ -206,6 +220,8 @@ def _instance(data: dict[str, Any]) -> Instance:
         weights=data["weights"],
         max_size=float(cap) if isinstance(cap := data["max_size"], str) else cap,
         fixed=data["fixed"],
+        fairness=data["fairness"],
+        max_distance=data["max_distance"],
     )
     instance.feature_names = data["feature_names"]
     instance.columns = instance.columns._replace(categories=categories)

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfk.instance.metrics import TRUE_METRICS
 from dfk.solution import Solution
-from dfk.solution.assignment.lp import MAX_GAP, fair_assignment
+from dfk.solution.assignment.lp import MAX_GAP, fair_assignment, group_prices
 from dfk.solution.certificate import recompute_bound
 from dfk.solution.claims import OPTIMAL_FRACTIONAL, OPTIMAL_WHOLE
 from dfk.support.errors import InfeasibleError, warn
@@ -70,7 +69,8 @@ def _review_fractional_cost(solution: Solution, faults: list[str]) -> Solution:
         return solution
     try:
         instance.check_room(solution.centers)
-        _, cost, prices, _ = fair_assignment(instance, solution.centers)
+        fractional = fair_assignment(instance, solution.centers)
+        cost, prices = fractional.cost, group_prices(instance, fractional)
     except InfeasibleError:
         cost, prices = math.inf, np.zeros(solution.counts.shape)
     if math.isclose(stated, cost, rel_tol=2 * MAX_GAP):
@@ -130,7 +130,7 @@ def _may_hold(solution: Solution) -> bool:
         return solution.optimal and not solution.violation
     return (
         (claim.factor or 0) >= LEAST_FACTOR.get(solution.method, math.inf)
-        and solution.instance.metric in TRUE_METRICS
-        and solution.rounding_violation < 1
+        and solution.instance.is_metric
+        and solution.rounding_violation < solution.instance.rounding_limit
         and solution.cost <= solution.fractional_cost * (1 + MAX_GAP)
     )

@@ -24,7 +24,7 @@ MOVED = {
     "exact": ["methods.exact"],
     "feasibility": ["instance.feasibility"],
     "guarantee": ["solution.claims", "instance.feasibility"],
-    "inputs": ["instance.arrays"],
+    "inputs": ["instance.groups", "instance.arrays"],
     "leaders": ["methods.released", "methods.leaders"],
     "metric": ["instance.metrics", "support.tasks"],
     "paper": ["methods.released", "methods.paper"],

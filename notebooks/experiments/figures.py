@@ -23,6 +23,8 @@ LOOKS = {  # a series' name, colour and marker
     "dickerson": ("Dickerson (adapted)", ORANGE, "D"),
     "random_centers": ("random centres", GREY, "v"),
     "bandyapadhyay": ("a coreset for each colour", SKY, "D"),
+    "intersectional": ("intersectional", ORANGE, "s"),
+    "marginal": ("marginal", BLUE, "o"),
     "worst_members": ("line 14 broken", BLACK, "x"),
     "uniform_sample": ("line 1 broken", SKY, "+"),
 }

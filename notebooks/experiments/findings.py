@@ -360,6 +360,35 @@ def city(table: pd.DataFrame) -> Finding:
     )
 
 
+def city_limit(table: pd.DataFrame) -> Finding:
+    free, tightest = table.iloc[0], table.iloc[-1]
+    extra = tightest.drop(["limit_km", "longest_km", "mean_km", "gap"])
+    return Finding(
+        "A limit on the journey in Sacramento",
+        "Observed",
+        f"Without a limit the longest journey is {free.longest_km:.0f} km. A limit of "
+        f"{tightest.limit_km:.0f} km takes the mean from {free.mean_km:.1f} to "
+        f"{tightest.mean_km:.1f} km. The change is greatest for {extra.idxmax()} residents, at "
+        f"{extra.max():+.1f} km, and least for {extra.idxmin()} residents, at {extra.min():+.1f}.",
+    )
+
+
+def overlapping(table: pd.DataFrame) -> Finding:
+    each, both = (table[table.fairness == kind] for kind in ("marginal", "intersectional"))
+    dearer = (each.rounded_cost > each.lp_cost * (1 + SLACK)).sum()
+    extra = 100 * (both.strict_cost.to_numpy() / each.strict_cost - 1)
+    return Finding(
+        "Bounding two attributes each by itself, or their combinations",
+        "Observed",
+        f"On {len(each)} samples of {each.n.max():,} rows with k = {each.k.max()}, a strict answer "
+        f"uses {_spread(each.in_use, '.0f')} clusters when each attribute is bounded by itself. "
+        f"On the combinations it uses {_spread(both.in_use, '.0f')}, and costs "
+        f"{_spread(extra, '.0f', '%')} more. With overlapping groups, the rounding's additive "
+        f"violation is at most {each.violation.max():.2f}. Our proof allows up to 6, and that of "
+        f"Bera et al. 11. The rounding is dearer than the LP in {dearer} samples.",
+    )
+
+
 def _spread(values: pd.Series, form: str, unit: str = "") -> str:
     """The median, with the least and the greatest."""
     median, least, most = (f"{value + 0:{form}}" for value in values.agg(["median", "min", "max"]))

@@ -54,8 +54,13 @@ def edited(book, member, old, new):
 def test_the_reading_is_stated_before_solving_and_in_the_json(run, monkeypatch, capfd):
     report = run(PLAIN + "5,,a\n", f"{USUAL} --drop-missing --facilities s", s="x,y\n0,0\n1,1\n")
     assert report["reading"] == {
-        "file": "t", "rows": 4, "dropped_rows": 1, "people": {"a": 2, "b": 2},
-        "sites": 2, "sites_file": "s",
+        "file": "t",
+        "rows": 4,
+        "dropped_rows": 1,
+        "people": {"a": 2, "b": 2},
+        "total_weight": 4,
+        "sites": 2,
+        "sites_file": "s",
         "features": {
             "x": {"min": 1, "max": 9, "scale": "zscore"},
             "y": {"min": 2, "max": 9, "scale": "zscore"},

@@ -161,7 +161,7 @@ def test_an_error_names_the_constraints_in_conflict_and_no_others(options, cause
     [
         ({}, r"within the default quotas .* hold 3"),
         ({"fixed": [2], "facility_groups": [0] * 4}, "that include the fixed ones hold 3"),
-        ({"max_size": 1}, "roomiest 2 centres hold 2"),
+        ({"max_size": 1}, "best 2 centres hold 2"),
     ],
 )
 def test_too_little_room_is_blamed_on_its_cause(options, cause):

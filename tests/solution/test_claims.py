@@ -14,12 +14,12 @@ from dfk.solution.certificate import recompute_bound
 from dfk.solution.claims import OPTIMAL_FRACTIONAL, factor_claim
 from dfk.solution.storage import summary, to_json
 
-RELEASED = sorted(Path(__file__).parents[1].glob("data/solution-v1*.json"))
+RELEASED = sorted(Path(__file__).parents[1].glob("data/solution-v[12]*.json"))
 
 
 @pytest.mark.parametrize("path", RELEASED, ids=lambda path: path.stem)
-def test_version_1_opens_whole_and_saves_as_version_2(path, tmp_path):
-    """The files were written by release 0.1.0 and must never be regenerated."""
+def test_older_versions_open_whole_and_save_as_version_3(path, tmp_path):
+    """The files were written by earlier releases and must never be regenerated."""
     stored = json.loads(path.read_text())
     with warnings.catch_warnings(action="error"):
         dfk.save(dfk.load(path), tmp_path / "again.json")
@@ -27,9 +27,9 @@ def test_version_1_opens_whole_and_saves_as_version_2(path, tmp_path):
         assert (
             json.loads(to_json(summary(dfk.load(tmp_path / "again.json")))).items() <= again.items()
         )
-    assert (stored.pop("version"), again["version"]) == (1, 2)
+    assert stored.pop("version") < again["version"] == 3
     assert stored.pop("instance").items() <= again["instance"].items()
-    for name in stored.keys() - {"written_by"}:
+    for name in stored.keys() - {"written_by", "unchecked"}:  # which `load` finds anew
         assert again[name] == (
             approx(stored[name]) if type(stored[name]) is float else stored[name]
         )

@@ -43,7 +43,7 @@ def test_loading_audits_again(four_clients, tmp_path):
     path.write_text(json.dumps(record | {"labels": [0, 0, 1, 1]}))
     with pytest.warns(dfk.ClusteringWarning, match="the audit finds"):
         assert dfk.load(path).violation == 1
-    for change, message in [({"version": 3}, "upgrade"), ({"labels": [0]}, "damaged"),
+    for change, message in [({"version": 4}, "upgrade"), ({"labels": [0]}, "damaged"),
                             ({"format": "x"}, "not a saved")]:  # fmt: skip
         path.write_text(json.dumps(record | change))
         with pytest.raises(ValueError, match=message):

@@ -9,7 +9,6 @@ import numpy as np
 
 from dfk.instance import Instance, derived
 from dfk.instance.feasibility import check_plain
-from dfk.instance.metrics import TRUE_METRICS
 from dfk.methods import bound
 from dfk.methods.paper.coreset import Coreset, rho, sample_coreset, theorem_4_size
 from dfk.methods.paper.enumeration import (
@@ -53,7 +52,7 @@ def paper(
     solution = replace(solution, guesses=guesses, margin=margin)
 
     lemma_9 = {
-        "the costs are not known to be a metric": instance.metric in TRUE_METRICS,
+        "the costs are not known to be a metric": instance.is_metric,
         "the assignment was solved on the coreset": assign_on == "clients",
     }
     everyone = len(coreset.points) == np.count_nonzero(instance.weights)
@@ -105,8 +104,9 @@ def _best_factor(
     proves if line 14 `halved` the best improvement and there are no `doubts`. Any lower bound on
     opt can also check it afterwards. With every ring merely filled, Φ(C, H) ≤ (3+δ)·opt.
     """
+    limit = solution.instance.rounding_limit
     if halved and not doubts:
-        return [factor_claim(4 + delta, "by Theorem 1, for a complete run on all clients")]
+        return [factor_claim(4 + delta, limit, "by Theorem 1, for a complete run on all clients")]
     nearest, lower = bound.nearest_bound(solution.instance, solution.centers, 2 + delta, run)
     holds = nearest <= (2 + delta) * lower
     check = (
@@ -114,11 +114,12 @@ def _best_factor(
         f"{2 + delta:.15g} times the lower bound {lower:,.6g}"
     )
     if holds:
-        return [
-            factor_claim(4 + delta, f"by Lemma 7's conclusion, checked on all clients: {check}")
-        ]
+        why = f"by Lemma 7's conclusion, checked on all clients: {check}"
+        return [factor_claim(4 + delta, limit, why)]
     if not doubts:
-        weaker = factor_claim(5 + delta, "for a complete run on all clients without ring colours")
+        weaker = factor_claim(
+            5 + delta, limit, "for a complete run on all clients without ring colours"
+        )
         return [weaker, Claim("note", f"ring_colors=True proves {4 + delta:.15g}.")]
     if not bound.fits(solution.instance):
         check = "the instance is too large to check Lemma 7 on all clients"

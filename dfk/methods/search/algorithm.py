@@ -72,7 +72,7 @@ def _fair_pass(job: Search, given: list[np.ndarray]) -> np.ndarray:
     if not many:
         need = _need_for_effort(instance, fractional.cost, given[-1])
         found = _levels(job._replace(effort=job.effort * need * need), TUNING.fair, given, True)
-    elif _is_small(instance) and groups_kept(instance, instance.k) > 1 and not wide:
+    elif _is_small(instance) and groups_kept(instance, instance.k) > 0 and not wide:
         found = _on_whole(job, TUNING.whole_fair, best, fair=True)  # regions keep their colours
     if set(found) != set(best):
         challenger = fair_assignment(instance, found)

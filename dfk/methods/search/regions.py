@@ -98,10 +98,8 @@ def _improve(instance: Instance, region: Clusters, seed: list[int]) -> Clusters:
     part.fewest = part.most = np.bincount(colors, minlength=len(instance.most))
 
     sample = draw_sample(part, TUNING.region.clients, np.random.default_rng(seed), fair=True)
-    ranked = np.argsort(-part.group_sizes, kind="stable")
-    facilities = shortlist(
-        part, sample, region.centers, region.prices[:, ranked], TUNING.region.keep
-    )
+    prices = region.prices[:, sample.cells]
+    facilities = shortlist(part, sample, region.centers, prices, TUNING.region.keep)
     sketch = make_sketch(part, sample, facilities, TUNING.region.bundles)
     centers = explore(sketch, region.centers, seed, TUNING.region).centers
     if set(centers) == set(region.centers):

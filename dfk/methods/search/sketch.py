@@ -6,17 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from dfk.instance import Instance
-from dfk.instance.derived import on_clients, without_shares
+from dfk.instance.derived import on_clients, without_limit
 from dfk.methods.search.swaps import Sites
 from dfk.methods.search.tuning import TUNING
-from dfk.solution.assignment.lp import (
-    Rules,
-    break_ties,
-    bundle_sums,
-    facility_rules,
-    group_starts,
-    share_rows,
-)
+from dfk.solution.assignment.lp import Rules, break_ties, bundle_sums, facility_rules, group_starts
 from dfk.solution.assignment.simplex import Costs
 from dfk.support.tasks import blocks
 
@@ -31,6 +24,7 @@ class Sample(NamedTuple):
     weights: np.ndarray
     groups: np.ndarray
     rules: Rules
+    cells: np.ndarray  # one of each group's
 
 
 class Sketch(NamedTuple):
@@ -44,28 +38,32 @@ class Sketch(NamedTuple):
 
 
 def groups_kept(instance: Instance, k: int) -> int:
-    """How many groups a sketch with k clusters tells apart."""
-    return min(int(np.count_nonzero(instance.group_sizes)), max(1, TUNING.max_duals // (2 * k)))
+    """How many groups a sketch with k clusters bounds: the largest ones."""
+    peopled, room = int(np.count_nonzero(instance.group_sizes)), TUNING.max_duals // (2 * k)
+    return peopled if peopled <= room else max(room - 1, 0)
 
 
 def draw_sample(instance: Instance, size: int, rng: np.random.Generator, fair: bool) -> Sample:
     """About `size` clients, or all. Unless `fair`, they form one group and nothing binds."""
-    kept = groups_kept(instance, instance.k) if fair else 1
-    merged = np.minimum(np.argsort(-instance.group_sizes, kind="stable").argsort(), kept - 1)
-    peopled = instance.group_sizes > 0
-    beta = np.bincount(merged, instance.beta) if kept > 1 else np.zeros(1)
-    alpha = np.bincount(merged, instance.alpha * peopled) if kept > 1 else np.ones(1)
-    rules = facility_rules(instance if fair else without_shares(instance), share_rows(beta, alpha))
+    ranks = np.argsort(-instance.group_sizes, kind="stable").argsort()
+    kept = (ranks < groups_kept(instance, instance.k)) | (instance.group_sizes == 0)
+    rows, limits = facility_rules(instance, kept)
+    if not fair:
+        rows, limits = rows[:0], limits[:, :0]
+    peopled = np.flatnonzero(instance.cell_sizes)  # cells that the rules treat alike are merged
+    _, first, merged = np.unique(rows[:, peopled], True, True, axis=1)
 
-    groups, parts = merged[instance.client_codes], []
-    rows = int(np.count_nonzero(instance.weights))
-    for group in range(kept):
-        members = np.flatnonzero((groups == group) & (instance.weights > 0))
-        wanted = max(TUNING.group_sample, size * len(members) // rows)
-        parts.append(_draw(members, instance.weights[members], wanted, rng))
-    clients, weights = map(np.concatenate, zip(*parts, strict=True))
-    scales = np.bincount(groups, instance.weights) / np.bincount(groups[clients], weights)
-    return Sample(clients, weights * scales[groups[clients]], groups[clients], rules)
+    parts, count = [], int(np.count_nonzero(instance.weights))
+    for group in range(len(first)):
+        inside = np.isin(instance.client_codes, peopled[merged.ravel() == group])
+        members = np.flatnonzero(inside & (instance.weights > 0))
+        wanted = max(TUNING.group_sample, size * len(members) // count)
+        clients, weights = _draw(members, instance.weights[members], wanted, rng)
+        scale = instance.weights[members].sum() / weights.sum()
+        parts.append((clients, weights * scale, np.full(len(clients), group)))
+    rules = Rules(np.ascontiguousarray(rows[:, peopled[first]]), limits)
+    clients, weights, groups = map(np.concatenate, zip(*parts, strict=True))
+    return Sample(clients, weights, groups, rules, peopled[first])
 
 
 def _draw(
@@ -103,7 +101,7 @@ def make_sketch(instance: Instance, sample: Sample, facilities: np.ndarray, bund
         fewest=instance.fewest,
         most=np.minimum(instance.most, np.bincount(colors, minlength=len(instance.most))),
         limits=np.ascontiguousarray(sample.rules.limits[facilities]),
-        spare=instance.capacities[facilities] - instance.total / instance.k * (1 - 1e-13),
+        spare=instance.spare(facilities),
         closest=distances.argmin(axis=1),
     )
     costs = Costs(distances, weights, starts, sample.rules.rows)
@@ -131,7 +129,7 @@ def _bundle(instance: Instance, sample: Sample, facilities: np.ndarray, bundles:
     if count <= bundles:
         return np.arange(count)
     landmarks = facilities[np.linspace(0, len(facilities) - 1, TUNING.landmarks).astype(int)]
-    profile = np.ascontiguousarray(instance.distances(landmarks, sample.clients).T)
+    profile = np.ascontiguousarray(without_limit(instance).distances(landmarks, sample.clients).T)
     profile -= TUNING.shared_distance * profile.mean(axis=1, keepdims=True)
     squares, bundle, rows = profile**2, sample.groups.copy(), np.arange(count)
     while (made := bundle.max() + 1) < bundles:
@@ -168,7 +166,7 @@ def draw_candidates(instance: Instance, size: int, rng: np.random.Generator) -> 
         remote = instance.distances(members, crowd).min(axis=1) ** 2
         odds = 1 + remote / (remote.mean() or 1)
         parts.append(rng.choice(members, min(wanted, len(members)), False, odds / odds.sum()))
-    if np.ptp(instance.capacities):  # the roomiest centres are sure to hold everyone
+    if np.ptp(instance.spare(), axis=0).any():  # so that some centres are sure to fit
         parts.append(instance.roomiest())
     return np.unique(np.concatenate(parts))
 
@@ -183,10 +181,14 @@ def shortlist(
     found = [centers]
     for i in np.unique(labels):
         members = np.flatnonzero(labels == i)
-        anchor = sample.clients[members[[distances[i, members].argmin()]]]
-        reach = instance.distances(clients=anchor)[:, 0]
+        by_cost = members[np.argsort(distances[i, members], kind="stable")]
+        reach, from_last = instance.distances(clients=sample.clients[by_cost[[0, -1]]]).T
         members = members[:: 1 + len(members) // (TUNING.shortlist_clients * keep)]
         for facilities in by_color:
+            if distances[i, by_cost[-1]] >= instance.ceiling:  # no centre may serve that client
+                serving = facilities[from_last[facilities] < instance.ceiling]
+                found.append(serving[np.argsort(reach[serving], kind="stable")[:keep]])
+                found.append(serving[np.argsort(from_last[serving], kind="stable")[:1]])
             near = _around(facilities, reach[facilities], instance.k, keep, len(by_color))
             costs = instance.distances(near, sample.clients[members]) * sample.weights[members]
             found.append(near[np.argsort(costs.sum(axis=1), kind="stable")[:keep]])

@@ -7,7 +7,7 @@ local search, whose moves are recentring and passing people from one cluster to 
 
 from dataclasses import replace
 from itertools import combinations
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -67,17 +67,15 @@ def strict_search(solution: Solution, seed: int) -> Solution:
         or 2 * instance.k * len(instance.group_labels) > TUNING.max_duals
     )
     near_the_lp = first.cost <= solution.fractional_cost * (1 + TUNING.strict_worthwhile)
-    if too_wide or instance.k == 1 or near_the_lp:
+    if too_wide or len(instance.attributes) > 1 or instance.k == 1 or near_the_lp:
         return first
     rng = np.random.default_rng([seed, 4])
     facilities = np.union1d(draw_candidates(instance, TUNING.candidates, rng), first.centers)
-    sketch = make_sketch(
-        instance,
-        draw_sample(instance, TUNING.strict.clients, rng, True),
-        facilities,
-        TUNING.strict.bundles,
-    )
-    walk = SizeWalk(instance, sketch, rng)
+    sample = draw_sample(instance, TUNING.strict.clients, rng, fair=True)
+    if len(sample.cells) < np.count_nonzero(instance.cell_sizes):
+        return first
+    sketch = make_sketch(instance, sample, facilities, TUNING.strict.bundles)
+    walk = SizeWalk(instance, sketch, sample.cells, rng)
     best = walk.descend(walk.seat(np.searchsorted(facilities, first.centers), first.sizes))
     failures = 0
     while walk.work < TUNING.strict.budget and failures < TUNING.strict.patience * instance.k:
@@ -88,7 +86,7 @@ def strict_search(solution: Solution, seed: int) -> Solution:
 
     order = np.argsort(best.centers)
     found = rounded(instance, facilities[best.centers[order]], solution.method)
-    found = fill_clusters(found, best.sizes[order])
+    found = fill_clusters(found, best.sizes[order, None])
     if _score(found.cost, found.sizes) >= _score(first.cost, first.sizes) * (1 - 1e-9):
         return first
     found = improve_sizes(found, found)
@@ -103,11 +101,11 @@ def _with_bound(solution: Solution, proved: Solution) -> Solution:
 class SizeWalk(Walk):
     """A walk over centres and sizes together."""
 
-    def __init__(self, instance: Instance, sketch: Sketch, rng: np.random.Generator) -> None:
+    def __init__(self, instance: Instance, sketch: Sketch, groups: np.ndarray, rng: Any) -> None:
         super().__init__(sketch, rng, TUNING.strict.budget)
-        self.instance, self.capacities = instance, instance.capacities[sketch.facilities]
-        largest_first = np.argsort(-instance.group_sizes, kind="stable")
-        self.groups = largest_first[: len(sketch.costs.starts) - 1]
+        self.instance, self.groups = instance, groups
+        self.floors = instance.least_sizes[sketch.facilities]
+        self.capacities = instance.capacities[sketch.facilities]
         self.seen: set[frozenset[tuple[int, int]]] = set()
 
     def seat(self, centers: np.ndarray, sizes: np.ndarray, near: Seating | None = None) -> Seating:
@@ -118,7 +116,7 @@ class SizeWalk(Walk):
         costs = self.costs._replace(rows=rows)
         cost, duals, flow, work = run_simplex(costs, centers, limits, start, cutoff)
         self.work += work + TUNING.call_work
-        fits = (sizes <= self.capacities[centers]).all()
+        fits = ((self.floors[centers] <= sizes) & (sizes <= self.capacities[centers])).all()
         return Seating(_score(cost, sizes) if fits else np.inf, centers, sizes, duals, flow)
 
     def shake(self, best: Seating) -> Seating:
@@ -131,9 +129,11 @@ class SizeWalk(Walk):
             wanted[:, self.groups] = np.add.reduceat(state.flow, firsts, axis=1)
             wanted *= self.rng.uniform(0.5, 1.5, (self.k, 1))
             used = int(np.clip(np.count_nonzero(best.sizes) + self.rng.integers(-1, 2), 1, self.k))
-            counts = greedy_counts(self.instance, wanted, used, self.capacities[state.centers])
+            counts = greedy_counts(
+                self.instance, wanted, used, self.sketch.facilities[state.centers]
+            )
             self.work += 5 * self.k * TUNING.call_work
-            if counts.any() and counts.sum(axis=1).min() >= self.instance.min_size:
+            if counts.any():
                 sizes = counts.sum(axis=1)
         shaken = self.seat(state.centers, sizes)
         return self.seat(self._recentered(shaken), sizes)  # which restores the quotas
@@ -156,7 +156,8 @@ class SizeWalk(Walk):
 
     def _recentered(self, seating: Seating) -> np.ndarray:
         costs = cluster_costs(self.sketch.by_bundle, seating.flow)
-        costs += (seating.sizes[:, None] > self.capacities) * (self.k * costs.max() + 1)
+        sizes = seating.sizes[:, None]
+        costs += ((sizes < self.floors) | (sizes > self.capacities)) * (self.k * costs.max() + 1)
         self.work += self.costs.distances.size + TUNING.call_work
         return match_centers(costs, *self.quotas)
 
@@ -167,7 +168,7 @@ class SizeWalk(Walk):
         pairs = np.array([identity[i] - identity[j] for i, j in combinations(range(self.k), 2)])
         amounts = np.r_[-TUNING.transfer : 0, 1 : TUNING.transfer + 1]
         sizes = seating.sizes + (amounts[:, None, None] * pairs).reshape(-1, self.k)
-        sizes = sizes[(sizes >= instance.min_size).all(axis=1)]
+        sizes = sizes[(sizes >= self.floors.min()).all(axis=1)]
         low, high = (
             each.reshape(*sizes.shape, len(totals)) for each in count_range(instance, sizes.ravel())
         )

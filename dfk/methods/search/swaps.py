@@ -19,7 +19,7 @@ class Sites(NamedTuple):
     fewest: np.ndarray
     most: np.ndarray
     limits: np.ndarray  # of its cluster's rules
-    spare: np.ndarray  # centres can hold everyone if these sum to 0 or more
+    spare: np.ndarray  # centres' sizes fit if both columns sum to 0 or more
     closest: np.ndarray  # a client near it
 
 
@@ -156,7 +156,7 @@ def _rent(sites: Sites, state: State, cluster: int, facility: int) -> float:
 def _price_swaps(
     costs: Costs, sites: Sites, state: State, market: _Market, newcomer: int, host: int
 ) -> None:
-    """Fill in `change`, with infinity where the quotas or the capacities forbid the swap."""
+    """Fill in `change`, with infinity where the quotas or the sizes forbid the swap."""
     first, second, offers, change = market.first, market.second, market.offers, market.change
     for h in range(costs.rows.shape[1]):
         price = market.prices[host, h]
@@ -177,14 +177,17 @@ def _price_swaps(
             gain += costs.weights[j] * max(first[j] - offers[j], 0.0)
             change[market.home[j]] -= costs.weights[j] * (second[j] - max(offers[j], first[j]))
 
-    room, is_open = sites.spare[newcomer], False
+    room, supply, is_open = sites.spare[newcomer, 0], sites.spare[newcomer, 1], False
     for center in state.centers:
-        room += sites.spare[center]
+        room += sites.spare[center, 0]
+        supply += sites.spare[center, 1]
         is_open |= center == newcomer
     for i in range(len(change)):
-        old, new = sites.colors[state.centers[i]], sites.colors[newcomer]
+        out = state.centers[i]
+        old, new = sites.colors[out], sites.colors[newcomer]
         free = market.have[old] > sites.fewest[old] and market.have[new] < sites.most[new]
-        allowed = (old == new or free) and room >= sites.spare[state.centers[i]] and not is_open
+        fits = room >= sites.spare[out, 0] and supply >= sites.spare[out, 1]
+        allowed = (old == new or free) and fits and not is_open
         change[i] = change[i] - gain if allowed else np.inf
 
 

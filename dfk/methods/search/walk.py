@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from dfk.instance import Instance
-from dfk.instance.constraints import least_within
+from dfk.instance.constraints import Colors, fitting
 from dfk.methods.search.dive import dives
 from dfk.methods.search.sketch import Sketch
 from dfk.methods.search.swaps import State, cluster_costs, descend
@@ -84,7 +84,7 @@ class Walk:
         self.sketch, self.rng, self.budget, self.work = sketch, rng, budget, 0.0
         self.k, self.count = sketch.k, len(sketch.facilities)
         self.costs, self.sites = sketch.costs, sketch.sites
-        self.quotas = self.sites.colors, self.sites.fewest, self.sites.most
+        self.quotas = Colors(self.sites.colors, self.sites.fewest, self.sites.most)
         self.plain = len(self.costs.rows) == 0 and np.count_nonzero(self.sites.most) == 1
         self.settled: set[bytes] = set()
 
@@ -134,7 +134,7 @@ class Walk:
         """Solve the sketch's assignment LP, starting from `duals`."""
         limits = self.sites.limits[centers]
         if limits.size and not self.roomy(centers):  # its clusters will do, to choose roomier ones
-            limits[:, -1] = self.costs.weights.sum()
+            limits = np.where(self.costs.rows.min(axis=1) > 0, self.costs.weights.sum(), 0.0)
         cost, duals, flow, work = run_simplex(self.costs, centers, limits, duals)
         self.work += work + TUNING.call_work
         return State(cost, centers, duals, flow)
@@ -142,7 +142,7 @@ class Walk:
     def recenter(self, state: State) -> State:
         """Keep the clusters and choose all centres afresh, which can pass colours between them."""
         costs = cluster_costs(self.sketch.by_bundle, state.flow)
-        if np.ptp(self.sites.spare):
+        if np.ptp(self.sites.spare, axis=0).any():
             centers = self.make_room(costs, state.flow.sum(axis=1))
         else:
             centers = match_centers(costs, *self.quotas)
@@ -150,14 +150,14 @@ class Walk:
         return state if (centers == state.centers).all() else self.evaluate(centers, state.duals)
 
     def roomy(self, centers: np.ndarray) -> bool:
-        """Whether these centres can hold everyone."""
-        return bool(self.sites.spare[centers].sum() >= 0)
+        """Whether these centres can hold everyone, and all get enough."""
+        return bool((self.sites.spare[centers].sum(axis=0) >= 0).all())
 
     def make_room(self, costs: np.ndarray, sizes: np.ndarray) -> np.ndarray:
-        """Centres that can hold everyone: charge ever more for each person who would not fit."""
-        spare = self.sites.spare
-        overflow = np.maximum(sizes[:, None] - sizes.mean() - spare, 0)
-        shortfall = overflow + 0.1 * (spare.max() - spare)
+        """Centres whose sizes fit: charge ever more for each person too many or too few."""
+        spare, excess = self.sites.spare, sizes[:, None] - sizes.mean()
+        overflow = np.maximum(excess - spare[:, 0], 0) + np.maximum(-excess - spare[:, 1], 0)
+        shortfall = overflow + 0.1 * (spare.max(axis=0) - spare).sum(axis=1)
         charge = costs.min(axis=1).sum() / sizes.sum()
         for attempt in range(8):
             centers = match_centers(costs + charge * overflow, *self.quotas)
@@ -165,7 +165,7 @@ class Walk:
                 return centers
             charge *= 4
             overflow = shortfall if attempt else overflow
-        return least_within(-spare, *self.quotas, self.k)
+        return fitting(spare, self.quotas, self.k)
 
     def swap(self, state: State) -> State:
         """Make single swaps while any lowers the fair cost."""

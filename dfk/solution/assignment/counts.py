@@ -18,9 +18,9 @@ def units(people: Any, whole: bool = True) -> np.ndarray:
 
 
 def slack(instance: Instance, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """By how many people whole counts are above β·size, and below α·size, to full precision."""
-    exact = counts.astype(np.int64).astype(object)
-    sizes = exact.sum(axis=1, keepdims=True)
+    """By how many people each group is above β·size, and below α·size, given whole cell counts."""
+    sizes = counts.astype(np.int64).sum(axis=1, keepdims=True).astype(object)
+    exact = (counts.astype(np.int64) @ instance.members.T).astype(object)
     above, below = exact - sizes * instance.exact_beta, sizes * instance.exact_alpha - exact
     return above.astype(float), below.astype(float)
 
@@ -46,7 +46,7 @@ def smallest_cluster(instance: Instance) -> tuple[int, np.ndarray]:
     """
     bounds = zip(instance.exact_beta, instance.exact_alpha, strict=True)
     for_one_member = [math.ceil(1 / alpha) for beta, alpha in bounds if beta]
-    least, everyone = max(1, instance.min_size, *for_one_member), instance.group_sizes
+    least, everyone = max(1, int(instance.least_sizes.min()), *for_one_member), instance.group_sizes
     nobody = np.zeros_like(everyone)
     counts = _carve(instance, everyone, (least, instance.total), nobody, nobody)
     scanned = min(instance.total, least + (MAX_SCAN - 1) * size_step(instance))
@@ -66,47 +66,52 @@ def explain_shortage(instance: Instance) -> str:
     size, needs = smallest_cluster(instance)
     k, sizes = instance.k, instance.group_sizes
     too_few = (instance.beta > 0) & (sizes < k)
-    h = int(
-        np.where(too_few, sizes, np.inf).argmin()
-        if too_few.any()
-        else (needs / np.maximum(sizes, 1)).argmax()
-    )
-    group = (
-        f"group {instance.group_labels[h]!r} has only {sizes[h]} member{'s' * int(sizes[h] > 1)}"
-    )
+    h = np.where(too_few, 1 + 1 / sizes.clip(1), needs / sizes.clip(1)).argmax()  # the scarcest
+    members = f"{sizes[h]} member{'s' * int(sizes[h] > 1)}"
+    group = f"group {instance.group_labels[h]!r} has only {members}"
+    hint = "; or bound each column by itself, with fairness='marginal'" * instance.combined
     if too_few.any():
         return (
             f"{group}, too few to appear in all {k} clusters; merge it with another group, or "
-            f"lower its least share (min_share) to 0"
+            f"lower its least share (min_share) to 0{hint}"
         )
     return (
         f"the share bounds are too tight for whole clients: an exactly fair cluster needs at "
         f"least {size} of the {instance.total} clients, and {group}; merge groups, lower its "
-        f"least share (min_share), raise the tolerance or lower k"
+        f"least share (min_share), raise the tolerance or lower k{hint}"
     )
 
 
-def greedy_counts(
-    instance: Instance, wanted: np.ndarray, clusters: int, capacities: np.ndarray
-) -> np.ndarray:
+def is_fair(instance: Instance, counts: np.ndarray, centers: np.ndarray) -> bool:
+    """Whether these cell counts hold everyone, within the sizes and the share bounds, exactly."""
+    sizes, of_groups = counts.sum(axis=1), counts @ instance.members.T
+    low, high = count_range(instance, sizes)
+    everyone = (counts.sum(axis=0) == instance.cell_sizes).all() and counts.min() >= 0
+    fits = (instance.least_sizes[centers] <= sizes) & (sizes <= instance.capacities[centers])
+    return bool(everyone and fits.all() and ((low <= of_groups) & (of_groups <= high)).all())
+
+
+def greedy_counts(instance: Instance, wanted: np.ndarray, clusters: int, centers: Any) -> Any:
     """Exactly fair counts near the fractional counts `wanted`, in at most the largest `clusters`.
 
     Clusters are carved off, smallest first, so that the rest stays fair as a whole, keeps enough
-    for the clusters to come, and fits into them. The largest takes what is left, so this fails
-    only if that is over its capacity. The counts are then all 0.
+    for the clusters to come, and fits into them. The largest takes what is left. If that breaks
+    a size, the counts are all 0. Overlapping groups are beyond this, and end in one cluster.
     """
     size, needs = smallest_cluster(instance)
-    capacities = capacities - capacities % size_step(instance)
-    order = np.argsort(wanted.sum(axis=1), kind="stable")[-clusters:]
-    counts, rest = np.zeros(wanted.shape, dtype=np.int64), instance.group_sizes.copy()
+    floors = np.maximum(instance.least_sizes[centers], size)
+    capacities = instance.capacities[centers] // size_step(instance) * size_step(instance)
+    clusters = clusters if len(instance.attributes) == 1 else 1
+    order = np.lexsort([wanted.sum(axis=1), instance.least_sizes[centers] > 0])[-clusters:]
+    counts, rest = np.zeros(wanted.shape, dtype=np.int64), instance.cell_sizes.copy()
     for to_come, i in zip(range(clusters - 1, 0, -1), order, strict=False):
-        least = max(size, rest.sum() - capacities[order[-to_come:]].sum())
-        most = min(capacities[i], rest.sum() - to_come * size)
+        least = max(floors[i], rest.sum() - capacities[order[-to_come:]].sum())
+        most = min(capacities[i], rest.sum() - floors[order[-to_come:]].sum())
         carved = _carve(instance, rest, (int(least), int(most)), to_come * needs, wanted[i])
         if carved is not None:
             counts[i], rest = carved, rest - carved
     counts[order[-1]] = rest
-    return counts * (rest.sum() <= capacities[order[-1]])
+    return counts * is_fair(instance, counts, centers)
 
 
 def _carve(
@@ -117,16 +122,20 @@ def _carve(
     wanted: np.ndarray,
 ) -> np.ndarray | None:
     """A fair cluster near `wanted`, of a size in `span`, that leaves a fair rest holding `keep`."""
-    total = int(rest.sum())
+    first = instance.attributes[0]  # only its counts are made to add up
+    total = int(rest[first].sum())
     for sizes in _sizes_near(instance, rest, round(wanted.sum()), *span):
         low, high = count_range(instance, sizes)
         left_low, left_high = count_range(instance, total - sizes)
         low = np.maximum(low, rest - left_high)
         high = np.minimum(high, rest - np.maximum(left_low, keep))
-        fits = (low <= high).all(axis=1) & (low.sum(axis=1) <= sizes) & (sizes <= high.sum(axis=1))
+        fits = (low <= high).all(axis=1)
+        for groups in instance.attributes:
+            fits &= (low[:, groups].sum(axis=1) <= sizes) & (sizes <= high[:, groups].sum(axis=1))
         if fits.any():
             at = fits.argmax()
-            counts = np.clip(wanted.round().astype(np.int64), low[at], high[at])
+            low, high = low[:, first], high[:, first]
+            counts = np.clip(wanted[first].round().astype(np.int64), low[at], high[at])
             missing = sizes[at] - counts.sum()
             spare = high[at] - counts if missing > 0 else counts - low[at]
             order = np.argsort(-spare, kind="stable")
@@ -157,7 +166,7 @@ def _sizes_near(
         sizes = step * _outward(middle, start)
         yield sizes[(low <= sizes) & (sizes <= high)]
     if rest.any():
-        each = rest.sum() / rest[rest > 0].min()
+        each = rest[instance.attributes[0]].sum() / rest[rest > 0].min()
         sizes = (each * _outward(round(middle * step / each), 0)).round().astype(np.int64)
         yield sizes[(low <= sizes) & (sizes <= high)]
 

@@ -47,28 +47,46 @@ class Fractional(NamedTuple):
     cost: float
     prices: np.ndarray
     bound: float
+    duals: np.ndarray
 
 
-def share_rows(beta: np.ndarray, alpha: np.ndarray) -> np.ndarray:
-    """Constraints (2) and (3) of the paper as `rows @ counts <= 0`, less those that cannot bind."""
-    identity = np.eye(len(beta))
-    # A share is also bounded by what the others leave. With two groups, half the rules are so.
-    upper = (identity - alpha[:, None])[alpha < 1 - (beta.sum() - beta) - 1e-12]
-    implied = beta < 1 - (alpha.sum() - alpha) - 1e-12
-    lower = (beta[:, None] - identity)[(beta > 0) & (beta < 1) & ~implied]
-    return np.vstack([upper, lower])
+def share_rows(instance: Instance, bounded: np.ndarray | bool = True) -> np.ndarray:
+    """Constraints (2) and (3) as `rows @ group counts <= 0`, less those that cannot bind.
+
+    Groups that are not `bounded` get none.
+    """
+    identity, parts = np.eye(len(instance.beta)), []
+    for groups in instance.attributes:
+        beta = np.where(bounded, instance.beta, 0)[groups]
+        alpha = np.where(bounded, instance.alpha, 1)[groups]
+        counts, size = identity[groups], identity[groups].sum(axis=0)
+        # A share is also bounded by what the others leave. With two groups, half the rules are so.
+        upper = alpha < 1 - (beta.sum() - beta) - 1e-12
+        lower = (beta > 0) & (beta < 1) & (beta >= 1 - (alpha.sum() - alpha) - 1e-12)
+        parts += [(counts - alpha[:, None] * size)[upper], (beta[:, None] * size - counts)[lower]]
+    return np.vstack(parts)
 
 
-def facility_rules(instance: Instance, rows: np.ndarray | None = None) -> Rules:
-    """The share `rows` (by default the instance's) and the sizes, with limits for each facility."""
-    rows = share_rows(instance.beta, instance.alpha) if rows is None else rows
-    size, limits = np.ones(rows.shape[1]), np.zeros(len(rows))
-    if instance.min_size:
-        rows, limits = np.vstack([rows, -size]), np.r_[limits, -instance.min_size]
-    each = np.broadcast_to(limits, (instance.n_facilities, len(rows)))
-    if not instance.capped:
-        return Rules(rows, each)
-    return Rules(np.vstack([rows, size]), np.column_stack([each, instance.capacities]))
+def group_rules(instance: Instance, bounded: np.ndarray | bool = True) -> Rules:
+    """The shares and the sizes as rules on the groups' counts, with limits for each facility."""
+    rows, size = share_rows(instance, bounded), instance.attribute_of == 0
+    limits = np.broadcast_to(0.0, (instance.n_facilities, len(rows)))
+    if instance.least_sizes.any():
+        rows, limits = np.vstack([rows, -1.0 * size]), np.c_[limits, -instance.least_sizes]
+    if instance.capped:
+        rows, limits = np.vstack([rows, size]), np.c_[limits, instance.capacities]
+    return Rules(rows, limits)
+
+
+def facility_rules(instance: Instance, bounded: np.ndarray | bool = True) -> Rules:
+    """The same rules on the cells' counts. The solvers know only cells, and call them groups."""
+    rows, limits = group_rules(instance, bounded)
+    return Rules(rows @ instance.members, limits)
+
+
+def group_prices(instance: Instance, fractional: Fractional) -> np.ndarray:
+    """k × groups. A client's price at a centre is the sum of its groups'."""
+    return group_rules(instance).prices(fractional.duals)
 
 
 def is_wide(instance: Instance) -> bool:
@@ -171,7 +189,7 @@ def _refine(
             break
         count = len(keys)
     shares = _deal(flow, bundles, weights)
-    return Fractional(shares, _cost(shares, distances), prices, max(float(bound), 0.0))
+    return Fractional(shares, _cost(shares, distances), prices, max(float(bound), 0.0), duals)
 
 
 def _renumber(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,14 +7,14 @@ from dfk.instance import Instance
 
 
 def group_weights(instance: Instance) -> np.ndarray:
-    """Clients × groups: each client's weight, in the column of its group."""
-    return np.eye(len(instance.group_labels))[instance.client_codes] * instance.weights[:, None]
+    """Clients × groups: each client's weight, in the columns of its groups."""
+    return instance.members.T[instance.client_codes] * instance.weights[:, None]
 
 
 def fairness_constraints(instance: Instance, x: cp.Variable) -> list[cp.Constraint]:
     """Constraints (1)–(3), where x[i, j] is the part of client j that centre i serves."""
     counts = x @ group_weights(instance)
-    sizes = cp.sum(counts, axis=1, keepdims=True)
+    sizes = x @ instance.weights[:, None]
     return [
         cp.sum(x, axis=0) == 1,  # (1)
         counts <= sizes @ instance.alpha[None, :],  # (2)
@@ -28,7 +28,7 @@ def reference_lp(instance: Instance, centers: np.ndarray) -> tuple[float, np.nda
     x = cp.Variable(distances.shape, nonneg=True)  # (4)
     sizes = x @ instance.weights
     constraints = fairness_constraints(instance, x)
-    constraints += [sizes >= instance.min_size, sizes <= instance.capacities[centers]]
+    constraints += [sizes >= instance.least_sizes[centers], sizes <= instance.capacities[centers]]
     cost = cp.sum(cp.multiply(distances * instance.weights, x))
     problem = cp.Problem(cp.Minimize(cost), constraints)
     problem.solve(solver=cp.HIGHS)

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import LinearConstraint, milp
+from scipy.optimize import milp
 
 from dfk.instance import Instance
 from dfk.solution import Solution
-from dfk.solution.assignment.lp import fair_assignment
+from dfk.solution.assignment.lp import fair_assignment, group_prices
 
 
 def rounded(instance: Instance, centers: np.ndarray, method: str) -> Solution:
@@ -20,7 +20,8 @@ def rounded(instance: Instance, centers: np.ndarray, method: str) -> Solution:
     labels, weightless = np.zeros(instance.n_clients, dtype=np.int64), instance.weights == 0
     offers = distances[:, weightless] + fractional.prices[:, instance.client_codes[weightless]]
     labels[weightless] = offers.argmin(axis=0)
-    solution = Solution(instance, centers, labels, method, fractional.cost, fractional.prices)
+    prices = group_prices(instance, fractional)
+    solution = Solution(instance, centers, labels, method, fractional.cost, prices)
     return solution.with_portions(round_assignment(instance, fractional.shares, distances))
 
 
@@ -32,18 +33,21 @@ def on_true_costs(seen: Solution, instance: Instance) -> Solution:
     fractional = fair_assignment(instance, true.centers)
     if math.isclose(fractional.cost, seen.fractional_cost, rel_tol=1e-9):
         return true
-    return replace(true, fractional_cost=fractional.cost, prices=fractional.prices)
+    return replace(true, fractional_cost=fractional.cost, prices=group_prices(instance, fractional))
 
 
 def round_assignment(
-    instance: Instance, shares: sparse.csr_array, distances: np.ndarray
+    instance: Instance, shares: sparse.csr_array, distances: np.ndarray, by_cell: bool = False
 ) -> sparse.csr_array:
-    """Whole portions whose every count and size is the floor or ceiling of that in `shares`.
+    """Whole portions that cost no more than `shares`, and whose sizes are its floors or ceilings.
 
     The whole people of each share stay. Each person left over goes through a (centre, group) node
     and then a centre node, and each node carries the floor or ceiling of its fractional load.
-    `shares` is itself such a flow and the capacities are whole, so the cheapest flow is whole and
-    costs no more. Weights that are not whole need no rounding.
+    `shares` is itself such a flow and the capacities are whole, so the cheapest flow is whole.
+
+    Where groups overlap it may not be. Then the nodes of groups with the fewest fractions left
+    are dropped, and the rest is solved again. Notebook 12 proves that a dropped node has at most
+    2Δ + 1. `by_cell` takes the cells for the groups. Weights that are not whole need no rounding.
     """
     if not instance.whole:
         return shares
@@ -53,20 +57,35 @@ def round_assignment(
     if not split.any():
         return portions
     clients, centers = (index[split] for index in shares.nonzero())
-    leftovers = (shares.data - portions.data)[split]
-    cells = centers * len(instance.group_labels) + instance.client_codes[clients]
-    noise = 1e-6 + 1e-13 * instance.total
+    cells = instance.client_codes[clients]
+    groups = [instance.members[each].argmax(axis=0)[cells] for each in instance.attributes]
+    counts = [
+        centers * len(instance.cell_sizes) + each for each in ([cells] if by_cell else groups)
+    ]
+    passes = [_passes(node) for node in (clients, *counts, centers)]
+    nodes = sparse.vstack(passes, format="csr")
+    load, noise = nodes @ (shares.data - portions.data)[split], 1e-6 + 1e-13 * instance.total
+    low, high = np.floor(load + noise), np.ceil(load - noise)
 
-    nodes = []
-    for node in (clients, cells, centers):
-        _, row = np.unique(node, return_inverse=True)
-        passes = sparse.csr_array((np.ones(len(row)), (row, np.arange(len(row)))))
-        load = passes @ leftovers
-        nodes.append(LinearConstraint(passes, np.floor(load + noise), np.ceil(load - noise)))
     costs = distances[centers, clients]
     costs = np.minimum(costs, 2 * len(costs) * costs.max(initial=1e-300, where=costs < np.inf))
     costs = costs * (1e6 / (costs.max() or 1))  # the solver's tolerances are absolute
-    flow = milp(costs, integrality=1, bounds=(0, 1), constraints=nodes, options={"mip_rel_gap": 0})
-    portions.data[split] += flow.x.round()
+    held = np.ones(len(load), dtype=bool)
+    of_counts = np.arange(passes[0].shape[0], len(load) - passes[-1].shape[0])
+    bounds = np.zeros(len(costs)), np.ones(len(costs))
+    while True:
+        flow = milp(costs, bounds=bounds, constraints=(nodes[held], low[held], high[held])).x
+        bounds = np.floor(flow + 1e-6), np.ceil(flow - 1e-6)  # what is whole stays so
+        fractions = (nodes @ (bounds[1] - bounds[0]))[of_counts] * held[of_counts]
+        if (bounds[0] == bounds[1]).all():
+            break
+        held[of_counts[fractions == fractions[fractions > 0].min()]] = False
+    portions.data[split] += bounds[0]
     portions.eliminate_zeros()
     return portions
+
+
+def _passes(nodes: np.ndarray) -> sparse.csr_array:
+    """Nodes × arcs: which of the distinct `nodes` each arc passes."""
+    _, row = np.unique(nodes, return_inverse=True)
+    return sparse.csr_array((np.ones(len(row)), (row, np.arange(len(row)))))

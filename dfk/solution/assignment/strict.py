@@ -17,6 +17,7 @@ from dfk.solution.assignment.counts import (
     count_range,
     explain_shortage,
     greedy_counts,
+    is_fair,
     most_clusters,
     smallest_cluster,
     units,
@@ -37,31 +38,31 @@ INFEASIBLE = 2  # SciPy's status
 
 def check_possible(instance: Instance) -> None:
     """Raise if arithmetic alone shows that `min_size` rules out exact fairness."""
-    if instance.whole and instance.min_size and most_clusters(instance) < instance.k:
+    if instance.whole and instance.least_sizes.all() and most_clusters(instance) < instance.k:
         raise impossible(instance)
 
 
 def strict_assignment(solution: Solution) -> Solution:
     """An exactly fair assignment near a rounded one, emptying as few clusters as can be found."""
-    instance, capacities = solution.instance, solution.instance.capacities[solution.centers]
+    instance, wanted = solution.instance, _in_use(solution.cell_counts)
     check_possible(instance)
-    wanted = instance.k if instance.min_size else _in_use(solution.counts)
-    counts, proved = _fullest_counts(instance, solution.counts, wanted, capacities)
+    counts, proved = _fullest_counts(solution, wanted)
     used = _in_use(counts)
-    if used == 0 or (instance.min_size and used < wanted):
-        if proved and (solution.method == "assign" or np.ptp(instance.capacities) == 0):
+    if used == 0:
+        all_alike = not np.ptp(instance.spare(), axis=0).any()
+        if proved and (solution.method == "assign" or all_alike):
             raise impossible(instance)
         raise BudgetError("no exactly fair assignment to these centres was found")
     if used < wanted:
         verdict = "fewer is proved impossible" if proved else "none better was found in the budget"
         which = f"{instance.k - used} of {instance.k} clusters empty ({verdict})"
         solution = solution.claiming(emptied(which, explain_shortage(instance)))
-    return improve_sizes(fill_clusters(solution, counts.sum(axis=1)), solution)
+    return improve_sizes(fill_clusters(solution, counts), solution)
 
 
 def improve_sizes(best: Solution, near: Solution) -> Solution:
     """The strict `best`, or a cheaper one with as many clusters in use, sought around `near`."""
-    used, counts = _in_use(best.counts), best.counts
+    used, counts = _in_use(best.counts), best.cell_counts
     for _ in range(ROUNDS):
         if best.cost <= best.fractional_cost * (1 + CLOSE_ENOUGH):
             break
@@ -69,19 +70,23 @@ def improve_sizes(best: Solution, near: Solution) -> Solution:
         if proposed is None or (proposed == counts).all():
             break
         counts = proposed
-        near = fill_clusters(best, counts.sum(axis=1))
+        near = fill_clusters(best, counts)
         best = min(best, near, key=lambda each: each.cost)
     return best
 
 
-def fill_clusters(solution: Solution, sizes: np.ndarray) -> Solution:
-    """The cheapest exactly fair assignment with these cluster sizes, which must allow some.
+def fill_clusters(solution: Solution, counts: np.ndarray) -> Solution:
+    """The cheapest exactly fair assignment with the sizes of these fair cell counts.
 
-    All limits are whole, so rounding to floors and ceilings cannot cross one.
+    Where groups overlap, it keeps the counts themselves, or it would be no flow. All limits are
+    whole, so rounding to floors and ceilings cannot cross one.
     """
     instance, distances = solution.instance, solution.instance.distances(solution.centers)
-    shares = solve_lp(instance, distances, size_rules(instance, sizes)).shares
-    return solution.with_portions(round_assignment(instance, shares, distances))
+    rules = Rules(np.eye(counts.shape[1]), counts.astype(float))
+    if len(instance.attributes) == 1:
+        rules = size_rules(instance, counts.sum(axis=1))
+    shares = solve_lp(instance, distances, rules).shares
+    return solution.with_portions(round_assignment(instance, shares, distances, by_cell=True))
 
 
 def size_rules(instance: Instance, sizes: np.ndarray, groups: Index = slice(None)) -> Rules:
@@ -92,39 +97,38 @@ def size_rules(instance: Instance, sizes: np.ndarray, groups: Index = slice(None
     return Rules(rows, np.column_stack([high, -low, sizes]).astype(float))
 
 
-def _fullest_counts(
-    instance: Instance, start: np.ndarray, wanted: int, capacities: np.ndarray
-) -> tuple[np.ndarray, bool]:
+def _fullest_counts(near: Solution, wanted: int) -> tuple[np.ndarray, bool]:
     """Fair counts with up to `wanted` clusters in use, and whether more is proved impossible."""
-    possible = most_clusters(instance)
-    cap, best = min(wanted, possible), greedy_counts(instance, start, 1, capacities)
+    instance, centers, start = near.instance, near.centers, near.cell_counts
+    cap, best = min(wanted, most_clusters(instance)), greedy_counts(instance, start, 1, centers)
     for clusters in range(cap, 1, -1):
         for target in (start, start / instance.total):  # near the LP's sizes, or small
-            best = max(best, greedy_counts(instance, target, clusters, capacities), key=_in_use)
-        if _in_use(best) >= clusters - 1:
+            best = max(best, greedy_counts(instance, target, clusters, centers), key=_in_use)
+        if _in_use(best) >= clusters - 1 or len(instance.attributes) > 1:
             break
-    if _in_use(best) == cap:
+    if _in_use(best) < cap and len(instance.attributes) > 1:
+        best = best if (cheap := _cheapest_counts(near, cap)) is None else cheap
+    if _in_use(best) >= cap:
         return best, True
-    k, m = start.shape
-    objective = np.r_[np.zeros(k * m), -np.ones(k)]
-    in_use = _in_use(best) + 1, cap
-    result = _count_program(instance, capacities, objective, *in_use)
-    better = _fair_counts(instance, result, capacities)
+    objective, in_use = np.r_[np.zeros(start.size), -np.ones(instance.k)], (_in_use(best) + 1, cap)
+    result = _count_program(instance, centers, objective, *in_use)
+    better = _fair_counts(instance, result, centers)
     if better is None:
         if result.status == INFEASIBLE:  # HiGHS's presolve can err, so check without it
-            result = _count_program(instance, capacities, objective, *in_use, presolve=False)
+            result = _count_program(instance, centers, objective, *in_use, presolve=False)
         return best, result.status == INFEASIBLE
-    # The program sees no difference between clusters of one capacity, so match the LP's by size.
-    ranks = np.lexsort([start.sum(axis=1), capacities]).argsort()
-    better = better[np.lexsort([better.sum(axis=1), capacities])][ranks]
+    # The program sees no difference between clusters of equal limits, so match the LP's by size.
+    limits = instance.spare(centers).T
+    ranks = np.lexsort([start.sum(axis=1), *limits]).argsort()
+    better = better[np.lexsort([better.sum(axis=1), *limits])][ranks]
     proved = result.success and _in_use(better) >= round(-result.fun)
     return max(better, best, key=_in_use), bool(proved)
 
 
 def _cheapest_counts(near: Solution, used: int) -> np.ndarray | None:
     """Fair counts that are cheap to reach from `near`, with `used` clusters or more in use."""
-    instance, now = near.instance, near.counts.ravel()
-    k, cells = instance.k, near.counts.size
+    instance, now = near.instance, near.cell_counts.ravel()
+    k, cells = instance.k, len(now)
     pieces = _moves(near)
     if not pieces:
         return None
@@ -140,21 +144,20 @@ def _cheapest_counts(near: Solution, used: int) -> np.ndarray | None:
     # The counts sum to the total, so this adds the present cost and the gap is relative to all.
     unit = (near.cost or np.abs(costs).max() or 1) / max(1e4, instance.total / 100)
     objective = np.r_[np.full(cells, near.cost / instance.total), np.zeros(k), costs] / unit
-    capacities = instance.capacities[near.centers]
-    result = _count_program(instance, capacities, objective, used, k, (moves, lengths, source))
-    counts = _fair_counts(instance, result, capacities)
+    result = _count_program(instance, near.centers, objective, used, k, (moves, lengths, source))
+    counts = _fair_counts(instance, result, near.centers)
     return counts if counts is not None and _in_use(counts) >= used else None
 
 
 def _moves(near: Solution) -> list[tuple[int, int, float, float]]:
-    """(From cell, to cell, cost a person, people) for each piece of each move between clusters.
+    """(From count, to count, cost a person, people) for each piece of each move between clusters.
 
-    A cell is one group in one cluster. Moving its people to another cluster costs more with each
-    person, as those nearest to indifference go first. The pieces of that curve double in length.
+    Moving the people of one cell to another cluster costs more with each person, as those nearest
+    to indifference go first. The pieces of that curve double in length.
     """
     instance, distances = near.instance, near.instance.distances(near.centers)
     clients, clusters = near.portions.nonzero()
-    m, pieces = len(instance.group_labels), []
+    m, pieces = len(instance.cell_sizes), []
     cells = clusters * m + instance.client_codes[clients]
     for cell in np.unique(cells):
         home, group = divmod(cell, m)
@@ -182,7 +185,7 @@ def _mean_costs(extra: np.ndarray, people: np.ndarray, marks: np.ndarray) -> np.
 
 def _count_program(
     instance: Instance,
-    capacities: np.ndarray,
+    centers: np.ndarray,
     objective: np.ndarray,
     fewest: int,
     most: int,
@@ -194,28 +197,31 @@ def _count_program(
     Those are further variables, given by their constraints, their limits and their cells. A very
     large group is counted in larger units, which need not be whole.
     """
-    k, m, (size, needs) = instance.k, len(instance.group_labels), smallest_cluster(instance)
+    k, m, (size, needs) = instance.k, len(instance.cell_sizes), smallest_cluster(instance)
     more, lengths, cells = moves
-    limits = np.r_[np.tile(instance.group_sizes, k), np.ones(k), lengths]
-    of_cell = np.tile(units(instance.group_sizes), k)
+    limits = np.r_[np.tile(instance.cell_sizes, k), np.ones(k), lengths]
+    of_cell = np.tile(units(instance.cell_sizes), k)
     unit = np.r_[of_cell, np.ones(k), of_cell[cells]]
-    each, shares = sparse.eye(k), share_rows(instance.beta, instance.alpha)
+    each, shares = sparse.eye(k), share_rows(instance) @ instance.members
+    # Counts that are not whole get rounded, so moves keep a margin, which no proof relies on.
+    margin = np.tile(np.abs(shares) @ (of_cell[:m] > 1), k) * k * bool(more)
 
     def rule(on_counts: object, on_flags: object, low: object, high: object) -> LinearConstraint:
         rows = sparse.block_array([[on_counts, on_flags]], format="csr")
         rows.resize(rows.shape[0], len(objective))
         return LinearConstraint(rows, low, high)
 
-    sizes, totals = sparse.kron(each, np.ones((1, m))), instance.group_sizes
+    sizes, totals = sparse.kron(each, np.ones((1, m))), instance.cell_sizes
     constraints = [
-        rule(sparse.kron(each, 1e3 * shares), None, -np.inf, 0),  # scaled past HiGHS's tolerance
+        rule(sparse.kron(each, 1e3 * shares), None, -np.inf, -1e3 * margin),  # past its tolerance
         rule(sparse.kron(np.ones((1, k)), sparse.eye(m)), None, totals, totals),
         rule(sizes, -size * each, 0, np.inf),
-        rule(sparse.eye(k * m), -sparse.kron(each, needs[:, None]), 0, np.inf),
+        rule(sparse.kron(each, instance.members), -sparse.kron(each, needs[:, None]), 0, np.inf),
         rule(sparse.csr_array((1, k * m)), sparse.csr_array(np.ones((1, k))), fewest, most),
     ]
-    if instance.capped:
-        constraints.append(rule(sizes, None, 0, capacities))
+    if instance.capped or instance.least_sizes.any():
+        size_range = instance.least_sizes[centers], instance.capacities[centers]
+        constraints.append(rule(sizes, None, *size_range))
     result = milp(
         objective * unit,
         constraints=[_in_units(each, unit) for each in constraints + more],
@@ -237,26 +243,16 @@ def _in_units(constraint: LinearConstraint, unit: np.ndarray) -> LinearConstrain
     return LinearConstraint(rows, constraint.lb * shrink, constraint.ub * shrink)
 
 
-def _fair_counts(
-    instance: Instance, result: OptimizeResult, capacities: np.ndarray
-) -> np.ndarray | None:
+def _fair_counts(instance: Instance, result: OptimizeResult, centers: Any) -> np.ndarray | None:
     """The program's counts or, if only its tolerances let them pass, exactly fair ones nearby."""
     if result.x is None:
         return None
-    shape = instance.k, len(instance.group_labels)
+    shape = instance.k, len(instance.cell_sizes)
     counts = result.x[: shape[0] * shape[1]].round().astype(np.int64).reshape(shape)
-    if not is_fair(instance, counts, capacities):
-        counts = greedy_counts(instance, counts, _in_use(counts), capacities)
-    return counts if is_fair(instance, counts, capacities) else None
-
-
-def is_fair(instance: Instance, counts: np.ndarray, capacities: np.ndarray) -> bool:
-    """Whether these counts hold everyone, within the capacities and the share bounds, exactly."""
-    sizes = counts.sum(axis=1)
-    low, high = count_range(instance, sizes)
-    everyone = (counts.sum(axis=0) == instance.group_sizes).all()
-    fits = ((instance.min_size <= sizes) & (sizes <= capacities)).all()
-    return bool(everyone and fits and (low <= counts).all() and (counts <= high).all())
+    counts[counts.argmax(axis=0), np.arange(shape[1])] += instance.cell_sizes - counts.sum(axis=0)
+    if not is_fair(instance, counts, centers):
+        counts = greedy_counts(instance, counts, _in_use(counts), centers)
+    return counts if counts.any() else None
 
 
 def _in_use(counts: np.ndarray) -> int:
@@ -273,7 +269,8 @@ def impossible(instance: Instance) -> InfeasibleError:
 
 
 def _sizes_asked(instance: Instance) -> str:
-    asked = [f"min_size {instance.min_size}"] if instance.min_size else []
+    least = instance.least_sizes.max()
+    asked = [f"min_size {'up to ' * np.ndim(instance.min_size)}{least:.15g}"] if least else []
     if instance.capped:
         asked.append(f"max_size of at most {instance.capacities.max():.15g}")
     return " and ".join(asked)
