@@ -8,6 +8,7 @@ Every start has its own seed, so the result does not depend on the workers.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,6 @@ from dfk.methods.search.sketch import (
     groups_kept,
     make_sketch,
     shortlist,
-    without_rules,
 )
 from dfk.methods.search.tuning import TUNING, Level
 from dfk.methods.search.walk import Found, Search, explore
@@ -71,7 +71,7 @@ def _fair_pass(job: Search, given: list[np.ndarray]) -> np.ndarray:
     found = best
     if not many:
         need = _need_for_effort(instance, fractional.cost, given[-1])
-        found = _levels(job._replace(effort=job.effort * need * need), TUNING.fair, given, True)
+        found = _levels(job._replace(effort=job.effort * need), TUNING.fair, given, fair=True)
     elif _is_small(instance) and groups_kept(instance, instance.k) > 0 and not wide:
         found = _on_whole(job, TUNING.whole_fair, best, fair=True)  # regions keep their colours
     if set(found) != set(best):
@@ -93,7 +93,8 @@ def _need_for_effort(instance: Instance, fair_cost: float, nearest: np.ndarray) 
         TUNING.few_clients / instance.n_clients,
         len(facility_rules(instance).rows) / TUNING.many_rules,
     ]
-    return min(1, max(reasons))
+    size = np.clip(instance.n_clients, *TUNING.effort_clients) / TUNING.effort_clients[1]
+    return float(min(1, max(reasons)) ** 2 * size)
 
 
 def _is_small(instance: Instance) -> bool:
@@ -117,10 +118,10 @@ def _levels(
     rng = np.random.default_rng([seed, fair])
     coarse, *finer = (_scaled(level, job) for level in levels)
     firsts = [
-        (instance, coarse, given[i:], fair, fair and i % 2 == 0, [seed, fair, 0, i])
+        (instance, coarse, given[i:], fair, [seed, fair, 0, i])
         for i in range(max(coarse.starts, len(given)))
     ]
-    found = _distinct(job.each(_first_walk, firsts))
+    found = _until_agreed(job, _first_walk, firsts)
     for depth, level in enumerate(finer, 1):
         sample = draw_sample(instance, level.clients, rng, fair)
         if depth == len(finer) and len(instance.eligible) <= TUNING.candidates:
@@ -134,7 +135,7 @@ def _levels(
             (sketch, each.centers, [seed, fair, depth, i], level)
             for i, each in enumerate(found[: level.starts])
         ]
-        found = _distinct(job.each(explore, walks))
+        found = _until_agreed(job, explore, walks)
         del sketch, walks  # before the next level builds its own
     return found[0].centers
 
@@ -152,30 +153,27 @@ def _scaled(level: Level, job: Search) -> Level:
     )
 
 
-def _first_walk(
-    instance: Instance,
-    level: Level,
-    given: list[np.ndarray],
-    fair: bool,
-    warm_up: bool,
-    seed: list[int],
-) -> Found:
+def _first_walk(instance: Instance, level: Level, given: Any, fair: bool, seed: Any) -> Found:
     """A start on a sketch of its own, so that no one sketch's errors steer them all.
 
-    It begins at the first of those `given`, if any. Otherwise it may `warm_up` by ignoring the
-    shares, which gets much further for the same work.
+    It begins at the first of those `given`, if any.
     """
     rng, start = np.random.default_rng(seed), given[0] if given else None
     count = max(TUNING.candidates, TUNING.candidates_each * instance.k)
     facilities = np.unique(np.concatenate([draw_candidates(instance, count, rng), *given]))
     sample = draw_sample(instance, level.clients, rng, fair)
     sketch = make_sketch(instance, sample, facilities, level.bundles)
-    if warm_up and start is None:
-        start = explore(without_rules(sketch), None, seed, level).centers
     return explore(sketch, start, seed, level)
 
 
-def _distinct(found: list[Found]) -> list[Found]:
-    """Different sets of centres, best first."""
-    by_centers = {frozenset(each.centers.tolist()): each for each in found}
-    return sorted(by_centers.values(), key=lambda each: each.cost)
+def _until_agreed(job: Search, walk: Any, starts: list[Any]) -> list[Found]:
+    """Run starts until enough of them end at the best centres. Returns the distinct, best first."""
+    found: list[Found] = []
+    wave = math.ceil(TUNING.agreement * max(1, math.sqrt(job.effort)))
+    for first in range(0, len(starts), wave):
+        found += job.each(walk, starts[first : first + wave])
+        found.sort(key=lambda each: each.cost)
+        ends = [frozenset(each.centers.tolist()) for each in found]
+        if ends.count(ends[0]) >= wave:
+            break
+    return [each for at, each in enumerate(found) if ends[at] not in ends[:at]]

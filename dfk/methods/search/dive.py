@@ -6,7 +6,7 @@ solution, which is mostly whole. So fix the surest facilities, climb again, and 
 with d < u count, and there are fewer of them the larger k is.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,8 +69,8 @@ class Relaxed:
 
 def dives(
     sketch: Sketch, centers: np.ndarray, count: int, rng: np.random.Generator
-) -> list[np.ndarray]:
-    """The centres from `count` dives, all but the first a little blurred.
+) -> Iterator[tuple[np.ndarray, float]]:
+    """The centres from `count` dives, all but the first a little blurred, and a lower bound.
 
     `centers` must be roughly right, since they set the horizons. Several dives climb for longer.
     """
@@ -88,7 +88,7 @@ def dives(
     kept = max(TUNING.core * k, np.count_nonzero(often > 0.01))
     core = np.union1d(ranked[:kept], centers)
     choose = chooser(colors[core], fewest, most, k)
-    relaxed, found = Relaxed(distances[core], horizon, weights, choose), []
+    relaxed = Relaxed(distances[core], horizon, weights, choose)
     for number in range(count):
         blur = rng.uniform(1 - min(TUNING.blur[0] * number, TUNING.blur[1]), 1, len(core))
         relaxed.fixed[:] = False
@@ -96,8 +96,7 @@ def dives(
         while _fix_surest(relaxed, shares * blur, shares) < k:
             stage.pace = TUNING.dive_pace
             shares = relaxed.climb(stage, steps, ascent.value)
-        found.append(core[relaxed.fixed])
-    return found
+        yield core[relaxed.fixed], ascent.value
 
 
 def _horizon(distances: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -110,15 +110,6 @@ def make_sketch(instance: Instance, sample: Sample, facilities: np.ndarray, bund
     )
 
 
-def without_rules(sketch: Sketch) -> Sketch:
-    """The same sketch, for the nearest-centre cost."""
-    limits = np.zeros((len(sketch.facilities), 0))
-    return sketch._replace(
-        costs=sketch.costs._replace(rows=sketch.costs.rows[:0]),
-        sites=sketch.sites._replace(limits=limits),
-    )
-
-
 def _bundle(instance: Instance, sample: Sample, facilities: np.ndarray, bundles: int) -> np.ndarray:
     """Each client's bundle. They are numbered group by group.
 

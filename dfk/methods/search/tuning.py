@@ -23,13 +23,12 @@ class Tuning(NamedTuple):
 
     # Small instances are searched whole. Others go through levels, from coarse to fine.
     whole_pairs: int = 40_000_000  # clients × facilities; above this the table is too large
-    whole_pairs_each: int = 300_000  # for each centre; above this, levels are quicker
+    whole_pairs_each: int = 100_000  # for each centre; above this, levels are quicker
     whole: Level = Level(10_000, 10_000, keep=0, starts=1, budget=2e8, patience=6, dives=2)
     whole_fair: Level = Level(10_000, 10_000, keep=0, starts=1, budget=1e9, patience=6)
     nearest: tuple[Level, ...] = (
-        Level(clients=10_000, bundles=1_000, keep=0, starts=6, budget=1e8, patience=1),
-        Level(clients=50_000, bundles=4_000, keep=3, starts=6, budget=5e7, patience=0),
-        Level(clients=100_000, bundles=50_000, keep=4, starts=2, budget=3e8, patience=0),
+        Level(clients=10_000, bundles=1_000, keep=0, starts=3, budget=5e7, patience=1),
+        Level(clients=50_000, bundles=4_000, keep=3, starts=3, budget=5e7, patience=0),
         Level(clients=100_000, bundles=50_000, keep=8, starts=1, budget=3e8, patience=0),
     )
     nearest_of_many: tuple[Level, ...] = (
@@ -39,10 +38,12 @@ class Tuning(NamedTuple):
     )
     fair: tuple[Level, ...] = (
         Level(clients=10_000, bundles=1_000, keep=0, starts=8, budget=3e8, patience=4),
-        Level(clients=50_000, bundles=6_000, keep=3, starts=8, budget=3e8, patience=2),
-        Level(clients=100_000, bundles=15_000, keep=6, starts=4, budget=6e8, patience=1),
+        Level(clients=50_000, bundles=8_000, keep=4, starts=5, budget=6e8, patience=3),
         Level(clients=200_000, bundles=50_000, keep=12, starts=1, budget=1.5e9, patience=0),
     )
+
+    agreement: int = 2  # starts that must end at the same centres to spare the others
+    nothing_to_gain: float = 1e-4  # no kicks follow once a dive's bound is this near to the cost
 
     # How the levels follow k.
     dives_from: int = 10  # below this k, kicks find as much as dives do
@@ -55,6 +56,7 @@ class Tuning(NamedTuple):
     costly_fairness: float = 0.1  # as a part of the cost, which is the most that the pass can gain
     few_clients: int = 5_000  # then each one matters, and full effort is cheap
     many_rules: float = 4.5  # then the best centres can be far from the nearest pass's
+    effort_clients: tuple[int, int] = 1_500, 6_000  # between these it grows with the clients
 
     # Sketches.
     candidates: int = 1_000  # facilities in a first sketch; a pass of swaps reads them all

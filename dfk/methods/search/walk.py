@@ -44,12 +44,15 @@ def explore(sketch: Sketch, start: np.ndarray | None, seed: list[int], level: Le
     walk = Walk(sketch, np.random.default_rng(seed), level.budget)
     centers = walk.scatter() if start is None else np.searchsorted(sketch.facilities, start)
     best = walk.settle(centers, np.zeros((sketch.k, len(sketch.costs.rows))))
+    enough = 0.0
     if level.dives and best.cost > 0:
-        for centers in dives(sketch, best.centers, level.dives, walk.rng):
+        for centers, bound in dives(sketch, best.centers, level.dives, walk.rng):
             dived = Walk(sketch, walk.rng, level.budget).settle(centers, best.duals)
             best = min(best, dived, key=lambda each: each.cost)
+            if best.cost <= (enough := bound * (1 + TUNING.nothing_to_gain)):
+                break
     failures, patience = 0, min(level.patience, math.comb(walk.count, walk.k) // 2)
-    while walk.work < level.budget and failures < patience and best.cost > 0:
+    while walk.work < level.budget and failures < patience and best.cost > enough:
         trial = walk.settle(walk.kick(best.centers), best.duals)
         failures = 0 if trial.cost < best.cost * (1 - 1e-9) else failures + 1
         if trial.cost <= best.cost:  # moving between ties matters on whole-number distances
@@ -134,7 +137,7 @@ class Walk:
         """Solve the sketch's assignment LP, starting from `duals`."""
         limits = self.sites.limits[centers]
         if limits.size and not self.roomy(centers):  # its clusters will do, to choose roomier ones
-            limits = np.where(self.costs.rows.min(axis=1) > 0, self.costs.weights.sum(), 0.0)
+            limits[:] = np.where(self.costs.rows.min(axis=1) > 0, self.costs.weights.sum(), 0.0)
         cost, duals, flow, work = run_simplex(self.costs, centers, limits, duals)
         self.work += work + TUNING.call_work
         return State(cost, centers, duals, flow)
