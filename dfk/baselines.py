@@ -7,6 +7,7 @@ Each takes (instance, seed) and returns a `Solution`, whose audit shows what it 
 from collections.abc import Callable
 from dataclasses import replace
 from functools import wraps
+from inspect import unwrap
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -37,7 +38,10 @@ NEAR_MEMBERS = 100  # of each colour, from which a cluster of Dickerson's takes 
 
 
 def _as_solver(baseline: Baseline) -> Baseline:
-    """Run a baseline as `solve` runs a method, so that fixed sites and forbidden pairs count."""
+    """Run a baseline as `solve` runs a method, so that fixed sites and forbidden pairs count.
+
+    One that builds on another calls it through `unwrap`, so that this happens only once.
+    """
 
     @wraps(baseline)
     def run(instance: Instance, *arguments: Any, **options: Any) -> Solution:
@@ -51,38 +55,28 @@ def _as_solver(baseline: Baseline) -> Baseline:
 @_as_solver
 def color_blind(instance: Instance, seed: int = 0, effort: float = 1.0) -> Solution:
     """Plain k-median with nearest assignment: neither constraint."""
-    return nearest_assignment(_group_fair(instance, seed, effort), "color_blind")
+    return nearest_assignment(unwrap(group_fair)(instance, seed, effort), "color_blind")
 
 
 @_as_solver
 def quotas_only(instance: Instance, seed: int = 0, effort: float = 1.0) -> Solution:
     """k-median within the quotas, with nearest assignment."""
-    return nearest_assignment(_two_stage(instance, seed, effort), "quotas_only")
+    return nearest_assignment(unwrap(two_stage)(instance, seed, effort), "quotas_only")
 
 
 @_as_solver
 def group_fair(instance: Instance, seed: int = 0, effort: float = 1.0) -> Solution:
     """Colour-blind centres, then the LP and rounding (Bera et al. 2019, Bercea et al. 2019)."""
-    return _group_fair(instance, seed, effort)
-
-
-@_as_solver
-def two_stage(instance: Instance, seed: int = 0, effort: float = 1.0) -> Solution:
-    """Centres within the quotas for the nearest-centre cost, then the LP and rounding."""
-    return _two_stage(instance, seed, effort)
-
-
-def _group_fair(instance: Instance, seed: int, effort: float) -> Solution:
-    free, capped = (
-        derived.without_quotas(instance),
-        instance.capped or np.ptp(instance.least_sizes) > 0,
-    )
+    free = derived.without_quotas(instance)
+    capped = instance.capped or np.ptp(instance.least_sizes) > 0
     view = free if capped else derived.without_shares(free)  # which would forget the capacities
     centers = search(view, Run(seed), effort=positive("effort", effort), fair=not capped)
     return rounded(instance, centers, "group_fair")
 
 
-def _two_stage(instance: Instance, seed: int, effort: float) -> Solution:
+@_as_solver
+def two_stage(instance: Instance, seed: int = 0, effort: float = 1.0) -> Solution:
+    """Centres within the quotas for the nearest-centre cost, then the LP and rounding."""
     centers = search(instance, Run(seed), effort=positive("effort", effort), fair=False)
     return rounded(instance, centers, "two_stage")
 
@@ -109,7 +103,7 @@ def dickerson(instance: Instance, seed: int = 0, start: Solution | None = None) 
     then dealt out evenly, group by group.
     """
     client_of = _places(instance)
-    start = start or _group_fair(instance, seed, 1.0)
+    start = start or unwrap(group_fair)(instance, seed)
     portions = start.portions.toarray().T  # clusters × clients
     distances = instance.distances(start.centers)
     used = np.flatnonzero(start.sizes)

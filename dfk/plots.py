@@ -53,9 +53,7 @@ def cluster_map(solution: Solution, ax: Axes | None = None, *, color_by: str = "
     ax.scatter(points[:, 0], points[:, 1], size, colors, linewidths=0)
     ax.scatter(centers[:, 0], centers[:, 1], 150, faces, marker="s", edgecolors="black", zorder=3)
     for i, (x, y) in enumerate(centers):
-        ax.text(
-            x, y, str(i), ha="center", va="center_baseline", color="white", size=8, weight="bold"
-        )
+        ax.text(x, y, str(i), ha="center", va="center_baseline", c="white", size=8, weight="bold")
     ax.set(xlabel=_plain(names[0]), ylabel=_plain(names[1]))
     if instance.metric == "haversine":  # a degree of longitude shrinks towards the poles
         ax.set_aspect(1 / max(np.cos(np.radians(points[:, 1].mean())), 0.1), "datalim")
@@ -70,13 +68,8 @@ def make_up(solution: Solution, ax: Axes | None = None) -> Axes:
         ax.axvspan(instance.beta[h], instance.alpha[h], color=color, alpha=0.2, linewidth=1)
         ax.scatter(solution.shares[:, h], clusters, color=color, s=30, zorder=3, clip_on=False)
     if instance.k <= 30:
-        ax.set_yticks(
-            clusters,
-            [
-                f"{i} ({size:,.{12 if instance.whole else 4}g})"
-                for i, size in enumerate(solution.sizes)
-            ],
-        )
+        sizes = [f"{size:,.{12 if instance.whole else 4}g}" for size in solution.sizes]
+        ax.set_yticks(clusters, [f"{i} ({size})" for i, size in enumerate(sizes)])
     else:
         ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="share of the cluster (bands: bounds)", ylabel="cluster (size)")

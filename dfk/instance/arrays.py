@@ -32,7 +32,8 @@ def check_order(name: str, values: Any, expected: pd.Index | None, owners: str) 
     given = index_of(values)
     if given is None or expected is None or len(given) != len(expected) or given.equals(expected):
         return
-    ours, theirs = _as_text(given), _as_text(expected)
+    # The same ID can be 7 in a column, 7.0 after a merge and "7" in a header.
+    ours, theirs = ([str(label).removesuffix(".0") for label in each] for each in (given, expected))
     if ours == theirs:
         return
     shared = (Counter(ours) & Counter(theirs)).total()
@@ -96,10 +97,10 @@ def first_cell(name: str, values: Any, numbers: np.ndarray, bad: np.ndarray) -> 
     return Row(name, row), f", column {title!r} is {numbers[row, column]}"
 
 
-def amount_each(
-    name: str, values: Any, count: int, owners: str, allow_inf: bool = False
-) -> np.ndarray:
-    """One number that is not negative for each of `count` clients or facilities."""
+def amount_each(name: str, values: Any, count: int, owners: str, allow_inf: bool = False) -> Any:
+    """A number that is not negative for each of `count` clients or facilities; by default 1."""
+    if values is None:
+        return np.ones(count)
     values = as_pandas(values)
     if not isinstance(values, pd.Series | pd.DataFrame):
         values = np.asarray(values)
@@ -139,11 +140,7 @@ def read_fixed(values: Any, count: int, sites: pd.Index | None) -> np.ndarray:
         return np.flatnonzero(chosen)
     if chosen.size == 0:
         return np.empty(0, dtype=np.int64)
-    if (
-        chosen.ndim > 1
-        or chosen.dtype.kind not in "iu"
-        or not 0 <= chosen.min() <= chosen.max() < count
-    ):
+    if chosen.ndim > 1 or not are_indices(chosen, count):
         raise ValueError(
             f"fixed must be facility indices from 0 to {count - 1}, or True or False for each "
             f"facility, not {reprlib.repr(chosen.tolist())}"
@@ -154,9 +151,9 @@ def read_fixed(values: Any, count: int, sites: pd.Index | None) -> np.ndarray:
     return distinct.astype(np.int64)
 
 
-def _as_text(labels: pd.Index) -> list[str]:
-    """The same ID can be 7 in a column, 7.0 after a merge and "7" in a header."""
-    return [str(label).removesuffix(".0") for label in labels]
+def are_indices(values: np.ndarray, count: int) -> bool:
+    """Whether these are all whole numbers from 0 to `count` − 1."""
+    return values.dtype.kind in "iu" and 0 <= values.min() <= values.max() < count
 
 
 def is_default(labels: pd.Index) -> bool:

@@ -72,14 +72,13 @@ def quota_bounds(
         raise InfeasibleError(f"{len(fixed)} facilities are fixed, but k is {k}; raise k")
     given = _by_label("quotas", quotas, labels)
     fewest, most = np.array([_range(label, given.get(label, 0)) for label in labels]).T
-    for label, need, size in zip(labels, fewest, sizes, strict=True):
+    pinned = np.bincount(colors[fixed], minlength=len(sizes))
+    for label, need, allowed, size, count in zip(labels, fewest, most, sizes, pinned, strict=True):
         if need > size:
             raise InfeasibleError(
                 f"the quota of {label!r} is {need}, but that group has only {size} facilities; "
                 f"lower it to at most {size}"
             )
-    pinned = np.bincount(colors[fixed], minlength=len(sizes))
-    for label, count, allowed in zip(labels, pinned, most, strict=True):
         if count > allowed:
             raise InfeasibleError(
                 f"{count} facilities of {label!r} are fixed, but its quota allows {allowed}; "

@@ -1,6 +1,7 @@
 """The problem: Definition 5 of the paper, with weights, quota ranges, sizes and fixed sites."""
 
 from collections.abc import Hashable, Mapping
+from inspect import Signature, signature
 from typing import Any, Self
 
 import numpy as np
@@ -8,12 +9,13 @@ import pandas as pd
 
 from dfk.instance import arrays, constraints, feasibility, metrics
 from dfk.instance.arrays import as_pandas, check_order, index_of
-from dfk.instance.groups import Groups, disjoint, encode_labels, read_groups
+from dfk.instance.groups import Groups, disjoint, read_groups
 from dfk.instance.points import Columns, is_among_rows, read_costs, read_counts, read_points
 from dfk.support.errors import InfeasibleError, Row, warn, whole
 
 Index = np.ndarray | slice
 
+ALL = slice(None)
 MAX_PEOPLE = 1e11  # beyond this, floating point cannot deal weights out in whole people
 
 
@@ -24,29 +26,11 @@ class Instance:
         subject to  H holds its quota of facilities from each facility group,
                     β_h·|cluster| ≤ |cluster ∩ group h| ≤ α_h·|cluster|  for every cluster and h.
 
-    Parameters
-    ----------
-    clients : (n, features) array or DataFrame; with metric="precomputed", (n, facilities) costs,
-        in which inf forbids a pair.
-    groups : one label a client. With several columns, see `fairness`.
-    k : number of centres.
-    tolerance : a group with share r gets β = r(1 − tolerance), α = min(1, r/(1 − tolerance)).
-    min_share, max_share : {label: β} and {label: α}, in place of `tolerance` for those labels.
-    quotas : {label: count} or {label: (fewest, most)}. A group left out gets no centre.
-        By default they follow the groups' `facility_weights`, by largest remainders.
-    facilities, facility_groups : by default the clients, with their groups. Separate
-        facilities without groups form the one group "all".
-    min_size : the least that a centre serves; one number, or one for each facility.
-    metric : a SciPy name, a function of two points, "haversine", "gower" or "precomputed".
-    weights : how many people each client stands for. Shares, sizes and costs are then in weight.
-    max_size : the most that a centre serves; one number, or a capacity for each facility.
-    fixed : indices of the facilities that must be among the centres.
-    fairness : "intersectional" bounds the combinations of the columns of `groups`, as tuples.
-        "marginal" bounds each column by itself, with labels (column, value). The facilities'
-        default groups are then those of the first column.
-    max_distance : pairs that are further apart are forbidden.
-    facility_weights : the people at each facility, for the default quotas. Where the facilities
-        are the clients these are their weights, and otherwise 1 each.
+    `clients` is n × features or, with metric="precomputed", n × facilities costs. `groups` has a
+    label, or a row of labels, for each client. A group with share r of them gets β = r(1 − t) and
+    α = min(1, r/(1 − t)) for the `tolerance` t, unless `min_share` and `max_share` give
+    {label: β} and {label: α}. `quotas` is {label: count} or {label: (fewest, most)}, by default in
+    proportion. The facilities are by default the clients. docs/interface.md has every argument.
 
     >>> instance = Instance([[0], [1], [8], [9]], ["a", "a", "b", "b"], k=2)
     >>> instance.quotas
@@ -117,28 +101,10 @@ class Instance:
         feasibility.check(self)
 
     @classmethod
-    def from_counts(
-        cls,
-        places: Any,
-        counts: Any,
-        k: int,
-        tolerance: float = 0.2,
-        min_share: Mapping[Any, Any] | None = None,
-        max_share: Mapping[Any, Any] | None = None,
-        quotas: Mapping[Any, Any] | None = None,
-        facilities: Any = None,
-        facility_groups: Any = None,
-        min_size: Any = 0,
-        metric: metrics.Metric = "euclidean",
-        max_size: Any = None,
-        fixed: Any = None,
-        max_distance: float | None = None,
-        fairness: str = "intersectional",
-        *,
-        facility_weights: Any = None,
-    ) -> Self:
+    def from_counts(cls, places: Any, counts: Any, k: int, *ordered: Any, **named: Any) -> Self:
         """An instance from a places × groups table of how many people live where.
 
+        The other arguments are those of `Instance`, in its order, without `weights`.
         Client `place * groups + group` stands for that cell. The groups are the columns of
         `counts`, in their order; for marginal fairness, give those a level for each attribute.
         The places are the default facilities, in the one group "all";
@@ -148,23 +114,9 @@ class Instance:
         >>> instance.weights.tolist(), instance.n_facilities
         ([30.0, 10.0, 0.0, 0.0, 10.0, 30.0], 3)
         """
-        places, costs = as_pandas(places), metrics.canonical(metric) == "precomputed"
-        cells = read_counts(places, counts, metrics.canonical(metric))
-        if facility_weights is None and facilities is None:
-            facility_weights = cells.site_populations
-        if costs and facility_groups is None:
-            facility_groups = ["all"] * cells.clients.shape[1]
-        if not costs and facilities is None:
-            facilities = places
-        groups = cells.groups
-        if fairness == "marginal" and isinstance(getattr(counts, "columns", 0), pd.MultiIndex):
-            groups = counts.columns[groups.codes].to_frame(index=False)
-        shares = tolerance, min_share, max_share
-        sites = quotas, facilities, facility_groups, min_size
-        rest: Any = metric, cells.weights, max_size, fixed, fairness, max_distance
-        return cls(
-            cells.clients, groups, k, *shares, *sites, *rest, facility_weights=facility_weights
-        )
+        accepted = [p for p in signature(Instance).parameters.values() if p.name != "weights"]
+        given = Signature(accepted).bind(places, counts, k, *ordered, **named).arguments
+        return cls(**given | read_counts(as_pandas(places), counts, given))
 
     @property
     def quotas(self) -> dict[Hashable, tuple[int, int]]:
@@ -222,9 +174,8 @@ class Instance:
         """The quotas as solvers take them, with fixed and too small facilities set apart."""
         plain = constraints.Colors(self.facility_codes, self.fewest, self.most)
         closed = np.flatnonzero(self.capacities < self.least_sizes)
-        if len(self.fixed) or len(closed):
-            return constraints.recolor(plain, self.fixed, closed)
-        return plain
+        set_apart = len(self.fixed) or len(closed)
+        return constraints.recolor(plain, self.fixed, closed) if set_apart else plain
 
     @property
     def forbids(self) -> bool:
@@ -242,18 +193,15 @@ class Instance:
         """The paper's Φ(C, H): the cost with every client at the nearest of these centres."""
         return float((self.distances(centers).min(axis=0) * self.weights).sum())
 
-    def distances(
-        self, facilities: Index = slice(None), clients: Index = slice(None)
-    ) -> np.ndarray:
+    def distances(self, facilities: Index = ALL, clients: Index = ALL) -> np.ndarray:
         """Distances with one row for each given facility and one column for each given client."""
         if self.metric == "precomputed":
             rows = np.arange(self.n_clients)[clients]
             columns = np.arange(self.n_facilities)[facilities]
             table = self.clients[np.ix_(rows, columns)].T
         elif callable(self.metric):  # it need not be symmetric, and the client comes first
-            table = metrics.pairwise(
-                self.clients[clients], self.facilities[facilities], self.metric, {}
-            ).T
+            a, b = self.clients[clients], self.facilities[facilities]
+            table = metrics.pairwise(a, b, self.metric, {}).T
         else:
             a, b = self.facilities[facilities], self.clients[clients]
             table = metrics.pairwise(a, b, self.metric, self.metric_options)
@@ -268,16 +216,14 @@ class Instance:
         chosen = np.asarray(centers)
         if chosen.shape != (self.k,):
             raise ValueError(f"k is {self.k}, but the centres have shape {chosen.shape}")
-        if chosen.dtype.kind not in "iu" or chosen.min() < 0 or chosen.max() >= self.n_facilities:
-            raise ValueError(
-                f"centres must be facility indices from 0 to {self.n_facilities - 1}, "
-                f"not {chosen.tolist()}"
-            )
+        if not arrays.are_indices(chosen, self.n_facilities):
+            span = f"from 0 to {self.n_facilities - 1}"
+            raise ValueError(f"centres must be facility indices {span}, not {chosen.tolist()}")
         if len(np.unique(chosen)) < self.k:
             raise ValueError(f"centres must be distinct, not {chosen.tolist()}")
         return chosen.astype(np.int64)
 
-    def spare(self, facilities: Index = slice(None)) -> np.ndarray:
+    def spare(self, facilities: Index = ALL) -> np.ndarray:
         """For each facility, its capacity above the mean size, and its least size below that.
 
         Centres can hold everyone, and all get enough, if both columns sum to 0 or more.
@@ -310,11 +256,9 @@ class Instance:
     def _read_points(self, clients: Any, facilities: Any) -> Any:
         """Returns the labels that the facilities came with, if any, as does `_read_costs`."""
         self.clients, self.columns = read_points("clients", clients, self.metric)
-        self.facilities = self.clients
+        self.facilities, like = self.clients, self.columns
         if facilities is not None:
-            self.facilities, self.columns = read_points(
-                "facilities", facilities, self.metric, like=self.columns
-            )
+            self.facilities, self.columns = read_points("facilities", facilities, self.metric, like)
         self.n_facilities = len(self.facilities)
         return index_of(clients if facilities is None else facilities)
 
@@ -333,9 +277,7 @@ class Instance:
         n = self.n_clients
         self.set_groups(read_groups("groups", groups, n, "clients", self.fairness))
         self.combined = self.fairness != "marginal" and isinstance(self.group_labels[0], tuple)
-        self.weights = np.ones(n)
-        if weights is not None:
-            self.weights = arrays.amount_each("weights", weights, n, "clients")
+        self.weights = arrays.amount_each("weights", weights, n, "clients")
         if not self.weights.any():
             raise ValueError("the weights are all zero, so there is nobody to cluster")
         sizes = np.bincount(self.client_codes, self.weights)
@@ -357,12 +299,12 @@ class Instance:
             codes = self.members[first].argmax(axis=0)[self.client_codes]
         else:
             groups = ["all"] * count if groups is None else groups
-            labels, codes = encode_labels("facility_groups", groups, count, "facilities")
+            own = read_groups("facility_groups", groups, count, "facilities", "intersectional")
+            labels, codes = own.labels, own.cell_of
         self.facility_labels, self.facility_codes = labels, codes
 
     def _read_quotas(self, quotas: Any, people: Any) -> None:
         labels, colors, count = self.facility_labels, self.facility_codes, self.n_facilities
-        people = np.ones(count) if people is None else people
         people = arrays.amount_each("facility_weights", people, count, "facilities")
         self.default_quotas = quotas is None
         if self.fairness == "marginal" and hasattr(quotas, "items"):  # (column, value) will do too
@@ -370,9 +312,8 @@ class Instance:
             quotas = {values.get(label, label): quota for label, quota in quotas.items()}
         if quotas is None:
             quotas = constraints.default_quotas(labels, colors, people, self.k, self.fixed)
-        self.fewest, self.most = constraints.quota_bounds(
-            labels, colors, self.k, quotas, self.fixed
-        )
+        bounds = constraints.quota_bounds(labels, colors, self.k, quotas, self.fixed)
+        self.fewest, self.most = bounds
 
     def _read_sizes(self, min_size: Any, max_size: Any) -> None:
         """`capacities` is what each facility can take: in whole people, and at most everyone."""
@@ -409,10 +350,9 @@ class Instance:
 
 
 def _warn_of_similarities(costs: np.ndarray) -> None:
-    if costs.shape[0] == costs.shape[1]:
-        own = costs.diagonal()
-        if (own >= costs.mean(axis=1)).all() and own.mean() > costs.mean() * (1 + 1e-9):
-            warn(
-                "every point is further from itself than from the others on average, so this "
-                "looks like a similarity matrix; pass distances, such as max(S) - S"
-            )
+    own, square = costs.diagonal(), costs.shape[0] == costs.shape[1]
+    if square and (own >= costs.mean(axis=1)).all() and own.mean() > costs.mean() * (1 + 1e-9):
+        warn(
+            "every point is further from itself than from the others on average, so this "
+            "looks like a similarity matrix; pass distances, such as max(S) - S"
+        )

@@ -17,7 +17,14 @@ MAX_ASSIGNMENT_CELLS = 1_000_000_000  # clients × k: the assignment holds a mat
 
 def check(instance: "Instance") -> None:
     """The shares and the quotas have passed by themselves; this checks the rest against them."""
-    _check_limits(instance)
+    n, k = instance.n_clients, instance.k
+    if k > MAX_K:
+        raise ValueError(f"k is {k:,}, above the limit of {MAX_K:,}")
+    if n * k > MAX_ASSIGNMENT_CELLS:
+        raise ValueError(
+            f"clients × k is {n * k:,}, above the limit of {MAX_ASSIGNMENT_CELLS:,}; "
+            f"with k = {k}, at most {MAX_ASSIGNMENT_CELLS // k:,} clients fit"
+        )
     _check_room(instance)
     _check_reach(instance)
 
@@ -89,15 +96,4 @@ def _check_reach(instance: "Instance") -> None:
             f"no answer avoids the forbidden pairs: {len(stranded):,} rows, first ",
             Row("clients", int(stranded[0])),
             f", {why} every facility that may open",
-        )
-
-
-def _check_limits(instance: "Instance") -> None:
-    n, k = instance.n_clients, instance.k
-    if k > MAX_K:
-        raise ValueError(f"k is {k:,}, above the limit of {MAX_K:,}")
-    if n * k > MAX_ASSIGNMENT_CELLS:
-        raise ValueError(
-            f"clients × k is {n * k:,}, above the limit of {MAX_ASSIGNMENT_CELLS:,}; "
-            f"with k = {k}, at most {MAX_ASSIGNMENT_CELLS // k:,} clients fit"
         )

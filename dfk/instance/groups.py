@@ -53,11 +53,6 @@ def read_groups(name: str, values: Any, count: int, owners: str, fairness: str) 
     return Groups(tuple(labels), np.array(attribute_of), np.vstack(members), cell_labels, cell_of)
 
 
-def encode_labels(name: str, values: Any, count: int, owners: str) -> tuple[Any, np.ndarray]:
-    """The distinct labels, sorted (or as ordered categoricals rank them), and each row's."""
-    return _encoded(name, _label_table(name, values, count, owners), MAX_GROUPS)
-
-
 def _label_table(name: str, values: Any, count: int, owners: str) -> pd.DataFrame:
     values = as_pandas(as_dense(name, values))
     if values is None or np.isscalar(values) or isinstance(values, Mapping | set):
@@ -78,6 +73,7 @@ def _label_table(name: str, values: Any, count: int, owners: str) -> pd.DataFram
 
 
 def _encoded(name: str, table: pd.DataFrame, limit: int) -> tuple[tuple[Any, ...], np.ndarray]:
+    """The distinct labels, sorted (or as ordered categoricals rank them), and each row's."""
     column = table.iloc[:, 0] if table.shape[1] == 1 else pd.MultiIndex.from_frame(table)
     codes, found = pd.factorize(column)
     labels = list(found.tolist())

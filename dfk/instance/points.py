@@ -7,16 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
 
-from dfk.instance.arrays import (
-    amounts,
-    as_dense,
-    as_pandas,
-    check_order,
-    index_of,
-    is_default,
-    matrix,
-)
-from dfk.instance.metrics import Metric, check_points
+from dfk.instance import arrays
+from dfk.instance.arrays import amounts, as_dense, as_pandas, is_default, matrix
+from dfk.instance.metrics import Metric, canonical, check_points
 from dfk.support.errors import Row, RowError, warn
 
 LATITUDE = {"lat", "latitude"}
@@ -29,15 +22,6 @@ class Columns(NamedTuple):
     names: pd.Index  # as given; 0, 1, ... for an array
     longitude_first: bool  # if so, the points hold the two columns the other way round
     categories: dict[int, list[Any]]  # by column, the labels that its numbers 0, 1, ... stand for
-
-
-class Cells(NamedTuple):
-    """A table of counts as weighted clients, and the places' people if those are the sites."""
-
-    clients: Any
-    groups: pd.Categorical
-    weights: np.ndarray
-    site_populations: np.ndarray | None
 
 
 def read_points(
@@ -84,31 +68,33 @@ def read_costs(name: str, values: Any, like: Columns | None = None) -> tuple[np.
     return costs, Columns(values.columns if named else pd.RangeIndex(costs.shape[1]), False, {})
 
 
-def read_counts(places: Any, counts: Any, metric: Metric) -> Cells:
-    """A client for each cell of a places × groups table, place by place."""
-    if metric == "precomputed":
-        points, _ = read_costs("places", places)
-    else:
-        points, _ = read_points("places", places, metric)
+def read_counts(places: Any, counts: Any, given: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of `Instance` that a places × groups table adds to those `given`."""
+    metric = canonical(given.get("metric", "euclidean"))
+    costs = metric == "precomputed"
+    points, _ = read_costs("places", places) if costs else read_points("places", places, metric)
     counts = as_pandas(as_dense("counts", counts))
-    check_order("counts", counts, index_of(places), "places")
+    arrays.check_order("counts", counts, arrays.index_of(places), "places")
     table = amounts("counts", counts)
     if len(table) != len(points):
         raise ValueError(f"there are {len(points)} places, but counts has {len(table)} rows")
-    labels = pd.Index(getattr(counts, "columns", range(table.shape[1]))).to_flat_index()
+    titles = getattr(counts, "columns", range(table.shape[1]))
+    labels = pd.Index(titles).to_flat_index()
     if not labels.is_unique:
         raise ValueError(f"counts has two columns named {labels[labels.duplicated()][0]!r}")
     rows, columns = np.divmod(np.arange(table.size), table.shape[1])
     clients = points[rows]
     if isinstance(places, pd.DataFrame) or metric == "gower":  # their names and categories count
         clients = _table("places", places, metric).iloc[rows].reset_index(drop=True)
-    are_sites = metric != "precomputed" or is_among_rows(places, points)
-    return Cells(
-        clients=clients,
-        groups=pd.Categorical.from_codes(columns, labels, ordered=True),
-        weights=table.ravel(),
-        site_populations=table.sum(axis=1) if are_sites else None,
-    )
+    groups = pd.Categorical.from_codes(columns, labels, ordered=True)
+    if given.get("fairness") == "marginal" and isinstance(titles, pd.MultiIndex):
+        groups = titles[columns].to_frame(index=False)
+
+    sites = {"facility_groups": ["all"] * points.shape[1]} if costs else {"facilities": places}
+    if given.get("facilities") is None and (not costs or is_among_rows(places, points)):
+        sites["facility_weights"] = table.sum(axis=1)
+    defaults = {name: value for name, value in sites.items() if given.get(name) is None}
+    return {"clients": clients, "groups": groups, "weights": table.ravel(), **defaults}
 
 
 def is_among_rows(given: Any, costs: np.ndarray) -> bool:
@@ -160,7 +146,8 @@ def _longitude_first(name: str, columns: pd.Index) -> bool | None:
     """Whether the names of two columns put the longitude first; None if they do not say."""
     if len(columns) != 2:
         return None
-    first, second = (_latitude_sign(str(column)) for column in columns)
+    words = [words_of(str(column)) for column in columns]
+    first, second = (bool(own & LATITUDE) - bool(own & LONGITUDE) for own in words)  # 0 if unclear
     if first == second != 0:
         raise ValueError(
             f"metric 'haversine' needs a latitude and a longitude, but both columns of {name}, "
@@ -179,12 +166,6 @@ def _longitude_first(name: str, columns: pd.Index) -> bool | None:
 def words_of(name: str) -> set[str]:
     """The words of a column's name in lower case, as in `pickup_lat` or `pickupLat`."""
     return {word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
-
-
-def _latitude_sign(column: str) -> int:
-    """1 if a word of the name says latitude, -1 if one says longitude, and 0 for both or none."""
-    words = words_of(column)
-    return bool(words & LATITUDE) - bool(words & LONGITUDE)
 
 
 def _find_categories(name: str, table: pd.DataFrame) -> dict[int, list[Any]]:

@@ -1,18 +1,16 @@
 """`solve` as a scikit-learn clusterer."""
 
 from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from inspect import signature
 from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
-from sklearn.base import (
-    BaseEstimator,
-    ClassNamePrefixFeaturesOutMixin,
-    ClusterMixin,
-    TransformerMixin,
-)
+from sklearn.base import BaseEstimator, ClusterMixin, TransformerMixin
+from sklearn.base import ClassNamePrefixFeaturesOutMixin as NamedOutputs
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
@@ -25,7 +23,8 @@ from dfk.methods.solving import solve
 from dfk.support.errors import InfeasibleError, warn, whole
 
 
-class FairKMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, BaseEstimator):
+@dataclass(eq=False, repr=False)
+class FairKMedian(NamedOutputs, TransformerMixin, ClusterMixin, BaseEstimator):
     """Doubly constrained fair k-median. The centres are rows of X.
 
     `n_clusters` is k and `random_state` the seed. `options` holds the method's own options.
@@ -49,44 +48,25 @@ class FairKMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
     __metadata_request__predict = {"sensitive_features": True}
     __metadata_request__score = {"sensitive_features": True}
 
-    def __init__(
-        self,
-        n_clusters: int = 8,
-        *,
-        tolerance: float = 0.2,
-        min_share: Mapping[Any, Any] | None = None,
-        max_share: Mapping[Any, Any] | None = None,
-        quotas: Mapping[Any, Any] | None = None,
-        min_size: Any = 0,
-        metric: Metric = "euclidean",
-        method: str = "search",
-        strict: bool = False,
-        certify: bool = False,
-        options: Mapping[str, Any] | None = None,
-        n_jobs: int | None = -1,
-        random_state: Any = 0,
-        max_size: Any = None,
-        fixed: Any = None,
-        fairness: str = "intersectional",
-        max_distance: float | None = None,
-    ) -> None:
-        self.n_clusters = n_clusters
-        self.tolerance = tolerance
-        self.min_share = min_share
-        self.max_share = max_share
-        self.quotas = quotas
-        self.min_size = min_size
-        self.metric = metric
-        self.method = method
-        self.strict = strict
-        self.certify = certify
-        self.options = options
-        self.n_jobs = n_jobs
-        self.random_state = random_state
-        self.max_size = max_size
-        self.fixed = fixed
-        self.fairness = fairness
-        self.max_distance = max_distance
+    # A model pickled by an earlier release finds here the parameters that it lacks.
+    n_clusters: int = 8
+    _: KW_ONLY
+    tolerance: float = 0.2
+    min_share: Mapping[Any, Any] | None = None
+    max_share: Mapping[Any, Any] | None = None
+    quotas: Mapping[Any, Any] | None = None
+    min_size: Any = 0
+    metric: Metric = "euclidean"
+    method: str = "search"
+    strict: bool = False
+    certify: bool = False
+    options: Mapping[str, Any] | None = None
+    n_jobs: int | None = -1
+    random_state: Any = 0
+    max_size: Any = None
+    fixed: Any = None
+    fairness: str = "intersectional"
+    max_distance: float | None = None
 
     def fit(
         self, X: Any, y: Any = None, sample_weight: Any = None, *, sensitive_features: Any = None
@@ -103,34 +83,14 @@ class FairKMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
             hint = "" if y is None else " (y is ignored, and is not taken as the groups)"
             warn(f"no sensitive_features were given{hint}, so this fit is NOT fair to any group")
             sensitive_features = ["all"] * np.shape(X)[0]
-        instance = Instance(
-            X,
-            sensitive_features,
-            k,
-            self.tolerance,
-            self.min_share,
-            self.max_share,
-            self.quotas,
-            min_size=self.min_size,
-            metric=self.metric,
-            weights=sample_weight,
-            max_size=self.max_size,
-            fixed=self.fixed,
-            fairness=self.fairness,
-            max_distance=self.max_distance,
-        )
+        shared = signature(FairKMedian).parameters.keys() & signature(Instance).parameters
+        problem = {name: getattr(self, name) for name in shared}
+        instance = Instance(X, sensitive_features, k, weights=sample_weight, **problem)
         seed = self.random_state
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31 - 1)
-        self.solution_ = solve(
-            instance,
-            self.method,
-            int(seed),
-            self.strict,
-            self.certify,
-            n_jobs=self.n_jobs,
-            **(self.options or {}),
-        )
+        how = self.method, int(seed), self.strict, self.certify
+        self.solution_ = solve(instance, *how, n_jobs=self.n_jobs, **(self.options or {}))
         self.labels_ = self.solution_.labels
         if harm := self.solution_.harm_of_labels(self.labels_):
             warn(
@@ -160,11 +120,9 @@ class FairKMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
         """Minus the weighted sum of the distances under the fair labels that `predict` gives."""
         distances = self._distances(X)
         labels = self._labels(distances, X, sensitive_features)
-        travelled = distances[np.arange(len(labels)), labels]
-        if sample_weight is not None:
-            check_order("sample_weight", sample_weight, index_of(X), "X")
-            travelled *= amount_each("sample_weight", sample_weight, len(labels), "rows")
-        return -float(travelled.sum())
+        check_order("sample_weight", sample_weight, index_of(X), "X")
+        weights = amount_each("sample_weight", sample_weight, len(labels), "rows")
+        return -float((weights * distances[np.arange(len(labels)), labels]).sum())
 
     def _distances(self, X: Any) -> np.ndarray:
         check_is_fitted(self)
@@ -213,10 +171,6 @@ class FairKMedian(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixi
     @property
     def _n_features_out(self) -> int:
         return len(self.medoid_indices_)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A model from an earlier release gets the defaults of the parameters that it lacks."""
-        super().__setstate__(FairKMedian().get_params() | state)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -21,6 +21,7 @@ import heapq
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -42,20 +43,11 @@ ROUGH_EFFORT = 0.1  # of step 1's search; better centres need fewer draws
 START_EFFORT, ORDER_ROUNDS = 0.25, 20  # for a first guess and the bound; better ones prune more
 
 
-def leaders(
-    instance: Instance,
-    run: Run,
-    *,
-    epsilon: float,
-    gamma: float,
-    max_guesses: int | None,
-    prune: bool,
-    with_search: bool,
-) -> Solution:
-    """Run the method. docs/interface.md describes the options."""
+def leaders(instance: Instance, run: Run, *, epsilon: float, gamma: float, **how: Any) -> Solution:
+    """Run the method, with all the options that `options.py` lists for it."""
     check_plain(instance, "leaders")
     guess_work = instance.n_clients * instance.k + GUESS_WORK
-    max_guesses = max_guesses or math.ceil(ALL_GUESSES_WORK / guess_work)
+    max_guesses = how["max_guesses"] or math.ceil(ALL_GUESSES_WORK / guess_work)
 
     blind = derived.without_shares(instance)
     rough = search(blind, run, effort=ROUGH_EFFORT, fair=False)  # step 1
@@ -69,12 +61,12 @@ def leaders(
         clients, sites = draw_leaders(instance, rough, math.ceil(draws), run.seed), rough
     facilities = nearest_facilities(instance, clients, sites)  # step 3
     start = None
-    if with_search:
+    if how["with_search"]:
         searched = search(instance, run)
         facilities = np.union1d(facilities, searched)
         start = np.searchsorted(facilities, searched)
     shortlist = derived.on_facilities(instance, facilities)
-    chosen, guesses, margin = cheapest_guess(shortlist, start, max_guesses, prune, run)
+    chosen, guesses, margin = cheapest_guess(shortlist, start, max_guesses, how["prune"], run)
     solution = rounded(instance, np.sort(facilities[chosen]), "leaders")  # step 4
 
     conditions = {
@@ -82,16 +74,12 @@ def leaders(
         "the instance is too large to prove step 1's factor": everyone or bound.fits(instance),
         "max_guesses left some guesses unexamined": guesses.complete,
     }
-    if unmet(conditions):
-        claim = not_claimed(unmet(conditions))
-    elif everyone:
-        claim = factor_claim(
-            3, instance.rounding_limit, "for certain, since every client was a leader"
-        )
-    else:
-        chance = f"with probability at least {1 - max(gamma, 1e-15):.15g}"
-        claim = factor_claim(3 + epsilon, instance.rounding_limit, chance)
-    notes = margin_note(guesses.taken, guesses.counted, margin, "the fair cost")
+    factor, why = 3 + epsilon, f"with probability at least {1 - max(gamma, 1e-15):.15g}"
+    if everyone:
+        factor, why = 3, "for certain, since every client was a leader"
+    doubts = unmet(conditions)
+    claim = not_claimed(doubts) if doubts else factor_claim(factor, instance.rounding_limit, why)
+    notes = margin_note(guesses, margin, "the fair cost")
     return replace(solution, guesses=guesses, margin=margin).claiming(claim, *notes)
 
 
@@ -121,9 +109,7 @@ def nearest_facilities(instance: Instance, clients: np.ndarray, sites: np.ndarra
         members = np.flatnonzero(instance.facility_codes == color)
         parts = blocks(len(clients), len(members))
         nearest = [instance.distances(members, clients[part]).argmin(axis=0) for part in parts]
-        nearest += [
-            _distances_from(instance, site)[members].argmin(0, keepdims=True) for site in sites
-        ]
+        nearest += [_from_site(instance, site)[members].argmin(0, keepdims=True) for site in sites]
         found.append(members[np.concatenate(nearest)])
     return derived.topped_up(instance, np.concatenate(found))
 
@@ -183,8 +169,8 @@ def _by_worth(instance: Instance, worth: np.ndarray) -> Iterator[tuple[float, np
                 heapq.heappush(heap, (worth[ranked[list(moved)]].sum(), moved))
 
 
-def _distances_from(instance: Instance, site: int) -> np.ndarray:
-    """From one facility to all. A cost matrix has none, so its nearest client stands in for it."""
+def _from_site(instance: Instance, site: int) -> np.ndarray:
+    """A facility's distances to all. A cost matrix has none, so its nearest client stands in."""
     if instance.metric == "precomputed":
         return instance.clients[instance.clients[:, site].argmin()]
     points = instance.facilities

@@ -49,8 +49,10 @@ def emptied(which: str, why: str) -> Claim:
     return Claim("emptied", f"exact fairness leaves {which}: {why}")
 
 
-def margin_note(taken: int, counted: int, margin: float | None, cost: str) -> list[Claim]:
-    """The note on guesses that were not all taken. `cost` names what they compete on."""
+def margin_note(guesses: tuple[int, int, int], margin: float | None, cost: str) -> list[Claim]:
+    """The note on `Guesses` that were not all taken. `cost` names what they compete on."""
+    counted, pruned, examined = guesses
+    taken = pruned + examined
     if taken == counted:
         return []
     verdict = "nothing is proved about the rest"

@@ -10,6 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from dfk.instance import Instance
+from dfk.instance.arrays import are_indices
 from dfk.solution import audit
 from dfk.solution.certificate import Certificate, gap
 from dfk.solution.claims import Claim, read_claim
@@ -23,14 +24,9 @@ class Guesses(NamedTuple):
     examined: int
 
     @property
-    def taken(self) -> int:
-        """How many guesses were examined or safely pruned."""
-        return self.pruned + self.examined
-
-    @property
     def complete(self) -> bool:
-        """Whether every guess was taken."""
-        return self.taken == self.counted
+        """Whether every guess was taken: examined or safely pruned."""
+        return self.pruned + self.examined == self.counted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,49 +35,39 @@ class Solution:
 
     The properties are audited from `centers`, `labels` and `divided` alone, so
     `Solution(instance, centers, labels)` also audits a clustering made by another tool.
-
-    Attributes
-    ----------
-    centers : k distinct facility indices.
-    labels : for each client, a position in `centers`: that of its largest portion.
-    fractional_cost : the assignment LP's optimum for these centres. Rounding may bend the
-        shares and put `cost` below the optimum, so take ratios from this.
-    prices : (k, groups). The LP sends a client to the centre of least distance plus its prices.
-    lower_bound : a proved bound on the optimum, or None.
-    certificate : the multipliers from which `dfk.verify` recomputes a bound, or None.
-    guarantee : what is proved about this result, in words, or None.
-    optimal : whether the exact method proved this result optimal.
-    guesses : the count of guesses of "paper" or "leaders", or None.
-    notes : caveats, such as why no guarantee holds.
-    margin : the most by which the winning guess's cost can exceed an unexamined one's, relative
-        to that; 0 after a complete enumeration, and None if nothing is proved.
-    divided : the `portions` of the weighted clients that go to several centres, or None.
-    unchecked : the names of the claims that `dfk.load` could only take from the file.
-    claims : the guarantee and the notes as data, where a method made them.
+    docs/interface.md describes every attribute.
     """
 
     instance: Instance
-    centers: np.ndarray
-    labels: np.ndarray
+    centers: np.ndarray  # k distinct facility indices
+    labels: np.ndarray  # for each client, the position in `centers` of its largest portion
     method: str = "given"
+    # The assignment LP's optimum. Rounding can put `cost` below the optimum, so ratios use this.
     fractional_cost: float = float("nan")
-    prices: np.ndarray | None = None
+    prices: np.ndarray | None = None  # k × groups; the LP adds them to the distances
     lower_bound: float | None = None
-    certificate: Certificate | None = None
-    guarantee: str | None = None
-    optimal: bool = False
+    certificate: Certificate | None = None  # from which `dfk.verify` recomputes a bound
+    guarantee: str | None = None  # what is proved, in words
+    optimal: bool = False  # as proved by the exact method
     guesses: Guesses | None = None
-    notes: tuple[str, ...] = ()
-    margin: float | None = None
-    divided: sparse.csr_array | None = None
-    unchecked: tuple[str, ...] = ()
-    claims: tuple[Claim, ...] = ()
+    notes: tuple[str, ...] = ()  # caveats, such as why no guarantee holds
+    margin: float | None = None  # how much dearer the winning guess can be than an unexamined one
+    divided: sparse.csr_array | None = None  # the `portions` of clients with several centres
+    unchecked: tuple[str, ...] = ()  # the claims that `dfk.load` could only take from the file
+    claims: tuple[Claim, ...] = ()  # the guarantee and the notes as data, where a method made them
+
+    cost = cached_property(audit.cost)
+    cell_counts = cached_property(audit.cell_counts)
+    violation = cached_property(audit.violation)
+    rounding_violation = cached_property(audit.rounding_violation)
+    quota_violation = property(audit.quota_violation)
+    size_violation = property(audit.size_violation)
 
     def __post_init__(self) -> None:
         n, k, labels = self.instance.n_clients, self.instance.k, np.asarray(self.labels)
         if labels.shape != (n,):
             raise ValueError(f"there are {n} clients, but the labels have shape {labels.shape}")
-        if labels.dtype.kind not in "iu" or labels.min() < 0 or labels.max() >= k:
+        if not are_indices(labels, k):
             raise ValueError(f"labels must be whole numbers from 0 to {k - 1}")
         object.__setattr__(self, "centers", self.instance.check_centers(self.centers))
         object.__setattr__(self, "labels", labels.astype(np.int64))
@@ -137,16 +123,6 @@ class Solution:
         """The notes of one kind."""
         return [note for note in self.notes if self.claim(note).kind == kind]
 
-    @cached_property
-    def cost(self) -> float:
-        """The sum of the assigned distances, each times the weight that travels it."""
-        return audit.cost(self.instance, self.centers, self.portions)
-
-    @cached_property
-    def cell_counts(self) -> np.ndarray:
-        """The weight in each cluster of each combination in `instance.cell_labels`."""
-        return audit.counts(self.instance, self.portions)
-
     @property
     def counts(self) -> np.ndarray:
         """Each group's weight in each cluster, with columns as in `instance.group_labels`."""
@@ -167,26 +143,6 @@ class Solution:
         """Positions in `centers` of the centres that serve nobody."""
         return np.flatnonzero(self.sizes == 0)
 
-    @cached_property
-    def violation(self) -> float:
-        """The largest of count − α·size, β·size − count and 0, in weight."""
-        return audit.violation(self.instance, self.cell_counts)
-
-    @cached_property
-    def rounding_violation(self) -> float:
-        """How far any count or size is from a fair fractional one: the paper's measure."""
-        return audit.rounding_violation(self.instance, self.cell_counts)
-
-    @property
-    def quota_violation(self) -> int:
-        """The most centres by which any group misses its quota, or fixed ones are left out."""
-        return audit.quota_violation(self.instance, self.centers)
-
-    @property
-    def size_violation(self) -> float:
-        """The most by which a cluster is above its `max_size` or below `min_size`."""
-        return audit.size_violation(self.instance, self.centers, self.sizes)
-
     @property
     def gap(self) -> float | None:
         """How far `fair_cost` is above `lower_bound`, as a part of it; None if unproved."""
@@ -202,9 +158,8 @@ class Solution:
     def harm_of_labels(self, labels: np.ndarray) -> str | None:
         """What breaks further if each client goes whole to its label, in words, if anything."""
         whole = Solution(self.instance, self.centers, labels)
-        worse = {"share bounds": whole.violation, "sizes": whole.size_violation}
-        if whole.violation <= self.violation:
-            del worse["share bounds"]
+        shares = whole.violation if whole.violation > self.violation else 0
+        worse = {"share bounds": shares, "sizes": whole.size_violation}
         broken = [f"the {what} by up to {by:,.6g}" for what, by in worse.items() if by]
         return " and ".join(broken) or None
 

@@ -206,22 +206,17 @@ def _instance(data: dict[str, Any]) -> Instance:
             own = [h for h, label in enumerate(groups) if label[0] == name]
             codes = cells[:, own].argmax(axis=1)[data["groups"]]
             clients_groups[name] = column(tuple(groups[h][1] for h in own), codes)
+    as_saved = "k", "min_size", "metric", "weights", "fixed", "fairness", "max_distance"
     instance = Instance(
         points(data["clients"]),
         clients_groups,
-        data["k"],
         min_share=dict(zip(groups, map(Fraction, data["min_share"]), strict=True)),
         max_share=dict(zip(groups, map(Fraction, data["max_share"]), strict=True)),
         quotas=dict(zip(colors, data["quotas"], strict=True)),
         facilities=points(data["facilities"]),
         facility_groups=column(colors, data["facility_groups"]),
-        min_size=data["min_size"],
-        metric=data["metric"],
-        weights=data["weights"],
         max_size=float(cap) if isinstance(cap := data["max_size"], str) else cap,
-        fixed=data["fixed"],
-        fairness=data["fairness"],
-        max_distance=data["max_distance"],
+        **{name: data[name] for name in as_saved},
     )
     instance.feature_names = data["feature_names"]
     instance.columns = instance.columns._replace(categories=categories)
@@ -229,8 +224,8 @@ def _instance(data: dict[str, Any]) -> Instance:
 
 
 def _solution(record: dict[str, Any]) -> Solution:
-    def number(value: Any) -> float | None:
-        return None if value is None else float(value)  # infinity is stored as text
+    def number(name: str, missing: Any = None) -> Any:
+        return missing if record[name] is None else float(record[name])  # infinity is text
 
     instance, proof, divided = _instance(record["instance"]), record["certificate"], None
     if record["divided"] is not None:
@@ -240,21 +235,20 @@ def _solution(record: dict[str, Any]) -> Solution:
     if proof is not None:
         arrays = [np.array(proof[name], dtype=float) for name in ("multipliers", "prices")]
         proof = Certificate(arrays[0], arrays[1], float(proof["bound"]))
-    fractional_cost = number(record["fractional_cost"])
     return Solution(
         instance,
         record["centers"],
         record["labels"],
         method=str(record["method"]),
-        fractional_cost=math.nan if fractional_cost is None else fractional_cost,
+        fractional_cost=number("fractional_cost", math.nan),
         prices=record["prices"] and np.array(record["prices"], dtype=float),
-        lower_bound=number(record["lower_bound"]),
+        lower_bound=number("lower_bound"),
         certificate=proof,
         guarantee=record["guarantee"],
         optimal=bool(record["optimal"]),
         guesses=record["guesses"] and Guesses(**record["guesses"]),
         notes=tuple(map(str, record["notes"])),
-        margin=number(record["margin"]),
+        margin=number("margin"),
         divided=divided,
     )
 

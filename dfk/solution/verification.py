@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,13 +14,6 @@ from dfk.support.errors import InfeasibleError, warn
 LEAST_FACTOR = {"paper": 4, "leaders": 3}
 OWN_METHODS = ("search", "paper", "leaders", "exact", "assign")  # another's claims are its own
 SLACK = 1 + 1e-9
-
-
-class Review(NamedTuple):
-    """The solution with its false claims mended or dropped, and what was wrong with each."""
-
-    solution: Solution
-    faults: list[str]
 
 
 def verify(solution: Solution) -> bool:
@@ -43,11 +35,14 @@ def verify(solution: Solution) -> bool:
     return not faults
 
 
-def review(solution: Solution) -> Review:
-    """Recompute every claim that can be. `unchecked` then names those that cannot."""
+def review(solution: Solution) -> tuple[Solution, list[str]]:
+    """The solution with its false claims mended or dropped, and what was wrong with each.
+
+    Its `unchecked` names the claims that cannot be recomputed.
+    """
     faults: list[str] = []
     solution = _review_fractional_cost(solution, faults)
-    solution, proved = _review_certificate(solution, faults)
+    proved = _review_certificate(solution, faults)
     solution = _review_lower_bound(solution, proved, faults)
     solution = _review_guarantee(solution, faults)
 
@@ -60,7 +55,7 @@ def review(solution: Solution) -> Review:
         "margin": solution.margin is not None,
     }
     unchecked = tuple(name for name, in_doubt in doubts.items() if in_doubt)
-    return Review(replace(solution, unchecked=unchecked), faults)
+    return replace(solution, unchecked=unchecked), faults
 
 
 def _review_fractional_cost(solution: Solution, faults: list[str]) -> Solution:
@@ -79,10 +74,10 @@ def _review_fractional_cost(solution: Solution, faults: list[str]) -> Solution:
     return replace(solution, fractional_cost=cost, prices=prices)
 
 
-def _review_certificate(solution: Solution, faults: list[str]) -> tuple[Solution, float]:
-    """Also returns the bound that the certificate proves, or 0."""
+def _review_certificate(solution: Solution, faults: list[str]) -> float:
+    """The bound that the certificate proves, or 0."""
     if solution.certificate is None:
-        return solution, 0.0
+        return 0.0
     instance, (multipliers, prices, stated) = solution.instance, solution.certificate
     shapes = (instance.n_clients,), (instance.n_facilities, len(instance.group_labels))
     proved = 0.0
@@ -92,7 +87,7 @@ def _review_certificate(solution: Solution, faults: list[str]) -> tuple[Solution
         faults.append("a certificate with numbers that are not finite")
     elif not stated <= (proved := recompute_bound(instance, multipliers, prices)) * SLACK:
         faults.append(f"a certificate for the bound {stated}, but it proves only {proved}")
-    return solution, proved
+    return proved
 
 
 def _review_lower_bound(solution: Solution, proved: float, faults: list[str]) -> Solution:

@@ -4,20 +4,16 @@ docs/methods.md says what this adds, and why that changes no guarantee.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from dfk.instance import Instance, derived
 from dfk.instance.feasibility import check_plain
 from dfk.methods import bound
+from dfk.methods.paper import enumeration
 from dfk.methods.paper.coreset import Coreset, rho, sample_coreset, theorem_4_size
-from dfk.methods.paper.enumeration import (
-    Enumeration,
-    Winner,
-    plain,
-    promising_first,
-    replace_repeats,
-)
+from dfk.methods.paper.enumeration import Enumeration, Winner, replace_repeats
 from dfk.methods.paper.rings import MAX_DISTANCES, check_distances, find_pairs
 from dfk.solution import Solution
 from dfk.solution.assignment.lp import fair_assignment
@@ -26,24 +22,13 @@ from dfk.solution.claims import Claim, factor_claim, margin_note, not_claimed, u
 from dfk.support.tasks import Run
 
 
-def paper(
-    instance: Instance,
-    run: Run,
-    *,
-    eta: float,
-    gamma: float,
-    delta: float,
-    coreset_size: int | None,
-    ring_colors: bool,
-    assign_on: str,
-    max_guesses: int | None,
-    prune: bool,
-) -> Solution:
-    """Run Algorithm 1. docs/interface.md describes the options."""
+def paper(instance: Instance, run: Run, **options: Any) -> Solution:
+    """Run Algorithm 1, with all the options that `options.py` lists for it."""
     check_plain(instance, "paper")
-    size = coreset_size or theorem_4_size(instance, eta, gamma)
+    delta, ring_colors, assign_on = options["delta"], options["ring_colors"], options["assign_on"]
+    size = options["coreset_size"] or theorem_4_size(instance, options["eta"], options["gamma"])
     coreset = sample_coreset(instance, size, np.random.default_rng(run.seed))  # line 1
-    how = Enumeration(max_guesses, prune, run)
+    how = Enumeration(options["max_guesses"], options["prune"], run)
     centers, winner = choose_centers(instance, coreset, delta, ring_colors, how)  # lines 2–15
     solution = rounded(instance, centers, "paper")  # lines 16–17, on the clients: repair 5
     if assign_on == "coreset":
@@ -65,7 +50,7 @@ def paper(
     else:
         halved = ring_colors or np.count_nonzero(instance.most) == 1
         claims = _best_factor(solution, delta, halved, unmet(lemma_7), run)
-    claims += margin_note(guesses.taken, guesses.counted, margin, "line 15's cost")
+    claims += margin_note(guesses, margin, "line 15's cost")
     return solution.claiming(*claims)  # line 18
 
 
@@ -83,7 +68,8 @@ def choose_centers(
     limit = bound.MAX_CERTIFIED_PAIRS if how.prune else MAX_DISTANCES
     check_distances(sample.n_facilities, sample.n_clients, limit)
     pairs = find_pairs(sample, delta, ring_colors)  # lines 2–3
-    winner = (promising_first if how.prune else plain)(sample, pairs, how)  # lines 4–15
+    best_of = enumeration.promising_first if how.prune else enumeration.plain
+    winner = best_of(sample, pairs, how)  # lines 4–15
     return np.sort(instance.eligible[replace_repeats(sample, winner.chosen)]), winner
 
 
@@ -117,10 +103,9 @@ def _best_factor(
         why = f"by Lemma 7's conclusion, checked on all clients: {check}"
         return [factor_claim(4 + delta, limit, why)]
     if not doubts:
-        weaker = factor_claim(
-            5 + delta, limit, "for a complete run on all clients without ring colours"
-        )
-        return [weaker, Claim("note", f"ring_colors=True proves {4 + delta:.15g}.")]
+        why = "for a complete run on all clients without ring colours"
+        advice = Claim("note", f"ring_colors=True proves {4 + delta:.15g}.")
+        return [factor_claim(5 + delta, limit, why), advice]
     if not bound.fits(solution.instance):
         check = "the instance is too large to check Lemma 7 on all clients"
     return [not_claimed([*doubts, check])]

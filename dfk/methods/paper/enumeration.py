@@ -10,15 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dfk.instance import Instance
+from dfk.instance import Instance, derived
 from dfk.methods import bound
-from dfk.methods.paper.guesses import (
-    Families,
-    count_guesses,
-    guess_families,
-    list_guesses,
-    right_guess,
-)
+from dfk.methods.paper import guesses
+from dfk.methods.paper.guesses import count_guesses, guess_families, list_guesses, right_guess
 from dfk.methods.paper.rings import Pairs, Rings, TooManyDistances, build_rings, ring_members
 from dfk.methods.paper.submodular import examine
 from dfk.methods.search.algorithm import search
@@ -55,7 +50,8 @@ class Winner(NamedTuple):
 def plain(sample: Instance, pairs: Pairs, how: Enumeration) -> Winner:
     """Take every guess in turn or, past the budget, an even spread of them."""
     rings = build_rings(sample, pairs, np.arange(len(pairs.leaders)))
-    sure = right_guess(pairs, _any_centers(sample))  # so that any budget gives an answer
+    any_centers = derived.topped_up(sample, np.empty(0, dtype=np.int64))
+    sure = right_guess(pairs, any_centers)  # so that any budget gives an answer
     return _enumerate(rings, guess_families(pairs, sample.most), sure, np.inf, how)
 
 
@@ -66,8 +62,8 @@ def promising_first(sample: Instance, pairs: Pairs, how: Enumeration) -> Winner:
     Φ(C†, H) bounds every guess at once. It also rules out each ring whose members are all too
     dear to open. If the guesses among the other rings fit the budget, they are all taken.
     """
-    families = guess_families(pairs, sample.most)
-    counted, most = count_guesses(families), how.max_guesses or DEFAULT_GUESSES
+    counted = count_guesses(guess_families(pairs, sample.most))
+    most = how.max_guesses or DEFAULT_GUESSES
     if counted <= min(most, QUICK_WORK / (sample.n_facilities * sample.n_clients + 1_000)):
         return plain(sample, pairs, how)
 
@@ -89,7 +85,7 @@ def promising_first(sample: Instance, pairs: Pairs, how: Enumeration) -> Winner:
 
     cutoff = cost * (1 + 1e-9)  # ties go to the first guess, as in `plain`
     contenders = np.flatnonzero(bound.if_opened(sample, proof) <= cutoff)
-    finished = _finish(sample, pairs, families, contenders, cutoff, how)
+    finished = _finish(sample, pairs, contenders, cutoff, how)
     if finished is None:
         return Winner(cost, chosen, Guesses(counted, 0, len(tried)), gap(cost, proof.bound))
     examined = finished.guesses.examined
@@ -112,16 +108,12 @@ def replace_repeats(sample: Instance, chosen: np.ndarray) -> np.ndarray:
 
 
 def _finish(
-    sample: Instance,
-    pairs: Pairs,
-    families: Families,
-    contenders: np.ndarray,
-    cutoff: float,
-    how: Enumeration,
+    sample: Instance, pairs: Pairs, contenders: np.ndarray, cutoff: float, how: Enumeration
 ) -> Winner | None:
     """Take every guess whose rings each hold a contender, or None if that is over the budget."""
     held = ring_members(sample, pairs, np.arange(len(pairs.leaders)), contenders)
     alive = np.flatnonzero([len(members) for members in held])
+    families = guess_families(pairs, sample.most)
     families = [(np.flatnonzero(np.isin(alive, rings)), count) for rings, count in families]
     if count_guesses(families) > (how.max_guesses or DEFAULT_GUESSES):
         return None
@@ -135,7 +127,7 @@ def _finish(
 
 
 def _enumerate(
-    rings: Rings, families: Families, sure: np.ndarray, cutoff: float, how: Enumeration
+    rings: Rings, families: guesses.Families, sure: np.ndarray, cutoff: float, how: Enumeration
 ) -> Winner:
     """Lines 4–15 in batches, for a set whose cost is below `cutoff`."""
     counted = count_guesses(families)
@@ -146,7 +138,7 @@ def _enumerate(
     best, chosen, pruned = cutoff, np.empty(0, dtype=np.int64), 0
     with progress_bar(f"guesses, of {count_text(counted)} in all", taken, how.run.progress) as bar:
         while wave := list(islice(batches, WAVE)):
-            tasks = [(rings, guesses, best, how.prune) for guesses in wave]
+            tasks = [(rings, listed, best, how.prune) for listed in wave]
             for cost, found, skipped in run_tasks(_examine, tasks, how.run.n_jobs):
                 if cost < best:
                     best, chosen = cost, found
@@ -170,8 +162,3 @@ def _work(rings: Rings) -> float:
 
 def _budget(rings: Rings, how: Enumeration) -> int:
     return how.max_guesses or int(np.clip(DEFAULT_WORK / _work(rings), 1, DEFAULT_GUESSES))
-
-
-def _any_centers(sample: Instance) -> np.ndarray:
-    by_color = enumerate(sample.most)
-    return np.concatenate([np.flatnonzero(sample.facility_codes == h)[:q] for h, q in by_color])

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from dfk.instance import Instance
-from dfk.support.kernels import jit
 from dfk.support.tasks import blocks
 
 MAX_DISTANCES = 100_000_000  # facilities in the rings × coreset points
@@ -126,29 +125,10 @@ def build_rings(sample: Instance, pairs: Pairs, which: np.ndarray) -> Rings:
     check_distances(len(facilities), sample.n_clients, MAX_DISTANCES)
     padding = 0, -sample.n_clients % 16  # weightless points, to fill whole vector registers
     distances = np.pad(sample.distances(facilities), [(0, 0), padding])
-    nearest = _distances_to_rings(distances, members, bounds)
+    nearest = np.array([distances[rows].min(axis=0) for rows in np.split(members, bounds[1:-1])])
     # Repair 2: a ring can be 2(1+δ)λ across, so f′ stands that far off, not 2λ.
     fictitious = nearest + 2 * (1 + pairs.delta) * pairs.radii[which, None]
+    colors, weights = sample.facility_codes[facilities], np.pad(sample.weights, padding)
     return Rings(
-        facilities=facilities,
-        colors=sample.facility_codes[facilities],
-        quotas=sample.most,
-        distances=distances,
-        weights=np.pad(sample.weights, padding),
-        members=members,
-        bounds=bounds,
-        nearest=nearest,
-        fictitious=fictitious,
+        facilities, colors, sample.most, distances, weights, members, bounds, nearest, fictitious
     )
-
-
-@jit
-def _distances_to_rings(
-    distances: np.ndarray, members: np.ndarray, bounds: np.ndarray
-) -> np.ndarray:
-    nearest = np.full((len(bounds) - 1, distances.shape[1]), np.inf)
-    for ring in range(len(nearest)):
-        for at in range(bounds[ring], bounds[ring + 1]):
-            for c in range(distances.shape[1]):
-                nearest[ring, c] = min(nearest[ring, c], distances[members[at], c])
-    return nearest

@@ -5,7 +5,7 @@ a copy a ring, and the other allows each colour its quota. Φ(C†, F′) is fix
 maximising Δ(H) is minimising Φ(C†, H ∪ F′).
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,6 +28,7 @@ class Choice(NamedTuple):
     costs: np.ndarray
     base: np.ndarray
     rest: np.ndarray
+    far: np.ndarray  # infinity for each point: the `base` of a set without F′
     terms: np.ndarray  # of a sum over the points
     room: np.ndarray  # for each colour, the centres still to choose
     taker: np.ndarray  # for each colour, the ring that an augmenting path would give it to
@@ -50,6 +51,7 @@ def examine(
         costs=np.zeros((k, t)),
         base=np.zeros(size),
         rest=np.zeros(size),
+        far=np.full(size, np.inf),
         terms=np.zeros(size),
         room=np.full(t, 0),
         taker=np.full(t, -1),
@@ -57,12 +59,12 @@ def examine(
     )
     winner, pruned = np.full(k, -1), 0
     for guess in guesses:
-        if prune and _cost(rings.nearest, guess, rings.weights, choice) >= best:
+        if prune and _cost(rings.nearest, guess, choice.far, rings.weights, choice) >= best:
             pruned += 1
             continue
-        _least(rings.fictitious, guess, choice.base)  # line 12
+        _least(rings.fictitious, guess, -1, choice.far, choice.base)  # line 12
         if maximise(rings, guess, choice):  # line 14
-            cost = _cost(rings.distances, choice.chosen, rings.weights, choice)
+            cost = _cost(rings.distances, choice.chosen, choice.far, rings.weights, choice)
             if cost < best:  # line 15
                 best = cost
                 for i in range(k):
@@ -81,15 +83,14 @@ def maximise(rings: Rings, guess: np.ndarray, choice: Choice) -> bool:
     k, moved = len(guess), 0
     for color in range(len(rings.quotas)):
         choice.room[color] = rings.quotas[color]
-    for i in range(k):
-        choice.chosen[i] = -1
+    choice.chosen[:] = -1
     for i in range(k):
         _price_ring(rings, guess, i, choice)
         moved = _augment(i, rings.colors, choice)
         if moved < 0:
             return False
 
-    value, i = _with_fictitious(rings, choice), 0
+    value, i = _cost(rings.distances, choice.chosen, choice.base, rings.weights, choice), 0
     settled = 0 if moved else 1  # rings in a row with no better move; the last has just chosen
     while settled < k:
         _price_ring(rings, guess, i, choice)
@@ -110,10 +111,9 @@ def maximise(rings: Rings, guess: np.ndarray, choice: Choice) -> bool:
 @step
 def _price_ring(rings: Rings, guess: np.ndarray, i: int, choice: Choice) -> None:
     """Find ring i's best facility of each colour, given the other rings' choices."""
-    _without(rings.distances, i, choice)
-    for color in range(len(rings.quotas)):
-        choice.costs[i, color] = np.inf
-        choice.picks[i, color] = -1
+    _least(rings.distances, choice.chosen, i, choice.base, choice.rest)
+    choice.costs[i] = np.inf
+    choice.picks[i] = -1
     for at in range(rings.bounds[guess[i]], rings.bounds[guess[i] + 1]):
         f = rings.members[at]
         for c in range(len(rings.weights)):
@@ -133,7 +133,7 @@ def _trade_colors(rings: Rings, i: int, value: float, choice: Choice) -> float:
         own, other = rings.colors[mine], rings.colors[theirs]
         if own != other and picks[i, other] >= 0 and picks[j, own] >= 0:
             chosen[i], chosen[j] = picks[i, other], picks[j, own]
-            cost = _with_fictitious(rings, choice)
+            cost = _cost(rings.distances, choice.chosen, choice.base, rings.weights, choice)
             if cost < value * BETTER:
                 value = cost
             else:
@@ -149,8 +149,7 @@ def _augment(ring: int, colors: np.ndarray, choice: Choice) -> int:
     """
     chosen, picks, costs = choice.chosen, choice.picks, choice.costs
     room, taker, queue = choice.room, choice.taker, choice.queue
-    for color in range(len(room)):
-        taker[color] = -1
+    taker[:] = -1
     queue[0], head, tail = ring, 0, 1
     while head < tail:
         i, free = queue[head], -1
@@ -179,42 +178,22 @@ def _augment(ring: int, colors: np.ndarray, choice: Choice) -> int:
 
 
 @step
-def _with_fictitious(rings: Rings, choice: Choice) -> float:
-    """Φ(C†, H ∪ F′) for the facilities chosen."""
-    _without(rings.distances, -1, choice)
-    return _weighted_sum(rings.weights, choice)
-
-
-@step
-def _without(distances: np.ndarray, skip: int, choice: Choice) -> None:
-    """Set `rest` to each point's distance to F′ and the chosen facilities but ring `skip`'s."""
-    chosen, rest = choice.chosen, choice.rest
-    for c in range(len(rest)):
-        rest[c] = choice.base[c]
-    for i in range(len(chosen)):
-        if i != skip and chosen[i] >= 0:
-            for c in range(len(rest)):
-                rest[c] = min(rest[c], distances[chosen[i], c])
-
-
-@step
-def _cost(table: np.ndarray, rows: np.ndarray, weights: np.ndarray, choice: Choice) -> float:
-    """Φ of some rows of a table."""
-    _least(table, rows, choice.rest)
-    return _weighted_sum(weights, choice)
-
-
-@step
-def _least(table: np.ndarray, rows: np.ndarray, out: np.ndarray) -> None:
-    for c in range(len(out)):
-        out[c] = np.inf
-    for row in rows:
-        for c in range(len(out)):
-            out[c] = min(out[c], table[row, c])
-
-
-@step
-def _weighted_sum(weights: np.ndarray, choice: Choice) -> float:
+def _cost(
+    table: np.ndarray, rows: np.ndarray, start: np.ndarray, weights: np.ndarray, choice: Choice
+) -> float:
+    """Φ of some rows of a table: with F′ if `start` is `base`, and without it if that is `far`."""
+    _least(table, rows, -1, start, choice.rest)
     for c in range(len(weights)):
         choice.terms[c] = weights[c] * choice.rest[c]
     return sum_by_halves(choice.terms)
+
+
+@step
+def _least(table: np.ndarray, rows: np.ndarray, skip: int, start: np.ndarray, out: Any) -> None:
+    """Set `out` to the least of `start` and these rows, but for `rows[skip]` and any that is −1."""
+    for c in range(len(out)):
+        out[c] = start[c]
+    for i, row in enumerate(rows):
+        if i != skip and row >= 0:
+            for c in range(len(out)):
+                out[c] = min(out[c], table[row, c])
