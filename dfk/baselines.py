@@ -37,17 +37,15 @@ DELTA = 0.5  # of the two baselines that guess rings; less makes more and thinne
 NEAR_MEMBERS = 100  # of each colour, from which a cluster of Dickerson's takes its centre
 
 
-def _as_solver(baseline: Baseline) -> Baseline:
+def _as_solver(rival: Baseline) -> Baseline:
     """Run a baseline as `solve` runs a method, so that fixed sites and forbidden pairs count.
 
     One that builds on another calls it through `unwrap`, so that this happens only once.
     """
 
-    @wraps(baseline)
-    def run(instance: Instance, *arguments: Any, **options: Any) -> Solution:
-        return run_method(
-            instance, lambda view: baseline(view, *arguments, **options), Run(), baseline=True
-        )
+    @wraps(rival)
+    def run(instance: Instance, *args: Any, **kwargs: Any) -> Solution:
+        return run_method(instance, lambda view: rival(view, *args, **kwargs), Run(), baseline=True)
 
     return cast(Baseline, run)
 

@@ -15,9 +15,8 @@ from dfk.support.errors import whole
 
 BUNDLED = ("adult", "credit", "sacramento")
 ADULT_FEATURES = ["age", "final-weight", "education-num", "capital-gain", "hours-per-week"]
-CREDIT_FEATURES = ["LIMIT_BAL", "AGE"] + [
-    f"{kind}_AMT{month}" for kind in ("BILL", "PAY") for month in range(1, 7)
-]
+CREDIT_AMOUNTS = [f"{kind}_AMT{month}" for kind in ("BILL", "PAY") for month in range(1, 7)]
+CREDIT_FEATURES = ["LIMIT_BAL", "AGE", *CREDIT_AMOUNTS]
 
 
 class Dataset(NamedTuple):
@@ -109,13 +108,9 @@ def segregated(
     return Dataset(points, np.where(rng.random(n) < segregation, homes % groups, mixed))
 
 
-def blobs(
-    n: int, *, groups: int = 2, neighborhoods: int = 6, features: int = 2, seed: int = 0
-) -> Dataset:
-    """Gaussian neighbourhoods in which the groups mix freely, so that fairness is nearly free."""
-    return segregated(
-        n, groups=groups, neighborhoods=neighborhoods, segregation=0, features=features, seed=seed
-    )
+def blobs(n: int, **options: int) -> Dataset:
+    """`segregated`'s neighbourhoods and options, but groups mix, so fairness is nearly free."""
+    return segregated(n, segregation=0, **options)
 
 
 def gradient(n: int, *, groups: int = 2, features: int = 2, seed: int = 0) -> Dataset:

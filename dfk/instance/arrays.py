@@ -102,13 +102,11 @@ def amount_each(name: str, values: Any, count: int, owners: str, allow_inf: bool
     if values is None:
         return np.ones(count)
     values = as_pandas(values)
-    if not isinstance(values, pd.Series | pd.DataFrame):
-        values = np.asarray(values)
-    if values.ndim == 0:
+    if np.ndim(values) == 0 or issparse(values):
         raise ValueError(f"{name} must give one number for each of the {count} {owners}")
     numbers = amounts(name, values, allow_inf)
     if numbers.shape != (count, 1):
-        raise ValueError(f"there are {count} {owners}, but {name} has shape {values.shape}")
+        raise ValueError(f"there are {count} {owners}, but {name} has shape {np.shape(values)}")
     return numbers[:, 0]
 
 

@@ -8,25 +8,25 @@ bounded, every cluster can still mirror the population, so it remains that they 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from fractions import Fraction
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import milp
 
 from dfk.support.errors import InfeasibleError, whole
 
-Shares = tuple[Fraction, ...]
+if TYPE_CHECKING:
+    from dfk.instance import Instance
 
 
-def share_bounds(
-    labels: Any, members: Any, cell_sizes: Any, tolerance: Any, min_share: Any, max_share: Any
-) -> tuple[Shares, Shares]:
-    """The paper's β and α as exact fractions. A bound that is not given comes from `tolerance`."""
+def share_bounds(instance: "Instance", tolerance: Any, min_share: Any, max_share: Any) -> Any:
+    """The paper's β and α, as tuples of fractions. Any that is not given follows `tolerance`."""
+    labels, cell_sizes = instance.group_labels, instance.cell_sizes
     slack = _fraction("tolerance", tolerance)
     least = _by_label("min_share", min_share, labels)
     most = _by_label("max_share", max_share, labels)
     total, beta, alpha = sum(map(Fraction, cell_sizes.tolist())), [], []
-    for label, cells in zip(labels, members, strict=True):
+    for label, cells in zip(labels, instance.members, strict=True):
         size = sum(map(Fraction, cell_sizes[cells > 0].tolist()), Fraction(0))
         share = size / total
         low = share * (1 - slack)
@@ -45,34 +45,36 @@ def share_bounds(
     return tuple(beta), tuple(alpha)
 
 
-def default_quotas(
-    labels: Sequence[Hashable], colors: np.ndarray, weights: np.ndarray, k: int, fixed: np.ndarray
-) -> dict[Hashable, int]:
-    """k centres in proportion to the facility groups' weights, by largest remainders.
+def _default_quotas(instance: "Instance", people: np.ndarray) -> dict[Hashable, int]:
+    """k centres in proportion to the facility groups' people, by largest remainders.
 
     A group gets at least its fixed facilities, and no more centres than it has facilities.
     """
-    available = np.bincount(colors)
-    sizes = np.bincount(colors, weights)
+    colors, k, fixed = instance.facility_codes, instance.k, instance.fixed
+    available, sizes = np.bincount(colors), np.bincount(colors, people)
     counts = np.bincount(colors[fixed], minlength=len(available))
     for _ in range(min(k, len(colors)) - len(fixed)):
         owed = sizes * k - counts * sizes.sum()
         counts[np.where(counts < available, owed, -np.inf).argmax()] += 1
-    return dict(zip(labels, counts.tolist(), strict=True))
+    return dict(zip(instance.facility_labels, counts.tolist(), strict=True))
 
 
-def quota_bounds(
-    labels: Sequence[Hashable], colors: np.ndarray, k: int, quotas: Any, fixed: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def quota_bounds(instance: "Instance", quotas: Any, people: np.ndarray) -> tuple[np.ndarray, ...]:
     """The fewest and most centres of each facility group. A group left out gets none."""
-    sizes = np.bincount(colors)
+    labels, k, fixed = instance.facility_labels, instance.k, instance.fixed
+    sizes = np.bincount(instance.facility_codes)
     if k > sizes.sum():
         raise InfeasibleError(f"k is {k}, but there are only {sizes.sum()} facilities; lower k")
     if k < len(fixed):
         raise InfeasibleError(f"{len(fixed)} facilities are fixed, but k is {k}; raise k")
+    if quotas is None:
+        quotas = _default_quotas(instance, people)
+    elif instance.fairness == "marginal" and hasattr(quotas, "items"):  # (column, value) will do
+        values = {label: label[1] for label in instance.group_labels[: len(instance.attributes[0])]}
+        quotas = {values.get(label, label): quota for label, quota in quotas.items()}
     given = _by_label("quotas", quotas, labels)
     fewest, most = np.array([_range(label, given.get(label, 0)) for label in labels]).T
-    pinned = np.bincount(colors[fixed], minlength=len(sizes))
+    pinned = np.bincount(instance.facility_codes[fixed], minlength=len(sizes))
     for label, need, allowed, size, count in zip(labels, fewest, most, sizes, pinned, strict=True):
         if need > size:
             raise InfeasibleError(
@@ -93,17 +95,13 @@ def quota_bounds(
     return np.maximum(fewest, k - most.sum() + most), np.minimum(most, k - fewest.sum() + fewest)
 
 
-def least_within(
-    values: np.ndarray, colors: np.ndarray, fewest: np.ndarray, most: np.ndarray, k: int
-) -> np.ndarray:
-    """The positions of the k least values within the quotas. Ties go to the first."""
-    return chooser(colors, fewest, most, k)(values)
+def least_within(values: np.ndarray, *quotas: Any) -> np.ndarray:
+    """The positions of the k least values within `quotas`, which are `chooser`'s arguments."""
+    return chooser(*quotas)(values)
 
 
-def chooser(
-    colors: np.ndarray, fewest: np.ndarray, most: np.ndarray, k: int
-) -> Callable[[np.ndarray], np.ndarray]:
-    """`least_within` as a function of the values alone, for those who ask often."""
+def chooser(colors: np.ndarray, fewest: np.ndarray, most: np.ndarray, k: int) -> Callable[..., Any]:
+    """`least_within` as a function of the values alone. Ties go to the first."""
     quotas = [(np.flatnonzero(colors == h), fewest[h], most[h]) for h in np.flatnonzero(most)]
 
     def choose(values: np.ndarray) -> np.ndarray:
@@ -173,9 +171,8 @@ def _by_label(name: str, given: Any, labels: Sequence[Hashable]) -> Mapping[Hash
         return {}
     if not hasattr(given, "items"):
         raise ValueError(f"{name} must map group labels to values, such as {{{labels[0]!r}: ...}}")
-    for label, _ in given.items():
-        if label not in labels:
-            raise ValueError(f"{name} names the unknown group {label!r}; there are {list(labels)}")
+    if unknown := [label for label, _ in given.items() if label not in labels]:
+        raise ValueError(f"{name} names the unknown group {unknown[0]!r}; there are {list(labels)}")
     return dict(given.items())
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dfk.instance import arrays, constraints, feasibility, metrics
-from dfk.instance.arrays import as_pandas, check_order, index_of
+from dfk.instance.arrays import amount_each, as_pandas, check_order, index_of
 from dfk.instance.groups import Groups, disjoint, read_groups
 from dfk.instance.points import Columns, is_among_rows, read_costs, read_counts, read_points
 from dfk.support.errors import InfeasibleError, Row, warn, whole
@@ -83,11 +83,9 @@ class Instance:
         self.metric_options = metrics.fit_options(
             self.metric, self.clients, self.weights, self.facilities, list(self.columns.categories)
         )
-        self.exact_beta, self.exact_alpha = constraints.share_bounds(
-            self.group_labels, self.members, self.cell_sizes, tolerance, min_share, max_share
-        )
-        self.beta = np.array(self.exact_beta, dtype=float)
-        self.alpha = np.array(self.exact_alpha, dtype=float)
+        shares = constraints.share_bounds(self, tolerance, min_share, max_share)
+        self.exact_beta, self.exact_alpha = shares
+        self.beta, self.alpha = np.array(shares, dtype=float)
 
         self.fixed = arrays.read_fixed(fixed, self.n_facilities, sites)
         self._read_facility_groups(facility_groups, apart=facilities is not None)
@@ -96,7 +94,9 @@ class Instance:
             located = self.metric != "precomputed"
             if located or grouped_alike or is_among_rows(clients, self.clients):
                 facility_weights = self.weights
-        self._read_quotas(quotas, facility_weights)
+        people = amount_each("facility_weights", facility_weights, self.n_facilities, "facilities")
+        self.default_quotas = quotas is None
+        self.fewest, self.most = constraints.quota_bounds(self, quotas, people)
         self._read_sizes(min_size, max_size)
         feasibility.check(self)
 
@@ -104,11 +104,8 @@ class Instance:
     def from_counts(cls, places: Any, counts: Any, k: int, *ordered: Any, **named: Any) -> Self:
         """An instance from a places × groups table of how many people live where.
 
-        The other arguments are those of `Instance`, in its order, without `weights`.
-        Client `place * groups + group` stands for that cell. The groups are the columns of
-        `counts`, in their order; for marginal fairness, give those a level for each attribute.
-        The places are the default facilities, in the one group "all";
-        given `facility_groups`, their default quotas follow the places' populations.
+        The other arguments are those of `Instance` but `weights`. Client `place * groups + group`
+        stands for that cell, and the places are the default facilities; see docs/interface.md.
 
         >>> instance = Instance.from_counts([0, 1, 9], [[30, 10], [0, 0], [10, 30]], k=2)
         >>> instance.weights.tolist(), instance.n_facilities
@@ -270,14 +267,20 @@ class Instance:
         self.n_facilities = self.clients.shape[1]
         if hasattr(costs, "columns") and facility_groups is None:  # column i has row i's group
             check_order("the costs' columns", costs.columns.to_series(), costs.index, "their rows")
-        _warn_of_similarities(self.clients)
+        table, own = self.clients, self.clients.diagonal()
+        furthest = len(table) == self.n_facilities and (own >= table.mean(axis=1)).all()
+        if furthest and own.mean() > table.mean() * (1 + 1e-9):
+            warn(
+                "every point is further from itself than from the others on average, so this "
+                "looks like a similarity matrix; pass distances, such as max(S) - S"
+            )
         return getattr(costs, "columns", None)
 
     def _read_people(self, groups: Any, weights: Any) -> None:
         n = self.n_clients
         self.set_groups(read_groups("groups", groups, n, "clients", self.fairness))
         self.combined = self.fairness != "marginal" and isinstance(self.group_labels[0], tuple)
-        self.weights = arrays.amount_each("weights", weights, n, "clients")
+        self.weights = amount_each("weights", weights, n, "clients")
         if not self.weights.any():
             raise ValueError("the weights are all zero, so there is nobody to cluster")
         sizes = np.bincount(self.client_codes, self.weights)
@@ -302,18 +305,6 @@ class Instance:
             own = read_groups("facility_groups", groups, count, "facilities", "intersectional")
             labels, codes = own.labels, own.cell_of
         self.facility_labels, self.facility_codes = labels, codes
-
-    def _read_quotas(self, quotas: Any, people: Any) -> None:
-        labels, colors, count = self.facility_labels, self.facility_codes, self.n_facilities
-        people = arrays.amount_each("facility_weights", people, count, "facilities")
-        self.default_quotas = quotas is None
-        if self.fairness == "marginal" and hasattr(quotas, "items"):  # (column, value) will do too
-            values = {self.group_labels[h]: self.group_labels[h][1] for h in self.attributes[0]}
-            quotas = {values.get(label, label): quota for label, quota in quotas.items()}
-        if quotas is None:
-            quotas = constraints.default_quotas(labels, colors, people, self.k, self.fixed)
-        bounds = constraints.quota_bounds(labels, colors, self.k, quotas, self.fixed)
-        self.fewest, self.most = bounds
 
     def _read_sizes(self, min_size: Any, max_size: Any) -> None:
         """`capacities` is what each facility can take: in whole people, and at most everyone."""
@@ -343,16 +334,5 @@ class Instance:
 
     def __repr__(self) -> str:
         weight = "" if self.total == self.n_clients else f" of weight {self.total:,.10g}"
-        return (
-            f"Instance({self.n_clients:,} clients{weight} in {len(self.group_labels)} groups, "
-            f"{self.n_facilities:,} facilities, k={self.k})"
-        )
-
-
-def _warn_of_similarities(costs: np.ndarray) -> None:
-    own, square = costs.diagonal(), costs.shape[0] == costs.shape[1]
-    if square and (own >= costs.mean(axis=1)).all() and own.mean() > costs.mean() * (1 + 1e-9):
-        warn(
-            "every point is further from itself than from the others on average, so this "
-            "looks like a similarity matrix; pass distances, such as max(S) - S"
-        )
+        clients = f"{self.n_clients:,} clients{weight} in {len(self.group_labels)} groups"
+        return f"Instance({clients}, {self.n_facilities:,} facilities, k={self.k})"

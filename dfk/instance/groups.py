@@ -42,15 +42,13 @@ def read_groups(name: str, values: Any, count: int, owners: str, fairness: str) 
         return disjoint(*_encoded(name, table, MAX_GROUPS))
     if not table.columns.is_unique:
         raise ValueError(f"the columns of {name} must have distinct names, not {list(table)}")
-    columns = [_encoded(f"{name} column {c!r}", table[[c]], MAX_GROUPS) for c in table]
+    columns = {c: _encoded(f"{name} column {c!r}", table[[c]], MAX_GROUPS) for c in table}
     cell_labels, cell_of = _encoded(name, table, MAX_CELLS)
     _, one_of_each = np.unique(cell_of, return_index=True)
-    labels, attribute_of, members = [], [], []
-    for attribute, (own, codes) in enumerate(columns):
-        labels += [(table.columns.tolist()[attribute], value) for value in own]
-        attribute_of += [attribute] * len(own)
-        members.append(np.eye(len(own), dtype=np.int64)[:, codes[one_of_each]])
-    return Groups(tuple(labels), np.array(attribute_of), np.vstack(members), cell_labels, cell_of)
+    labels = tuple((column, value) for column, (own, _) in columns.items() for value in own)
+    members = [np.eye(len(own), dtype=np.int64)[:, of[one_of_each]] for own, of in columns.values()]
+    attribute_of = np.repeat(np.arange(len(members)), [len(rows) for rows in members])
+    return Groups(labels, attribute_of, np.vstack(members), cell_labels, cell_of)
 
 
 def _label_table(name: str, values: Any, count: int, owners: str) -> pd.DataFrame:
@@ -82,17 +80,13 @@ def _encoded(name: str, table: pd.DataFrame, limit: int) -> tuple[tuple[Any, ...
             f"{name} has {len(labels):,} different labels in {len(table):,} rows, above the "
             f"limit of {limit:,}; is it an ID or a measurement rather than a group?"
         )
+
+    def rank(label: Any) -> list[Any]:
+        parts = zip(label if table.shape[1] > 1 else [label], table.dtypes, strict=True)
+        return [of.categories.get_loc(x) if getattr(of, "ordered", False) else x for x, of in parts]
+
     try:
-        ordered = sorted(labels, key=lambda label: _rank(label, table.dtypes.tolist()))
+        ordered = sorted(labels, key=rank)
     except TypeError:
         ordered = sorted(labels, key=repr)
     return tuple(ordered), np.array([ordered.index(label) for label in labels])[codes]
-
-
-def _rank(label: Any, kinds: list[Any]) -> list[Any]:
-    """A label's sort key, where `kinds` has the type of each column that it comes from."""
-    parts = label if len(kinds) > 1 else [label]
-    return [
-        kind.categories.get_loc(part) if getattr(kind, "ordered", False) else part
-        for part, kind in zip(parts, kinds, strict=True)
-    ]

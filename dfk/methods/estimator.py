@@ -30,13 +30,9 @@ class FairKMedian(NamedOutputs, TransformerMixin, ClusterMixin, BaseEstimator):
     `n_clusters` is k and `random_state` the seed. `options` holds the method's own options.
     The other parameters are those of `dfk.Instance` and `dfk.solve`.
 
-    Attributes
-    ----------
-    labels_ : each row's cluster; for a weighted row, that of its largest portion.
-    medoid_indices_ : the rows that are centres.
-    cluster_centers_ : those rows' features, as in X; None if the metric is "precomputed".
-    inertia_ : the sum of the assigned distances (not squared), times their weights.
-    solution_ : the whole audited `Solution`.
+    `fit` sets `solution_`, the audited `Solution`, and from it `labels_`, `medoid_indices_` (the
+    rows that are centres), `cluster_centers_` (their features as in X, or None for a cost matrix)
+    and `inertia_` (the weighted sum of the assigned distances, not squared).
 
     >>> X = [[0], [1], [2], [3], [10], [11], [12], [13]]
     >>> FairKMedian(2).fit(X, sensitive_features=list("abababab")).inertia_
@@ -89,8 +85,8 @@ class FairKMedian(NamedOutputs, TransformerMixin, ClusterMixin, BaseEstimator):
         seed = self.random_state
         if not isinstance(seed, Integral):
             seed = check_random_state(seed).randint(2**31 - 1)
-        how = self.method, int(seed), self.strict, self.certify
-        self.solution_ = solve(instance, *how, n_jobs=self.n_jobs, **(self.options or {}))
+        how = {name: getattr(self, name) for name in ("method", "strict", "certify", "n_jobs")}
+        self.solution_ = solve(instance, seed=int(seed), **how, **(self.options or {}))
         self.labels_ = self.solution_.labels
         if harm := self.solution_.harm_of_labels(self.labels_):
             warn(
@@ -134,10 +130,10 @@ class FairKMedian(NamedOutputs, TransformerMixin, ClusterMixin, BaseEstimator):
         centers = instance.facilities[self.medoid_indices_]
         return pairwise(points, centers, instance.metric, instance.metric_options)
 
-    def _labels(self, distances: np.ndarray, X: Any, sensitive_features: Any) -> np.ndarray:
-        check_order("sensitive_features", sensitive_features, index_of(X), "X")
+    def _labels(self, distances: np.ndarray, X: Any, groups: Any) -> np.ndarray:
+        check_order("sensitive_features", groups, index_of(X), "X")
         instance, prices = self.solution_.instance, np.asarray(self.solution_.prices)
-        if sensitive_features is None:
+        if groups is None:
             if len(instance.group_labels) > 1:
                 warn(
                     "no sensitive_features were given, so these labels are NOT fair to any group; "
@@ -145,9 +141,8 @@ class FairKMedian(NamedOutputs, TransformerMixin, ClusterMixin, BaseEstimator):
                 )
             offers = distances + prices @ instance.group_sizes / instance.total
         else:
-            new = read_groups(
-                "sensitive_features", sensitive_features, len(distances), "rows", instance.fairness
-            )
+            count = len(distances)
+            new = read_groups("sensitive_features", groups, count, "rows", instance.fairness)
             offers = distances + (prices[:, _positions(instance, new)] @ new.members).T[new.cell_of]
         offers[:, self.solution_.idle] = np.inf
         if instance.max_distance is not None:
@@ -202,6 +197,5 @@ def _as_given(instance: Instance, rows: np.ndarray) -> np.ndarray | None:
         return points[:, ::-1]
     cells = points.astype(object) if instance.columns.categories else points
     for column, labels in instance.columns.categories.items():
-        for row, code in enumerate(points[:, column]):
-            cells[row, column] = labels[int(code)]
+        cells[:, column] = np.fromiter(labels, object)[points[:, column].astype(int)]
     return cells

@@ -153,11 +153,8 @@ def _by_worth(instance: Instance, worth: np.ndarray) -> Iterator[tuple[float, np
     """Every set of centres within the quotas, with its total worth, in rising order of that."""
     ranked = np.lexsort([worth, instance.facility_codes])
     colors = [*instance.facility_codes[ranked].tolist(), None]
-    first = tuple(
-        colors.index(color) + rank
-        for color, quota in enumerate(instance.most)
-        for rank in range(quota)
-    )
+    quotas = enumerate(instance.most)
+    first = tuple(colors.index(color) + rank for color, quota in quotas for rank in range(quota))
     heap, seen = [(worth[ranked[list(first)]].sum(), first)], {first}
     while heap:
         total, places = heapq.heappop(heap)

@@ -58,7 +58,6 @@ def read_options(method: str, given: dict[str, Any]) -> dict[str, Any]:
     if method not in OPTIONS:
         raise ValueError(f"method must be one of {list(OPTIONS)}, not {method!r}")
     known = OPTIONS[method]
-    for name in given:
-        if name not in known:
-            raise TypeError(f"method {method!r} has no option {name!r}; it has {', '.join(known)}")
+    if other := [name for name in given if name not in known]:
+        raise TypeError(f"method {method!r} has no option {other[0]!r}; it has {', '.join(known)}")
     return {name: each.check(name, given.get(name, each.default)) for name, each in known.items()}

@@ -1,8 +1,6 @@
-"""Functions that the notebooks of earlier releases called, in the forms that they had there.
+"""Functions in the forms that earlier releases' notebooks called. `old_paths.py` leads here."""
 
-Only the old module paths lead here; see `dfk/support/old_paths.py`.
-"""
-
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -15,22 +13,13 @@ from dfk.methods.paper.algorithm import on_coreset
 from dfk.methods.solving import solve
 from dfk.support.tasks import Run
 
-__all__ = [
-    "algorithm_1", "build_rings", "climb", "color_counts", "examine", "improvement",
-    "kernel_tables", "lay_ground", "leaders",
-]  # fmt: skip
+
+def _solve(method: str, instance: Instance, seed: int = 0, *run: Any, **options: Any) -> Any:
+    named: dict[str, Any] = dict(zip(["n_jobs", "progress"], run, strict=False))
+    return solve(instance, method, seed, **named, **options)
 
 
-def algorithm_1(
-    instance: Instance, seed: int = 0, n_jobs: Any = -1, progress: bool = True, **options: Any
-) -> Any:
-    return solve(instance, "paper", seed, n_jobs=n_jobs, progress=progress, **options)
-
-
-def leaders(
-    instance: Instance, seed: int = 0, n_jobs: Any = -1, progress: bool = True, **options: Any
-) -> Any:
-    return solve(instance, "leaders", seed, n_jobs=n_jobs, progress=progress, **options)
+algorithm_1, leaders = partial(_solve, "paper"), partial(_solve, "leaders")
 
 
 def climb(

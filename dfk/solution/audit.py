@@ -1,7 +1,4 @@
-"""Every figure that a solution reports, recomputed from its centres and portions alone.
-
-Nothing here is shared with a solver.
-"""
+"""A solution's figures, from its centres and portions alone. Nothing is shared with a solver."""
 
 from fractions import Fraction
 from typing import TYPE_CHECKING

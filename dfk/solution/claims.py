@@ -52,8 +52,7 @@ def emptied(which: str, why: str) -> Claim:
 def margin_note(guesses: tuple[int, int, int], margin: float | None, cost: str) -> list[Claim]:
     """The note on `Guesses` that were not all taken. `cost` names what they compete on."""
     counted, pruned, examined = guesses
-    taken = pruned + examined
-    if taken == counted:
+    if (taken := pruned + examined) == counted:
         return []
     verdict = "nothing is proved about the rest"
     if margin is not None and margin < math.inf:

@@ -101,12 +101,10 @@ class Solution:
         labels = self.labels.copy()
         labels[clients] = clusters
         split = np.bincount(clients)[clients] > 1
-        if not split.any():
-            return replace(self, labels=labels, divided=None)
         entries = portions.data[portions.data != 0][split], (clients[split], clusters[split])
         divided, rows = sparse.csr_array(entries, shape=portions.shape), np.unique(clients[split])
         labels[rows] = divided[rows].toarray().argmax(axis=1)
-        return replace(self, labels=labels, divided=divided)
+        return replace(self, labels=labels, divided=divided if len(rows) else None)
 
     def claiming(self, *claims: Claim) -> "Solution":
         """The same solution with these claims added. One with a factor becomes the guarantee."""
@@ -116,8 +114,7 @@ class Solution:
 
     def claim(self, text: str | None) -> Claim:
         """The guarantee, or one of the notes, as data."""
-        made = [claim for claim in self.claims if claim.text == text]
-        return made[0] if made else read_claim(text or "")
+        return next((claim for claim in self.claims if claim.text == text), read_claim(text or ""))
 
     def noted(self, kind: str) -> list[str]:
         """The notes of one kind."""

@@ -35,6 +35,7 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
     if callable(instance.metric):
         raise ValueError("a metric that is a function cannot be saved; use metric='precomputed'")
     apart = instance.metric != "precomputed" and instance.facilities is not instance.clients
+    heading = "k", "min_size", "metric", "feature_names", "group_labels"
     record = {
         "format": FORMAT,
         "version": VERSION,
@@ -45,11 +46,7 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
         "prices": solution.prices,
         "certificate": solution.certificate and solution.certificate._asdict(),
         "instance": {
-            "k": instance.k,
-            "min_size": instance.min_size,
-            "metric": instance.metric,
-            "feature_names": instance.feature_names,
-            "group_labels": instance.group_labels,
+            **{name: getattr(instance, name) for name in heading},
             "min_share": [str(share) for share in instance.exact_beta],
             "max_share": [str(share) for share in instance.exact_alpha],
             "facility_labels": instance.facility_labels,
@@ -141,10 +138,9 @@ def staged(*targets: Path) -> Iterator[list[Path]]:
 
 def _copy_permissions(file: Path, draft: Path) -> None:
     """The mode, and the group and owner as far as this user may give them."""
-    if hasattr(os, "chown"):
-        with suppress(OSError):
-            os.chown(draft, -1, file.stat().st_gid)
-            os.chown(draft, file.stat().st_uid, -1)
+    with suppress(OSError, AttributeError):  # Windows has no chown
+        os.chown(draft, -1, file.stat().st_gid)
+        os.chown(draft, file.stat().st_uid, -1)
     if draft.stat().st_mode != file.stat().st_mode:  # some mounts refuse any change of mode
         shutil.copymode(file, draft)
 
@@ -233,8 +229,8 @@ def _solution(record: dict[str, Any]) -> Solution:
         shape = instance.n_clients, instance.k
         divided = sparse.csr_array((amounts, (clients, clusters)), shape, dtype=float)
     if proof is not None:
-        arrays = [np.array(proof[name], dtype=float) for name in ("multipliers", "prices")]
-        proof = Certificate(arrays[0], arrays[1], float(proof["bound"]))
+        multipliers, prices = (np.array(proof[name], float) for name in ("multipliers", "prices"))
+        proof = Certificate(multipliers, prices, float(proof["bound"]))
     return Solution(
         instance,
         record["centers"],

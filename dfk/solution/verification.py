@@ -19,9 +19,8 @@ SLACK = 1 + 1e-9
 def verify(solution: Solution) -> bool:
     """Whether the certificate proves the solution's `lower_bound`, and no other claim is false.
 
-    `fractional_cost`, and with it the gap, is computed again. The exact method's branch and bound
-    can prove more than any certificate, and a factor may rest on how a run went. A warning names
-    such claims, which are then neither confirmed nor refuted.
+    A warning names the claims that only solving again can confirm, such as a bound from the exact
+    method's branch and bound. docs/interface.md says how each claim is checked.
     """
     if solution.certificate is None or solution.lower_bound is None:
         raise ValueError("this solution has no certificate; solve with certify=True")
@@ -36,10 +35,7 @@ def verify(solution: Solution) -> bool:
 
 
 def review(solution: Solution) -> tuple[Solution, list[str]]:
-    """The solution with its false claims mended or dropped, and what was wrong with each.
-
-    Its `unchecked` names the claims that cannot be recomputed.
-    """
+    """The solution with false claims mended or dropped and `unchecked` set, and the faults."""
     faults: list[str] = []
     solution = _review_fractional_cost(solution, faults)
     proved = _review_certificate(solution, faults)
@@ -119,10 +115,8 @@ def _review_guarantee(solution: Solution, faults: list[str]) -> Solution:
 
 def _may_hold(solution: Solution) -> bool:
     claim = solution.claim(solution.guarantee)
-    if claim == OPTIMAL_FRACTIONAL:
-        return solution.optimal
-    if claim == OPTIMAL_WHOLE:
-        return solution.optimal and not solution.violation
+    if claim in (OPTIMAL_FRACTIONAL, OPTIMAL_WHOLE):
+        return solution.optimal and (claim == OPTIMAL_FRACTIONAL or not solution.violation)
     return (
         (claim.factor or 0) >= LEAST_FACTOR.get(solution.method, math.inf)
         and solution.instance.is_metric

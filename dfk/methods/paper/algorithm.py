@@ -1,7 +1,4 @@
-"""Algorithm 1 at real size. `dfk/algorithm1.py` is its specification, and is the one to read first.
-
-docs/methods.md says what this adds, and why that changes no guarantee.
-"""
+"""Algorithm 1 at real size. Read `dfk/algorithm1.py` first; docs/methods.md says what this adds."""
 
 from dataclasses import replace
 from typing import Any
@@ -25,32 +22,23 @@ from dfk.support.tasks import Run
 def paper(instance: Instance, run: Run, **options: Any) -> Solution:
     """Run Algorithm 1, with all the options that `options.py` lists for it."""
     check_plain(instance, "paper")
-    delta, ring_colors, assign_on = options["delta"], options["ring_colors"], options["assign_on"]
     size = options["coreset_size"] or theorem_4_size(instance, options["eta"], options["gamma"])
     coreset = sample_coreset(instance, size, np.random.default_rng(run.seed))  # line 1
     how = Enumeration(options["max_guesses"], options["prune"], run)
+    delta, ring_colors = options["delta"], options["ring_colors"]
     centers, winner = choose_centers(instance, coreset, delta, ring_colors, how)  # lines 2–15
     solution = rounded(instance, centers, "paper")  # lines 16–17, on the clients: repair 5
-    if assign_on == "coreset":
+    if options["assign_on"] == "coreset":
         solution = _assign_as_printed(solution, coreset)
-    guesses, margin = winner.guesses, winner.margin
-    solution = replace(solution, guesses=guesses, margin=margin)
+    solution = replace(solution, guesses=winner.guesses, margin=winner.margin)
 
-    lemma_9 = {
-        "the costs are not known to be a metric": instance.is_metric,
-        "the assignment was solved on the coreset": assign_on == "clients",
-    }
     everyone = len(coreset.points) == np.count_nonzero(instance.weights)
     lemma_7 = {
         "the coreset is a sample, for which no η is proved": everyone,
-        "max_guesses left some guesses unexamined": guesses.complete,
+        "max_guesses left some guesses unexamined": winner.guesses.complete,
     }
-    if unmet(lemma_9):
-        claims = [not_claimed(unmet(lemma_9))]
-    else:
-        halved = ring_colors or np.count_nonzero(instance.most) == 1
-        claims = _best_factor(solution, delta, halved, unmet(lemma_7), run)
-    claims += margin_note(guesses, margin, "line 15's cost")
+    claims = _best_factor(solution, unmet(lemma_7), run, options)
+    claims += margin_note(winner.guesses, winner.margin, "line 15's cost")
     return solution.claiming(*claims)  # line 18
 
 
@@ -81,19 +69,24 @@ def _assign_as_printed(solution: Solution, coreset: Coreset) -> Solution:
     return solution.with_portions(round_assignment(instance, shares, distances))
 
 
-def _best_factor(
-    solution: Solution, delta: float, halved: bool, doubts: list[str], run: Run
-) -> list[Claim]:
+def _best_factor(solution: Solution, doubts: list[str], run: Run, options: Any) -> list[Claim]:
     """The best factor that is proved for this run, or else a note that says why none is.
 
     By Lemma 9 the cost is at most 2·opt + Φ(C, H). That leaves Φ(C, H) ≤ (2+δ)·opt, which Lemma 7
     proves if line 14 `halved` the best improvement and there are no `doubts`. Any lower bound on
     opt can also check it afterwards. With every ring merely filled, Φ(C, H) ≤ (3+δ)·opt.
     """
-    limit = solution.instance.rounding_limit
+    instance, delta, limit = solution.instance, options["delta"], solution.instance.rounding_limit
+    lemma_9 = {
+        "the costs are not known to be a metric": instance.is_metric,
+        "the assignment was solved on the coreset": options["assign_on"] == "clients",
+    }
+    if unmet(lemma_9):
+        return [not_claimed(unmet(lemma_9))]
+    halved = options["ring_colors"] or np.count_nonzero(instance.most) == 1
     if halved and not doubts:
         return [factor_claim(4 + delta, limit, "by Theorem 1, for a complete run on all clients")]
-    nearest, lower = bound.nearest_bound(solution.instance, solution.centers, 2 + delta, run)
+    nearest, lower = bound.nearest_bound(instance, solution.centers, 2 + delta, run)
     holds = nearest <= (2 + delta) * lower
     check = (
         f"the nearest-centre cost {nearest:,.6g} is {'' if holds else 'not '}within "
@@ -106,6 +99,6 @@ def _best_factor(
         why = "for a complete run on all clients without ring colours"
         advice = Claim("note", f"ring_colors=True proves {4 + delta:.15g}.")
         return [factor_claim(5 + delta, limit, why), advice]
-    if not bound.fits(solution.instance):
+    if not bound.fits(instance):
         check = "the instance is too large to check Lemma 7 on all clients"
     return [not_claimed([*doubts, check])]

@@ -56,18 +56,16 @@ def sample_coreset(
 
 def rho(instance: Instance, coreset: Coreset) -> np.ndarray:
     """ρ: for each client, the position in the coreset of its nearest point."""
-    n, points = instance.n_clients, coreset.points
-    nearest = np.empty(n, dtype=np.int64)
+    nearest, points = np.empty(instance.n_clients, dtype=np.int64), instance.clients[coreset.points]
     if instance.metric == "precomputed":
         # No client-to-client costs are given, so go by the shortest way through a facility.
-        for c, row in enumerate(instance.clients):
-            nearest[c] = (instance.clients[points] + row).min(axis=1).argmin()
+        nearest[:] = [(points + row).min(axis=1).argmin() for row in instance.clients]
     else:
-        for part in blocks(n, len(points)):
-            a, b = instance.clients[part], instance.clients[points]
-            distances = metrics.pairwise(a, b, instance.metric, instance.metric_options)
+        for part in blocks(len(nearest), len(points)):
+            rows = instance.clients[part]
+            distances = metrics.pairwise(rows, points, instance.metric, instance.metric_options)
             nearest[part] = distances.argmin(axis=1)
-    nearest[points] = np.arange(len(points))
+    nearest[coreset.points] = np.arange(len(points))
     return nearest
 
 

@@ -99,10 +99,8 @@ def replace_repeats(sample: Instance, chosen: np.ndarray) -> np.ndarray:
         if chosen[i] in chosen[:i]:
             others = np.setdiff1d(np.flatnonzero(colors == colors[chosen[i]]), chosen)
             served = sample.distances(chosen).min(axis=0)
-            costs = [
-                (np.minimum(sample.distances(others[part]), served) * sample.weights).sum(axis=1)
-                for part in blocks(len(others), sample.n_clients)
-            ]
+            parts = (sample.distances(others[p]) for p in blocks(len(others), sample.n_clients))
+            costs = [(np.minimum(part, served) * sample.weights).sum(axis=1) for part in parts]
             chosen[i] = others[np.concatenate(costs).argmin()]
     return chosen
 

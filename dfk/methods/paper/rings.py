@@ -65,9 +65,7 @@ def check_distances(facilities: int, points: int, limit: int) -> None:
         )
 
 
-def round_down(
-    distances: np.ndarray, smallest: float, delta: float
-) -> tuple[np.ndarray, np.ndarray]:
+def round_down(distances: np.ndarray, smallest: float, delta: float) -> tuple[np.ndarray, ...]:
     """Line 3: the radius λ in Λ with λ ≤ distance < (1+δ)λ, and the next radius.
 
     Repair 1: Λ also holds 0, for a leader that stands on its facility.
@@ -95,9 +93,8 @@ def find_pairs(sample: Instance, delta: float, ring_colors: bool) -> Pairs:
 
     described = np.column_stack([leader_of, radius_of, color_of])
     _, first, right = np.unique(described, axis=0, return_index=True, return_inverse=True)
-    return Pairs(
-        leader_of[first], radius_of[first], limit_of[first], color_of[first], right.ravel(), delta
-    )
+    leaders, radii, limits, colors = (x[first] for x in (leader_of, radius_of, limit_of, color_of))
+    return Pairs(leaders, radii, limits, colors, right.ravel(), delta)
 
 
 def ring_members(

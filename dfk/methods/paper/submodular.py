@@ -59,16 +59,15 @@ def examine(
     )
     winner, pruned = np.full(k, -1), 0
     for guess in guesses:
-        if prune and _cost(rings.nearest, guess, choice.far, rings.weights, choice) >= best:
+        if prune and _cost(rings, rings.nearest, guess, choice.far, choice) >= best:
             pruned += 1
             continue
         _least(rings.fictitious, guess, -1, choice.far, choice.base)  # line 12
         if maximise(rings, guess, choice):  # line 14
-            cost = _cost(rings.distances, choice.chosen, choice.far, rings.weights, choice)
+            cost = _cost(rings, rings.distances, choice.chosen, choice.far, choice)
             if cost < best:  # line 15
                 best = cost
-                for i in range(k):
-                    winner[i] = rings.facilities[choice.chosen[i]]
+                winner = rings.facilities[choice.chosen]
     return best, winner, pruned
 
 
@@ -90,7 +89,7 @@ def maximise(rings: Rings, guess: np.ndarray, choice: Choice) -> bool:
         if moved < 0:
             return False
 
-    value, i = _cost(rings.distances, choice.chosen, choice.base, rings.weights, choice), 0
+    value, i = _cost(rings, rings.distances, choice.chosen, choice.base, choice), 0
     settled = 0 if moved else 1  # rings in a row with no better move; the last has just chosen
     while settled < k:
         _price_ring(rings, guess, i, choice)
@@ -133,7 +132,7 @@ def _trade_colors(rings: Rings, i: int, value: float, choice: Choice) -> float:
         own, other = rings.colors[mine], rings.colors[theirs]
         if own != other and picks[i, other] >= 0 and picks[j, own] >= 0:
             chosen[i], chosen[j] = picks[i, other], picks[j, own]
-            cost = _cost(rings.distances, choice.chosen, choice.base, rings.weights, choice)
+            cost = _cost(rings, rings.distances, choice.chosen, choice.base, choice)
             if cost < value * BETTER:
                 value = cost
             else:
@@ -178,13 +177,11 @@ def _augment(ring: int, colors: np.ndarray, choice: Choice) -> int:
 
 
 @step
-def _cost(
-    table: np.ndarray, rows: np.ndarray, start: np.ndarray, weights: np.ndarray, choice: Choice
-) -> float:
+def _cost(rings: Rings, table: np.ndarray, rows: np.ndarray, start: Any, choice: Choice) -> float:
     """Φ of some rows of a table: with F′ if `start` is `base`, and without it if that is `far`."""
     _least(table, rows, -1, start, choice.rest)
-    for c in range(len(weights)):
-        choice.terms[c] = weights[c] * choice.rest[c]
+    for c in range(len(rings.weights)):
+        choice.terms[c] = rings.weights[c] * choice.rest[c]
     return sum_by_halves(choice.terms)
 
 
