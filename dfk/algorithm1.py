@@ -16,12 +16,15 @@ Five steps differ from the printed ones, which can fail:
 
 import math
 from collections.abc import Iterator
+from functools import partial
 from itertools import chain, combinations_with_replacement, product
 from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
 
+Array = np.ndarray
+Centers = list[int]  # columns of `distances`
 MAX_GUESSES = 250_000  # about a minute's work
 
 
@@ -31,7 +34,7 @@ class Ring(NamedTuple):
     leader: int
     radius: float
     color: int
-    members: np.ndarray
+    members: Array
 
 
 def algorithm_1(
@@ -45,7 +48,7 @@ def algorithm_1(
     gamma: float = 0.1,
     delta: float = 0.5,
     seed: int = 0,
-) -> tuple[np.ndarray, np.ndarray]:
+) -> tuple[Array, Array]:
     """The centres, as columns of `distances`, and each client's position among them.
 
     `distances` is clients × facilities, and colours count from 0.
@@ -75,7 +78,7 @@ def coreset_size(n: int, k: int, eta: float, gamma: float) -> int:
     return math.ceil((k * math.log(n) + math.log(1 / gamma)) / eta**2)
 
 
-def draw_coreset(distances: np.ndarray, k: int, size: int, seed: int) -> tuple[np.ndarray, ...]:
+def draw_coreset(distances: Array, k: int, size: int, seed: int) -> tuple[Array, ...]:
     """Line 1: at most `size` clients, and weights under which their cost estimates that of all."""
     n, rng = len(distances), np.random.default_rng(seed)
     if size >= n:
@@ -96,8 +99,8 @@ def draw_coreset(distances: np.ndarray, k: int, size: int, seed: int) -> tuple[n
 
 
 def choose_centers(
-    distances: np.ndarray, weights: np.ndarray, colors: np.ndarray, quotas: np.ndarray, delta: float
-) -> np.ndarray:
+    distances: Array, weights: Array, colors: Array, quotas: Array, delta: float
+) -> Array:
     """Lines 2–15. From here to line 15, the rows of `distances` are the coreset's points."""
     rings = find_rings(distances, colors, quotas, delta)  # lines 2–3 and 7
     candidates = []
@@ -108,12 +111,12 @@ def choose_centers(
     return np.sort(replace_repeats(distances, weights, colors, best))
 
 
-def phi(distances: np.ndarray, weights: np.ndarray, centers: Any) -> float:
+def phi(distances: Array, weights: Array, centers: Any) -> float:
     """The paper's Φ: the cost of sending every point to its nearest centre."""
     return float(weights @ distances[:, centers].min(axis=1))
 
 
-def list_radii(distances: np.ndarray, delta: float) -> np.ndarray:
+def list_radii(distances: Array, delta: float) -> Array:
     """Lines 2–3: Λ, which is 0 (repair 1), then d_min, (1+δ)·d_min and so on past d_max."""
     largest = distances.max() or 1
     smallest = distances[distances > 0].min(initial=largest)
@@ -121,9 +124,7 @@ def list_radii(distances: np.ndarray, delta: float) -> np.ndarray:
     return np.append(0, smallest * (1 + delta) ** np.arange(steps + 1.0))
 
 
-def find_rings(
-    distances: np.ndarray, colors: np.ndarray, quotas: np.ndarray, delta: float
-) -> list[Ring]:
+def find_rings(distances: Array, colors: Array, quotas: Array, delta: float) -> list[Ring]:
     """Line 7, for every leader, radius and colour (repair 4) that can be a right guess.
 
     The proof follows one guess, in which each optimal facility is led by its nearest point.
@@ -141,7 +142,7 @@ def find_rings(
     return rings
 
 
-def list_guesses(rings: list[Ring], quotas: np.ndarray) -> Iterator[list[Ring]]:
+def list_guesses(rings: list[Ring], quotas: Array) -> Iterator[list[Ring]]:
     """Lines 4–5: every multiset of k rings that has each colour's quota of them."""
     multisets, count = [], 1
     for color in np.flatnonzero(quotas):
@@ -156,7 +157,7 @@ def list_guesses(rings: list[Ring], quotas: np.ndarray) -> Iterator[list[Ring]]:
     return (list(chain(*by_color)) for by_color in product(*multisets))
 
 
-def to_fictitious(distances: np.ndarray, guess: list[Ring], delta: float) -> np.ndarray:
+def to_fictitious(distances: Array, guess: list[Ring], delta: float) -> Array:
     """Lines 8–12: each point's distance to F′, which has a facility 2(1+δ)λ beyond each ring."""
     to_each = []
     for ring in guess:
@@ -165,23 +166,18 @@ def to_fictitious(distances: np.ndarray, guess: list[Ring], delta: float) -> np.
     return np.min(to_each, axis=0)
 
 
-def improvement(
-    distances: np.ndarray, weights: np.ndarray, fictitious: np.ndarray, centers: list[int]
-) -> float:
+def improvement(distances: Array, weights: Array, fictitious: Array, centers: Centers) -> float:
     """Line 13: Δ(H) = Φ(C†, F′) − Φ(C†, H ∪ F′). It is monotone and submodular (Lemma 6)."""
     to_centers = distances[:, centers].min(axis=1, initial=np.inf)
     return float(weights @ np.maximum(fictitious - to_centers, 0))
 
 
 def maximise_improvement(
-    distances: np.ndarray, weights: np.ndarray, fictitious: np.ndarray, guess: list[Ring]
-) -> list[int]:
+    distances: Array, weights: Array, fictitious: Array, guess: list[Ring]
+) -> Centers:
     """Line 14: a facility from each ring. The rings' colours see to the quotas (repair 4)."""
-
-    def gain(centers: list[int]) -> float:
-        return improvement(distances, weights, fictitious, centers)
-
-    chosen: list[int] = []
+    gain = partial(improvement, distances, weights, fictitious)
+    chosen: Centers = []
     for ring in guess:  # greedy, which reaches half the best improvement
         chosen = max(([*chosen, f] for f in ring.members), key=gain)
     while True:  # single swaps, which can only add to it
@@ -194,9 +190,7 @@ def maximise_improvement(
             return chosen
 
 
-def replace_repeats(
-    distances: np.ndarray, weights: np.ndarray, colors: np.ndarray, chosen: list[int]
-) -> list[int]:
+def replace_repeats(distances: Array, weights: Array, colors: Array, chosen: Centers) -> Centers:
     """Repair 3: where two rings chose one facility, the best other of its colour fills in."""
     centers: list[Any] = list(chosen)
     for i, facility in enumerate(chosen):
@@ -206,9 +200,7 @@ def replace_repeats(
     return centers
 
 
-def solve_lp(
-    distances: np.ndarray, colors: np.ndarray, alpha: np.ndarray, beta: np.ndarray
-) -> np.ndarray:
+def solve_lp(distances: Array, colors: Array, alpha: Array, beta: Array) -> Array:
     """Line 16, on all clients (repair 5): the part x[j, i] of client j that centre i serves."""
     x = cp.Variable(distances.shape, nonneg=True)  # (4)
     sizes = cp.sum(x, axis=0)
@@ -220,7 +212,7 @@ def solve_lp(
     return _cheapest(distances, x, constraints)
 
 
-def round_by_flow(distances: np.ndarray, colors: np.ndarray, parts: np.ndarray) -> np.ndarray:
+def round_by_flow(distances: Array, colors: Array, parts: Array) -> Array:
     """Line 17, Lemma 10: whole clients, with each count and size the floor or ceiling of the LP's.
 
     These are a flow's constraints. `parts` meets them, so the cheapest whole flow is no dearer.
@@ -234,7 +226,7 @@ def round_by_flow(distances: np.ndarray, colors: np.ndarray, parts: np.ndarray) 
     return _cheapest(distances, x, constraints).argmax(axis=1)
 
 
-def _cheapest(distances: np.ndarray, x: cp.Variable, constraints: list[Any]) -> np.ndarray:
+def _cheapest(distances: Array, x: cp.Variable, constraints: list[Any]) -> Array:
     costs = distances / (distances.mean() or 1)  # the solver's tolerances are absolute
     problem = cp.Problem(cp.Minimize(cp.sum(cp.multiply(costs, x))), constraints)
     problem.solve(solver=cp.SCIPY, scipy_options={"method": "highs", "mip_rel_gap": 0})
