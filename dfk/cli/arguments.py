@@ -11,7 +11,8 @@ from dfk import __version__
 from dfk.methods.options import OPTIONS
 from dfk.support.errors import switch
 
-DELIMITERS = {",": ",", ";": ";", "|": "|", "tab": "\t", "space": " "}
+DELIMITERS = [",", ";", "|", "tab", "space"]
+FAIRNESS = ["intersectional", "marginal"]
 
 
 class _Parser(argparse.ArgumentParser):
@@ -44,19 +45,9 @@ def parser() -> argparse.ArgumentParser:
         "each group's share of every cluster within bounds.",
         epilog="example: dfk cluster people.csv --features age,income --group sex -k 5 --out out",
     )
-    for add_flags in (_essentials, _problem, _facilities, _costs, _solver, _reading):
-        add_flags(cluster)
-    return top
 
-
-def _essentials(cluster: argparse.ArgumentParser) -> None:
     add = cluster.add_argument
-    add(
-        "file",
-        type=Path,
-        metavar="FILE",
-        help="delimited text, Excel, Parquet or Stata, plain or packed; - is standard input",
-    )
+    add("file", type=Path, metavar="FILE", help="text, Excel, Parquet or Stata; - for stdin")
     add("--features", type=_names, metavar="A,B", help="the columns to cluster on; or --costs")
     add("--group", type=_names, metavar="G", help="group column; several combine")
     add("--weight", type=_names, metavar="COLUMN", help="how many people each row stands for")
@@ -66,96 +57,49 @@ def _essentials(cluster: argparse.ArgumentParser) -> None:
     add("--out", type=Path, metavar="DIR", help="write clusters.csv and the other results there")
     add("--json", action="store_true", help="print the summary as JSON")
 
-
-def _problem(cluster: argparse.ArgumentParser) -> None:
     add = cluster.add_argument_group("the problem").add_argument
-    add(
-        "--tolerance",
-        type=float,
-        default=0.2,
-        metavar="T",
-        help="a share r may run from r(1-T) to r/(1-T); default 0.2",
-    )
+    cluster.set_defaults(tolerance=0.2, min_size=0, fairness="intersectional", metric="euclidean")
+    add("--tolerance", type=float, metavar="T", help="shares r(1-T) to r/(1-T); default 0.2")
     add("--min-share", metavar="G=S,...", help="least shares, in place of the tolerance")
     add("--max-share", metavar="G=S,...", help="greatest shares, in place of the tolerance")
-    add(
-        "--quotas",
-        metavar="G=N,...",
-        help="centres a group, as F=2,M=3 or F=1:3,M=2:4; default: in proportion",
-    )
-    add("--min-size", type=_size, default=0, metavar="N|COLUMN", help="fewest people in a cluster")
+    add("--quotas", metavar="G=N,...", help="centres a group, as F=2,M=1:3; default: in proportion")
+    add("--min-size", type=_size, metavar="N|COLUMN", help="fewest people in a cluster")
     add("--max-size", type=_size, metavar="N|COLUMN", help="most people in a cluster")
     add("--max-distance", type=float, metavar="D", help="the furthest that anyone may go")
-    add(
-        "--fairness",
-        choices=["intersectional", "marginal"],
-        default="intersectional",
-        help="bound the combinations of the group columns (the default), or each by itself",
-    )
+    add("--fairness", choices=FAIRNESS, help="bound the group columns combined (default) or singly")
     add("--fixed", type=_names, metavar="COLUMN", help="yes for the sites that must be centres")
-    add(
-        "--metric",
-        default="euclidean",
-        help="a SciPy name; haversine for latitude and longitude; gower for numbers and categories",
-    )
-    add(
-        "--scale",
-        choices=["zscore", "minmax", "none"],
-        help="default zscore, or none where scaling would change what the metric means",
-    )
+    add("--metric", help="a SciPy name; haversine for latitude and longitude; gower for categories")
+    add("--scale", choices=["zscore", "minmax", "none"], help="default zscore for most metrics")
     add("--categorical", type=_names, metavar="A,B", help="for gower: features that are codes")
 
-
-def _facilities(cluster: argparse.ArgumentParser) -> None:
     add = cluster.add_argument_group("the sites for the centres; by default the rows").add_argument
     add("--facilities", type=Path, metavar="FILE", help="candidate centres, with the same features")
     add("--facility-group", type=_names, metavar="G", help="for the quotas; default: as --group")
     add("--facility-id", type=_names, metavar="COLUMN", help="default: as --id, if they have it")
     add("--facility-sheet", metavar="SHEET", help="as --sheet, for their file")
 
-
-def _costs(cluster: argparse.ArgumentParser) -> None:
     add = cluster.add_argument_group("travel costs in place of features").add_argument
-    add(
-        "--costs",
-        type=Path,
-        metavar="FILE",
-        help="a line for each pair, or a matrix, matched by --id; an absent pair is forbidden",
-    )
-    add(
-        "--cost-columns",
-        type=_names,
-        metavar="ROW,SITE,COST",
-        help="its three columns; default: told by their contents",
-    )
+    add("--costs", type=Path, metavar="FILE", help="a line for each allowed pair, or a matrix")
+    add("--cost-columns", type=_names, metavar="ROW,SITE,COST", help="default: told by content")
     add("--no-route", metavar="MARK", help="the cost that forbids a pair, such as -1 or 99999")
     add("--cost-sheet", metavar="SHEET", help="as --sheet, for that file")
 
-
-def _solver(cluster: argparse.ArgumentParser) -> None:
     add = cluster.add_argument_group("the solver").add_argument
     add("--method", choices=list(OPTIONS), default="search", help="default search")
-    add(
-        "--option",
-        type=_option,
-        action="append",
-        default=[],
-        metavar="NAME=VALUE",
-        help="an option of the method, such as time_limit=5; repeat it for several",
-    )
+    usage = "an option of the method, such as time_limit=5; repeat it for several"
+    add("--option", type=_option, action="append", default=[], metavar="NAME=VALUE", help=usage)
     add("--strict", action="store_true", help="allow no violation at all")
     add("--certify", action="store_true", help="prove how far from optimal the result can be")
     add("--seed", type=int, default=0, help="default 0")
 
-
-def _reading(cluster: argparse.ArgumentParser) -> None:
     add = cluster.add_argument_group("reading files").add_argument
     add("--drop-missing", action="store_true", help="skip and count rows with missing values")
     add("--no-header", action="store_true", help="there is no header; columns are 1, 2, ...")
-    add("--delimiter", type=_delimiter, metavar="MARK", help=f"one of {' '.join(DELIMITERS)}")
+    add("--delimiter", choices=DELIMITERS, metavar="MARK", help=f"one of {' '.join(DELIMITERS)}")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
     add("--encoding", help="the text encoding, such as cp1250")
     add("--sheet", help="the sheet of FILE, or the member of a zip")
+    return top
 
 
 def _names(text: str) -> str:
@@ -172,12 +116,6 @@ def _size(text: str) -> float | str:
         return float(text)
     except ValueError:
         return _names(text)
-
-
-def _delimiter(text: str) -> str:
-    if text not in DELIMITERS:
-        raise argparse.ArgumentTypeError(f"expected one of {' '.join(DELIMITERS)}, not {text!r}")
-    return DELIMITERS[text]
 
 
 def _option(text: str) -> tuple[str, object]:

@@ -6,12 +6,12 @@ import re
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
+from typing import Any
 
-from dfk.cli import doubts, outputs, report
+from dfk.cli import outputs, report
 from dfk.cli.load import read_inputs
 from dfk.cli.problem import build_instance, choose_scale, in_file_rows
 from dfk.cli.tables.files import STANDARD_INPUT
@@ -19,16 +19,12 @@ from dfk.instance import Instance
 from dfk.methods.duration import announce
 from dfk.methods.options import read_options
 from dfk.methods.solving import solve
-from dfk.solution import Solution
 from dfk.solution.assignment.strict import check_possible
 from dfk.support.errors import BudgetError, ClusteringWarning, warn
 
-NEEDS = {
-    "facility_id": "facilities",
-    "facility_sheet": "facilities",
-    "cost_columns": "costs",
-    "cost_sheet": "costs",
-    "no_route": "costs",
+NEEDED_BY = {
+    "facilities": ("facility_id", "facility_sheet"),
+    "costs": ("cost_columns", "cost_sheet", "no_route"),
 }
 
 
@@ -48,14 +44,13 @@ def cluster(arguments: Namespace) -> None:
         inputs = read_inputs(arguments)
         try:
             instance = build_instance(arguments, scale, inputs)
-            doubts.check(inputs, arguments.metric, scale != "none" and not arguments.scale)
             if targets:
                 outputs.make_folder(arguments.out)
-            solver = _solver(instance, arguments)
+            options = _solver_options(instance, arguments)
             reading = report.reading(instance, inputs, scale)
             _show(arguments, [*report.reading_as_lines(reading), *inputs.notes, ""])
             with _quiet_stdout():
-                solution = solver()
+                solution = solve(instance, **options)
         except (ValueError, BudgetError) as error:
             raise ValueError(in_file_rows(error, inputs)) from None
         if targets and (harm := solution.harm_of_labels(outputs.row_labels(solution, inputs.rows))):
@@ -75,18 +70,14 @@ def cluster(arguments: Namespace) -> None:
 
 
 def _show(arguments: Namespace, lines: list[str]) -> None:
-    """Print unless the output is JSON. A reader that has left, like `head`, stops no work."""
+    """Print unless the output is JSON, without codes that steer a terminal or letters it lacks."""
+    encoding = sys.stdout.encoding or "utf-8"
+    text = "\n".join(re.sub("[\0-\x1f\x7f-\x9f]", "?", line) for line in lines)
     try:
         if not arguments.json:
-            print(*map(_printable, lines), sep="\n", flush=True)
-    except BrokenPipeError:
+            print(text.encode(encoding, "replace").decode(encoding), flush=True)
+    except BrokenPipeError:  # a reader that has left, like `head`, stops no work
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
-def _printable(line: str) -> str:
-    """A line without the codes that steer a terminal, or letters that this one lacks."""
-    encoding = sys.stdout.encoding or "utf-8"
-    return re.sub("[\0-\x1f\x7f-\x9f]", "?", line).encode(encoding, "replace").decode(encoding)
 
 
 def _check_flags(arguments: Namespace, paths: list[Path]) -> None:
@@ -99,13 +90,14 @@ def _check_flags(arguments: Namespace, paths: list[Path]) -> None:
         raise ValueError("--costs are taken as they are; leave out --metric and --scale")
     if arguments.categorical and arguments.metric != "gower":
         raise ValueError("--categorical needs --metric gower")
-    for flag, needed in NEEDS.items():
-        if getattr(arguments, flag) and not getattr(arguments, needed):
-            raise ValueError(f"--{flag.replace('_', '-')} needs --{needed}")
+    for needed, flags in NEEDED_BY.items():
+        for flag in flags:
+            if getattr(arguments, flag) and not getattr(arguments, needed):
+                raise ValueError(f"--{flag.replace('_', '-')} needs --{needed}")
 
 
-def _solver(instance: Instance, arguments: Namespace) -> Callable[[], Solution]:
-    """The call of `solve`, with its options checked."""
+def _solver_options(instance: Instance, arguments: Namespace) -> dict[str, Any]:
+    """The keywords of `solve`, checked."""
     options = dict(arguments.option)
     if len(options) < len(arguments.option):
         raise ValueError("--option names an option twice")
@@ -122,25 +114,20 @@ def _solver(instance: Instance, arguments: Namespace) -> Callable[[], Solution]:
     if "progress" not in options and not sys.stderr.isatty():  # a log needs no bars
         announce(instance, arguments.method, arguments.certify, own)
         options["progress"] = False
-    return partial(solve, instance, **flags, **options)
+    return flags | options
 
 
 @contextmanager
 def _quiet_stdout() -> Iterator[None]:
     """SciPy's HiGHS now and then prints a debugging line from C, which would spoil `--json`."""
-    _flush()
+    sys.stdout.flush()
     saved = os.dup(1)
     try:
         with open(os.devnull, "w") as nowhere:
             os.dup2(nowhere.fileno(), 1)
         yield
-    finally:
-        _flush()
+    finally:  # on a pipe, Python's buffer and C's would otherwise be written at exit
+        sys.stdout.flush()
+        ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
         os.dup2(saved, 1)
         os.close(saved)
-
-
-def _flush() -> None:
-    """Empty Python's buffer and C's, which on a pipe would otherwise be written at exit."""
-    sys.stdout.flush()
-    ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)

@@ -49,38 +49,27 @@ def find_roles(table: Table, rows: Rows, sites: Rows | None, numbered: bool) -> 
     triples = product(row_columns, site_columns, cost_columns)
     options = [Roles(*three) for three in triples if len(set(three)) == 3]
 
-    def holds_only_ids(roles: Roles) -> bool:
-        return of_rows[roles.row] == 1 and (sites is None or of_sites[roles.site] == 1)
-
-    def covers_most_rows(roles: Roles) -> bool:
-        return table.text(roles.row).nunique() > len(rows.features) / 2
-
-    def offers_a_choice(roles: Roles) -> bool:
-        sites_of_row = table.text(roles.site).groupby(table.text(roles.row))
-        return sites_of_row.nunique().max() > 1
-
-    preferences: list[Callable[[Roles], bool]] = [  # each only breaks the ties of those before
-        lambda roles: _says(roles.cost, COST_WORDS),
-        holds_only_ids,
-        covers_most_rows,
-        lambda roles: _says(roles.row, ROW_WORDS),
-        lambda roles: _says(roles.site, SITE_WORDS),
-        lambda roles: of_sites[roles.site] == 1,
-        offers_a_choice,
+    preferences: list[Callable[[str, str, str], bool]] = [  # each breaks the ties of those before
+        lambda row, site, cost: _says(cost, COST_WORDS),
+        lambda row, site, cost: of_rows[row] == 1 and (sites is None or of_sites[site] == 1),
+        lambda row, site, cost: table.text(row).nunique() > len(rows.features) / 2,  # covers most
+        lambda row, site, cost: _says(row, ROW_WORDS),
+        lambda row, site, cost: _says(site, SITE_WORDS),
+        lambda row, site, cost: of_sites[site] == 1,
+        # Some row has a choice of sites.
+        lambda row, site, cost: table.text(site).groupby(table.text(row)).nunique().max() > 1,
     ]
     for preferred in preferences:
         if len(options) > 1:
-            options = list(filter(preferred, options)) or options
+            options = [roles for roles in options if preferred(*roles)] or options
     one_network = sites is None and len({(roles.cost, frozenset(roles)) for roles in options}) == 1
     if len(options) != 1 and not one_network:  # in which the origin is taken to come first
         raise TableError(f"it is not clear which column is which; {ask}")
     roles = options[0]
     if not numbered and roles.row in listed_ids(rows).array:
         raise TableError(f"{table.name} starts with a pair; add a header above it")
-    table.notes.append(
-        f"in {table.name}, took {roles.row!r} as the row, {roles.site!r} as the site and "
-        f"{roles.cost!r} as the cost; --cost-columns overrides"
-    )
+    choice = f"{roles.row!r} as the row, {roles.site!r} as the site and {roles.cost!r} as the cost"
+    table.notes.append(f"in {table.name}, took {choice}; --cost-columns overrides")
     return roles
 
 
@@ -103,27 +92,24 @@ def from_matrix(table: Table, rows: Rows, sites: Rows | None) -> Table | None:
     turned = rows_across > 0.5 and rows_across * len(names) > rows_down * len(down)
     owner = rows if turned else sites or rows
     has_ids = share_of_ids(names, owner) > 0.5
-    roles = {
-        _says(name, f"{ROW_WORDS}|{SITE_WORDS}") + 2 * _says(name, COST_WORDS) for name in names
-    }
+    id_words = f"{ROW_WORDS}|{SITE_WORDS}"
+    roles = {(_says(name, id_words), _says(name, COST_WORDS)) for name in names}
     if not has_ids and (sites or rows_down <= 0.5 or not down.is_unique or len(roles) > 1):
         return None
     if has_ids and (turned or sites):
         names = names[[gist(name) in known for name in names]]
 
     left_out = [name for name in across.drop(names.index) if name]
-    table.notes.append(
-        f"read {table.name} as a matrix with a {'row' if turned else 'column'} for each site"
-        + (f", without the columns {left_out[:MAX_COLUMNS]}" if left_out else "")
-    )
+    form = f"a matrix with a {'row' if turned else 'column'} for each site"
+    without = f", without the columns {left_out[:MAX_COLUMNS]}" if left_out else ""
+    table.notes.append(f"read {table.name} as {form}{without}")
     index = pd.MultiIndex.from_product([names, table.cells.index]).swaplevel()
-    ids = [pd.concat([down] * len(names)).array, names.repeat(len(down)).array]
+    ids = pd.concat([down] * len(names)).array, names.repeat(len(down)).array
+    row, site = reversed(ids) if turned else ids
     costs = pd.concat(map(table.text, names)).array
-    cells = pd.DataFrame(
-        dict(zip(Roles._fields, [*ids[:: -1 if turned else 1], costs], strict=True))
-    )
+    cells = pd.DataFrame({"row": row, "site": site, "cost": costs}, index)
     stored = pd.DataFrame({0: "", 1: "", 2: np.concatenate([*map(table.numbers, names)])})
-    return table._replace(cells=cells.set_axis(index), stored=stored, typed=False)
+    return table._replace(cells=cells, stored=stored, typed=False)
 
 
 def listed_ids(owner: Rows) -> pd.Series:

@@ -1,33 +1,39 @@
 """Pairs of origin, destination and cost, as a matrix from the rows to the sites."""
 
 import re
-import shlex
 from argparse import Namespace
 
 import numpy as np
 import pandas as pd
 
-from dfk.cli.cost_forms import Roles, gist, listed_ids, share_of_ids
+from dfk.cli.cost_forms import Roles, find_roles, from_matrix, gist, listed_ids, share_of_ids
 from dfk.cli.rows import Chosen, Rows, complete_rows, without_label_rows
+from dfk.cli.tables.files import read_table
 from dfk.cli.tables.table import Table, TableError, matches
-from dfk.cli.tables.values import CellError, read_numbers
+from dfk.cli.tables.values import read_numbers
 from dfk.instance.arrays import MAX_DENSE_CELLS
 from dfk.support.errors import warn
 
 
-def read_pairs(table: Table, roles: Roles, arguments: Namespace) -> pd.DataFrame:
-    """The columns `row`, `site` and `cost`, indexed by their row in the file."""
+def read_pairs(arguments: Namespace, rows: Rows, sites: Rows | None) -> tuple[Table, pd.DataFrame]:
+    """The table of --costs, and its `row`, `site` and `cost`, indexed by their row in the file."""
+    table = read_table(arguments.costs, arguments.cost_sheet, [arguments.cost_columns], arguments)
+    if named := table.find(arguments.cost_columns):
+        if len(named) != 3:
+            raise ValueError("--cost-columns takes three columns: the row, the site and the cost")
+        roles = Roles(*named)
+    elif not arguments.no_header and (stacked := from_matrix(table, rows, sites)):
+        table, roles = stacked, Roles(*stacked.cells.columns)
+    else:
+        roles = find_roles(table, rows, sites, arguments.no_header)
     table = without_label_rows(table, Chosen(group=[roles.row], weights=[roles.cost]))
     if arguments.no_route is not None:
         marked = rf"^\s*{re.escape(arguments.no_route.strip())}([.,]0*)?\s*$"
         table = table.select(~matches(table.text(roles.cost), marked))
-    try:
-        costs = read_numbers(table, [], [roles.cost], arguments.decimal)
-    except CellError as error:
-        remedy = f"if that marks no route, pass --no-route={shlex.quote(error.cell)} or write inf"
-        raise TableError(f"{error}; {remedy}") from None
+    remedy = "; if that marks no route, pass --no-route={argument} or write inf"
+    costs = read_numbers(table, [], [roles.cost], arguments, {roles.cost: remedy})
     ids = {name: table.text(name).str.strip() for name in (roles.row, roles.site)}
-    pairs = pd.DataFrame(ids | costs)
+    pairs = pd.DataFrame(ids | {roles.cost: costs[roles.cost].to_numpy()})
     missing = pairs.isna() | (pairs == "").astype(bool)
     pairs = pairs[complete_rows(table, missing, arguments.drop_missing)]
     pairs = pairs.set_axis(Roles._fields, axis=1).drop_duplicates()
@@ -40,7 +46,7 @@ def read_pairs(table: Table, roles: Roles, arguments: Namespace) -> pd.DataFrame
             f"{table.name} row {repeated.idxmax()} gives {cost:.15g} from {row!r} to {site!r}, "
             f"but row {first.index[0]} gives {first.iloc[0]:.15g}; keep one"
         )
-    return pairs
+    return table, pairs
 
 
 def find_sites(table: Table, pairs: pd.DataFrame, rows: Rows) -> Rows:
@@ -73,7 +79,7 @@ def without_stranded(table: Table, pairs: pd.DataFrame, rows: Rows, are_sites: b
     stranded = ~linked.to_numpy() & (rows.population > 0)
     if not stranded.any() or stranded.all():
         return rows
-    first = f"{rows.table.name} {rows.name(stranded.argmax())}"
+    first = rows.name(stranded.argmax())
     table.notes.append(f"dropped {stranded.sum():,} rows that reach no site; the first: {first}")
     return rows.select(~stranded)
 
@@ -82,10 +88,8 @@ def as_matrix(table: Table, pairs: pd.DataFrame, rows: Rows, sites: Rows) -> np.
     """Rows × sites, with inf for a pair that is absent."""
     shape = len(rows.features), len(sites.features)
     if shape[0] * shape[1] > MAX_DENSE_CELLS:
-        raise TableError(
-            f"{shape[0]:,} rows and {shape[1]:,} sites are above the limit of "
-            f"{MAX_DENSE_CELLS:,} pairs; use fewer sites"
-        )
+        size = f"{shape[0]:,} rows and {shape[1]:,} sites"
+        raise TableError(f"{size} pass the limit of {MAX_DENSE_CELLS:,} pairs; use fewer sites")
     origins = _positions(table, pairs.row, rows)
     destinations = _positions(table, pairs.site, sites)
     kept = (origins >= 0) & (destinations >= 0)
@@ -96,7 +100,7 @@ def as_matrix(table: Table, pairs: pd.DataFrame, rows: Rows, sites: Rows) -> np.
     paired = given.any(axis=1) | (given.any(axis=0) if sites is rows else False)
     if (stranded := ~paired & (rows.population > 0)).any():
         raise TableError(
-            f"{rows.table.name} {rows.name(stranded.argmax())} has no pair in {table.name}; "
+            f"{rows.name(stranded.argmax())} has no pair in {table.name}; "
             f"{stranded.sum():,} of {shape[0]:,} rows have none; add theirs, or pass --drop-missing"
         )
     if sites is rows:
@@ -109,12 +113,21 @@ def as_matrix(table: Table, pairs: pd.DataFrame, rows: Rows, sites: Rows) -> np.
         if not np.triu(given & given.T, 1).any():
             table.notes.append(f"{table.name} has no pair both ways, and each counts only one way")
     absent = np.isnan(costs)
-    table.notes.append(
-        f"{absent.sum():,} of {costs.size:,} pairs are absent from {table.name}"
-        + (", and so forbidden" if absent.any() else "")
-    )
+    count = f"{absent.sum():,} of {costs.size:,} pairs are absent from {table.name}"
+    table.notes.append(f"{count}, and so forbidden" if absent.any() else count)
     costs[absent] = np.inf
+    _warn_of_marks(costs[costs < np.inf], len(costs))
     return costs
+
+
+def _warn_of_marks(costs: np.ndarray, rows: int) -> None:
+    """Programs that have no infinity write 0, or all nines, for a pair without a route."""
+    largest = costs.max(initial=0)
+    apart = largest > 10 * costs.max(initial=0, where=costs < largest) > 0
+    if apart and re.fullmatch(r"9{3,8}", f"{largest:.15g}"):
+        warn(f"the cost {largest:.0f} looks like a mark for no route; if so, pass it as --no-route")
+    if largest and (zeros := np.count_nonzero(costs == 0)) > max(2 * rows, len(costs) / 10):
+        warn(f"{zeros:,} pairs cost 0; if that marks no route, pass --no-route 0")
 
 
 def _positions(table: Table, ids: pd.Series, owner: Rows) -> np.ndarray:
@@ -123,14 +136,11 @@ def _positions(table: Table, ids: pd.Series, owner: Rows) -> np.ndarray:
     if (positions >= 0).all():
         return positions
     listed = listed_ids(owner)
-    unknown = ids[~ids.isin(listed)]
-    if len(unknown):
-        twins = listed[listed.map(gist) == gist(unknown.iloc[0])]
+    for row, unknown in ids[~ids.isin(listed)].items():
+        twins = listed[listed.map(gist) == gist(unknown)]
         hint = "; correct or remove such pairs, or see --facilities and --cost-columns"
         if len(twins):
             hint = f", which has {twins.iloc[0]!r}; IDs are text, so zeros and letter case count"
-        raise TableError(
-            f"{table.name} row {unknown.index[0]}: {unknown.iloc[0]!r} is no ID in "
-            f"{owner.table.name}{hint}"
-        )
+        fault = f"{unknown!r} is no ID in {owner.table.name}{hint}"
+        raise TableError(f"{table.name} row {row}: {fault}")
     return positions

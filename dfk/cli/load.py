@@ -1,16 +1,18 @@
 """Read the files that the arguments name: the rows to cluster, the sites, and the costs."""
 
 from argparse import Namespace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from dfk.cli import cost_forms, costs
-from dfk.cli.rows import Chosen, Rows, find_categories, read_rows, without_label_rows
-from dfk.cli.tables.files import Reading, read_table
+from dfk.cli import costs
+from dfk.cli.rows import Chosen, Rows, read_rows, without_label_rows
+from dfk.cli.tables.files import read_table
+from dfk.cli.tables.labels import holds_categories
 from dfk.cli.tables.table import Table, fold
+
+ONE_COLUMN = {"id": "an ID", "min_size": "--min-size", "max_size": "--max-size", "fixed": "--fixed"}
 
 
 class Inputs(NamedTuple):
@@ -26,31 +28,41 @@ def read_inputs(arguments: Namespace) -> Inputs:
     """All the files, with the notes on how they were read."""
     rows = read_clients(arguments)
     sites = _read_sites(arguments, rows) if arguments.facilities else rows
-    inputs = Inputs(rows, sites, None, list(dict.fromkeys(rows.table.notes + sites.table.notes)))
-    return _with_costs(arguments, inputs) if arguments.costs else inputs
+    notes = list(dict.fromkeys(rows.table.notes + sites.table.notes))
+    if not arguments.costs:
+        return Inputs(rows, sites, None, notes)
+    table, pairs = costs.read_pairs(arguments, rows, sites if arguments.facilities else None)
+    if not arguments.facilities:
+        sites = costs.find_sites(table, pairs, rows)
+        if sites is not rows and not rows.rules.empty:
+            raise ValueError(
+                f"the sites in {table.name} are not the rows of {rows.table.name}, so the columns "
+                f"for --facility-group, the sizes and --fixed must come from --facilities"
+            )
+    if arguments.drop_missing:
+        reached = costs.without_stranded(table, pairs, rows, sites is rows)
+        rows, sites = reached, reached if sites is rows else sites
+    matrix = costs.as_matrix(table, pairs, rows, sites)
+    return Inputs(rows, sites, matrix, notes + table.notes)
 
 
 def read_clients(arguments: Namespace) -> Rows:
     """The rows of FILE."""
-    lists = {
-        "features": arguments.features,
-        "group": arguments.group,
-        "id": arguments.id,
-        "weights": arguments.weight or arguments.counts,
-        **({} if arguments.facilities else _site_lists(arguments)),
-    }
-    table = _read(arguments, arguments.file, arguments.sheet, list(lists.values()))
-    columns = _find(table, lists | {"categories": arguments.categorical})
+    lists = {"features": arguments.features, "group": arguments.group, "id": arguments.id}
+    lists["weights"] = arguments.weight or arguments.counts
+    lists |= {} if arguments.facilities else _site_lists(arguments)
+    table = read_table(arguments.file, arguments.sheet, lists.values(), arguments)
+    table, columns = _find(table, lists | {"categories": arguments.categorical}, arguments)
     if arguments.weight and len(columns.weights) > 1:
         raise ValueError("--weight takes one column; a column for each group goes in --counts")
-    among = set(map(fold, columns.categories)) <= set(map(fold, columns.features))
-    if arguments.categorical and not (columns.categories and among):
+    named = set(map(fold, columns.categories))
+    if arguments.categorical and not (named and named <= set(map(fold, columns.features))):
         raise ValueError(f"--categorical must name some --features, not {arguments.categorical!r}")
-    if not arguments.no_header:
-        table = without_label_rows(table, columns)
-    if arguments.metric == "gower":
-        columns = columns._replace(categories=find_categories(table, columns))
-    return read_rows(table, columns, arguments)
+    mixed = columns.features if arguments.metric == "gower" else []
+    categories = [name for name in mixed if fold(name) in named or holds_categories(table, name)]
+    if categories:
+        table.notes.append(f"read {', '.join(map(repr, categories))} as categories")
+    return read_rows(table, columns._replace(categories=categories), arguments)
 
 
 def _read_sites(arguments: Namespace, clients: Rows) -> Rows:
@@ -60,74 +72,30 @@ def _read_sites(arguments: Namespace, clients: Rows) -> Rows:
     group = arguments.facility_group or arguments.group
     if isinstance(clients.groups, pd.DataFrame):  # marginal fairness has quotas on the first
         group = arguments.facility_group or f'"{clients.groups.columns[0]}"'
-    wanted = list(lists.values())
-    table = _read(arguments, arguments.facilities, arguments.facility_sheet, wanted, group)
-    columns = _find(table, lists | {"site_group": group, "id": lists["id"] or arguments.id})
-    columns = columns._replace(categories=list(clients.features.select_dtypes(exclude="number")))
+    path, sheet = arguments.facilities, arguments.facility_sheet
+    table = read_table(path, sheet, lists.values(), arguments, preferred=group)
+    lists |= {"site_group": group, "id": lists["id"] or arguments.id}
+    table, columns = _find(table, lists, arguments)
     if group and not columns.site_group:
         table.notes.append(f"{table.name} has no group column, so there are no quotas")
     if arguments.id and not columns.id:
-        table.notes.append(
-            f"{table.name} has no column {arguments.id!r}, so its sites go by their row; "
-            f"--facility-id names another"
-        )
-    if not arguments.no_header:
-        table = without_label_rows(table, columns)
-    return read_rows(table, columns, arguments)
-
-
-def _with_costs(arguments: Namespace, inputs: Inputs) -> Inputs:
-    rows, sites = inputs.rows, inputs.sites
-    table = _read(arguments, arguments.costs, arguments.cost_sheet, [arguments.cost_columns])
-    listed = sites if arguments.facilities else None
-    if named := table.find(arguments.cost_columns):
-        if len(named) != 3:
-            raise ValueError("--cost-columns takes three columns: the row, the site and the cost")
-        roles = cost_forms.Roles(*named)
-    elif not arguments.no_header and (stacked := cost_forms.from_matrix(table, rows, listed)):
-        table, roles = stacked, cost_forms.Roles(*stacked.cells.columns)
-    else:
-        roles = cost_forms.find_roles(table, rows, listed, arguments.no_header)
-    pairs = costs.read_pairs(table, roles, arguments)
-    if not arguments.facilities:
-        sites = costs.find_sites(table, pairs, rows)
-        if sites is not rows and any(_site_lists(arguments).values()):
-            raise ValueError(
-                f"the sites in {table.name} are not the rows of {rows.table.name}, so the columns "
-                f"for --facility-group, the sizes and --fixed must come from --facilities"
-            )
-    if arguments.drop_missing:
-        reached = costs.without_stranded(table, pairs, rows, sites is rows)
-        rows, sites = reached, reached if sites is rows else sites
-    matrix = costs.as_matrix(table, pairs, rows, sites)
-    return Inputs(rows, sites, matrix, inputs.notes + table.notes)
+        remedy = "so its sites go by their row; --facility-id names another"
+        table.notes.append(f"{table.name} has no column {arguments.id!r}, {remedy}")
+    categories = list(clients.features.select_dtypes(exclude="number"))
+    return read_rows(table, columns._replace(categories=categories), arguments)
 
 
 def _site_lists(arguments: Namespace) -> dict[str, str | None]:
-    """The columns that belong to whichever file has the sites."""
-    return {
-        "site_group": arguments.facility_group,
-        "least": arguments.min_size if isinstance(arguments.min_size, str) else None,
-        "capacity": arguments.max_size if isinstance(arguments.max_size, str) else None,
-        "fixed": arguments.fixed,
-    }
+    """The columns that belong to whichever file has the sites. A size may be a number instead."""
+    sizes = {"min_size": arguments.min_size, "max_size": arguments.max_size}
+    sizes = {part: size for part, size in sizes.items() if isinstance(size, str)}
+    return {"site_group": arguments.facility_group, **sizes, "fixed": arguments.fixed}
 
 
-def _read(
-    arguments: Namespace,
-    path: Path,
-    sheet: str | None,
-    wanted: list[str | None],
-    preferred: str | None = None,
-) -> Table:
-    reading = Reading(arguments.no_header, arguments.encoding, arguments.delimiter, sheet)
-    return read_table(path, list(filter(None, wanted)), [preferred] if preferred else [], reading)
-
-
-def _find(table: Table, lists: dict[str, str | None]) -> Chosen:
+def _find(table: Table, lists: dict[str, str | None], arguments: Namespace) -> tuple[Table, Chosen]:
+    """The table below any second header, and the columns in these lists."""
     columns = Chosen(**{part: table.find(listed) for part, listed in lists.items()})
-    single = {"an ID": columns.id, "--max-size": columns.capacity, "--fixed": columns.fixed}
-    for what, names in (single | {"--min-size": columns.least}).items():
-        if len(names) > 1:
+    for part, what in ONE_COLUMN.items():
+        if len(names := getattr(columns, part)) > 1:
             raise ValueError(f"{what} takes one column, not {names}")
-    return columns
+    return table if arguments.no_header else without_label_rows(table, columns), columns

@@ -4,11 +4,10 @@ import csv
 import os
 import re
 import signal
+import sys
 import tempfile
-import threading
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -40,9 +39,7 @@ def find_targets(folder: Path, inputs: list[Path], weighted: bool) -> list[Path]
     """The files to write, or an error if one would replace a folder or an input."""
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"--out {folder} is a file; name a folder")
-    targets = [folder / name for name in OUTPUTS]
-    if weighted:
-        targets.append(folder / PORTIONS)
+    targets = [folder / name for name in ((*OUTPUTS, PORTIONS) if weighted else OUTPUTS)]
     for target in filter(Path.exists, targets + _stale(targets)):
         if target.is_dir():
             raise ValueError(f"{target} is a folder; choose another --out")
@@ -64,23 +61,30 @@ def make_folder(folder: Path) -> None:
 def write(targets: list[Path], solution: Solution, inputs: Inputs) -> list[str]:
     """Write the files, and return notes on them."""
     stale = _stale(targets)
-    with _stopping_cleanly() as finish:
+    # A signal to stop unwinds the block, which removes its drafts.
+    stops = [each for each in STOP_SIGNALS if signal.getsignal(each) == signal.SIG_DFL]
+    _handle(stops, lambda number, _: sys.exit(128 + number))
+    try:
         with storage.staged(*targets) as (table, record, picture, *portions):
             disarmed = {table.name: write_csv(_labelled(solution, inputs), table)}
             for draft in portions:
                 disarmed[draft.name] = write_csv(_portions(solution, inputs), draft)
             storage.save(solution, record)
             notes = _draw(solution, picture)
-            finish()
+            _handle(stops, signal.SIG_IGN)  # so that all files are replaced, or none
         for path in stale:
             path.unlink()
-    notes += [f"removed {path}, which was from an earlier run" for path in stale]
-    return notes + [
-        f"put an apostrophe before {count:,} cells of {name} "
-        f"that a spreadsheet would run as formulas"
-        for name, count in disarmed.items()
-        if count
-    ]
+            notes.append(f"removed {path}, which was from an earlier run")
+    finally:
+        _handle(stops, signal.SIG_DFL)
+    note = "put an apostrophe before {:,} cells of {} that a spreadsheet would run as formulas"
+    return notes + [note.format(count, name) for name, count in disarmed.items() if count]
+
+
+def _handle(signals: list[signal.Signals], handler: Any) -> None:
+    with suppress(ValueError):  # only the main thread may
+        for each in signals:
+            signal.signal(each, handler)
 
 
 def _draw(solution: Solution, path: Path) -> list[str]:
@@ -151,7 +155,7 @@ def _labelled(solution: Solution, inputs: Inputs) -> pd.DataFrame:
     rows = inputs.rows
     clients = np.arange(0, solution.instance.n_clients, rows.clients_each)
     clusters = row_labels(solution, rows)[clients]
-    trips = _trips(solution, inputs, clients, clusters).set_axis(rows.features.index)
+    trips = _trips(solution, inputs.sites, clients, clusters).set_axis(rows.features.index)
     trips = trips[trips.distance < np.inf]  # a row without people may reach no centre
     labelled = rows.table.cells.copy(deep=False)
     for name, values in trips.items():
@@ -166,7 +170,7 @@ def _portions(solution: Solution, inputs: Inputs) -> pd.DataFrame:
     instance, rows = solution.instance, inputs.rows
     clients, clusters, weights = sparse.find(solution.portions)
     places = clients // rows.clients_each
-    frame = _trips(solution, inputs, clients, clusters)
+    frame = _trips(solution, inputs.sites, clients, clusters)
     frame.insert(2, "weight", weights.astype(np.int64) if instance.whole else weights)
     cells = [cell if isinstance(cell, str) else " / ".join(cell) for cell in instance.cell_labels]
     frame.insert(0, "group", np.array(cells)[instance.client_codes[clients]])
@@ -177,46 +181,14 @@ def _portions(solution: Solution, inputs: Inputs) -> pd.DataFrame:
 
 
 def _trips(
-    solution: Solution, inputs: Inputs, clients: np.ndarray, clusters: np.ndarray
+    solution: Solution, sites: Rows, clients: np.ndarray, clusters: np.ndarray
 ) -> pd.DataFrame:
     """Each of these clients' cluster, its centre, and the distance to that."""
-    sites = inputs.sites
     names = sites.features.index.to_series() if sites.ids is None else sites.ids
     distances = np.empty(len(clients))
     for cluster in range(solution.instance.k):
         members, center = clusters == cluster, solution.centers[[cluster]]
         distances[members] = solution.instance.distances(center, clients[members])[0]
-    return pd.DataFrame(
-        {
-            "cluster": pd.array(clusters, dtype="Int64"),
-            "center": as_text(names.iloc[solution.centers]).array[clusters],
-            "distance": distances,
-        }
-    )
-
-
-@contextmanager
-def _stopping_cleanly() -> Iterator[Callable[[], None]]:
-    """Make a signal to stop unwind the block, which removes its drafts.
-
-    Once the yielded function is called they are ignored, so that all files are replaced or none.
-    """
-
-    def finish() -> None:
-        for each in caught:
-            signal.signal(each, signal.SIG_IGN)
-
-    def stop(number: int, _: Any) -> None:
-        finish()
-        raise SystemExit(128 + number)
-
-    caught = []
-    if threading.current_thread() is threading.main_thread():
-        caught = [each for each in STOP_SIGNALS if signal.getsignal(each) == signal.SIG_DFL]
-    for each in caught:
-        signal.signal(each, stop)
-    try:
-        yield finish
-    finally:
-        for each in caught:
-            signal.signal(each, signal.SIG_DFL)
+    centers = as_text(names.iloc[solution.centers]).array[clusters]
+    trips = {"cluster": pd.array(clusters, "Int64"), "center": centers, "distance": distances}
+    return pd.DataFrame(trips)

@@ -15,6 +15,7 @@ from dfk.cli.rows import Rows
 from dfk.cli.tables.labels import key
 from dfk.cli.tables.table import split_list, unquote
 from dfk.instance import Instance
+from dfk.instance.points import LATITUDE, LONGITUDE, words_of
 from dfk.support.errors import Located, Row, warn
 
 # The scalings that leave a metric its meaning. The first is the default.
@@ -29,6 +30,9 @@ SCALES = {
     # Scaling changes nothing.
     **dict.fromkeys(("hamming", "gower"), ("none", "zscore", "minmax")),
 }
+MAP_WORDS = {"easting", "northing", "east", "north", "utm", "coord", "xcoord", "ycoord"}
+MAP_SIZE = 10_000  # columns called x and y are taken for a map's metres from this size on
+OPEN_SEA = 3  # degrees around latitude and longitude 0, in which there is no land
 
 
 def choose_scale(arguments: Namespace) -> str:
@@ -36,84 +40,106 @@ def choose_scale(arguments: Namespace) -> str:
     allowed = SCALES.get(arguments.metric, ANY_SCALE)
     scale = arguments.scale or allowed[0]
     if scale not in allowed:
-        raise ValueError(
-            f"--scale {scale} would take the meaning from --metric {arguments.metric}; "
-            f"leave out --scale"
-        )
+        harm = f"--scale {scale} would take the meaning from --metric {arguments.metric}"
+        raise ValueError(f"{harm}; leave out --scale")
     return "none" if arguments.metric == "gower" or arguments.costs else scale
 
 
 def build_instance(arguments: Namespace, scale: str, inputs: Inputs) -> Instance:
     """The problem that the flags state."""
-    rows = inputs.rows
+    rows, sites = inputs.rows, inputs.sites
     if not rows.population.any():
         raise ValueError(f"the weights in {rows.table.name} are all zero, so nobody is there")
     labels = list(rows.weights) if arguments.counts else _labels(rows.groups)
     clients = _scaled(rows.features, rows, scale) if inputs.costs is None else inputs.costs
+    located = sites is not rows and inputs.costs is None
+    site_groups = sites.rules.get("facility_groups", _groups(sites))
+    if isinstance(site_groups, pd.DataFrame):  # marginal fairness has quotas on the first
+        site_groups = site_groups.iloc[:, 0]
     rules = {
         "k": arguments.k,
         "tolerance": arguments.tolerance,
         "min_share": _by_group("--min-share", arguments.min_share, labels, Fraction),
         "max_share": _by_group("--max-share", arguments.max_share, labels, Fraction),
+        "quotas": _by_group("--quotas", arguments.quotas, _labels(site_groups), _quota),
         "max_distance": arguments.max_distance,
         "metric": arguments.metric if inputs.costs is None else "precomputed",
-        **_site_rules(arguments, scale, inputs),
+        "facilities": _scaled(_respelt(sites, rows), rows, scale) if located else None,
+        "facility_groups": site_groups,
+        "facility_weights": sites.population,
+        "min_size": sites.rules.get("min_size", arguments.min_size),
+        "max_size": sites.rules.get("max_size", arguments.max_size),
+        "fixed": np.flatnonzero(sites.rules.get("fixed", [])),
     }
+    if isinstance(arguments.max_size, float) and sites.table.find(f"{arguments.max_size:g}"):
+        size = f"{arguments.max_size:g}"
+        warn(f"--max-size {size} is a number of people; for that column, write '\"{size}\"'")
     if marginal := isinstance(rows.groups, pd.DataFrame):
         rules["fairness"] = "marginal"
     if arguments.counts:
         instance = Instance.from_counts(clients, rows.weights, **rules)
-    elif rows.groups is None:
-        warn("no --group was given, so this clustering is NOT fair to any group")
-        instance = Instance(clients, _one_group(rows), weights=rows.population, **rules)
     else:
-        instance = Instance(clients, rows.groups, weights=rows.population, **rules)
+        if not arguments.group:
+            warn("no --group was given, so this clustering is NOT fair to any group")
+        instance = Instance(clients, _groups(rows), weights=rows.population, **rules)
         instance.combined = len(rows.table.find(arguments.group)) > 1 and not marginal
     if scale != "none":
         instance.feature_names = [f"{name} ({scale})" for name in instance.feature_names]
+    _doubt_features(inputs, arguments.metric, scale != "none" and not arguments.scale)
     return instance
 
 
 def in_file_rows(message: Exception, inputs: Inputs) -> str:
     """A message of the library's, which counts rows from 0, with the files' own rows."""
-    rows, sites = inputs.rows, inputs.sites
 
     def worded(part: object) -> str:
         if not isinstance(part, Row):
             return str(part)
         if part.table in ("facilities", "min_size", "max_size", "facility_weights"):
-            return f"{sites.table.name} {sites.name(part.position)}"
-        each = 1 if part.table in ("places", "counts") else rows.clients_each
-        return f"{rows.table.name} {rows.name(part.position // each)}"
+            return inputs.sites.name(part.position)
+        each = 1 if part.table in ("places", "counts") else inputs.rows.clients_each
+        return inputs.rows.name(part.position // each)
 
     return "".join(map(worded, message.parts if isinstance(message, Located) else [message]))
 
 
-def _site_rules(arguments: Namespace, scale: str, inputs: Inputs) -> dict[str, Any]:
-    """The arguments of `Instance` that concern the facilities."""
-    rows, sites = inputs.rows, inputs.sites
-    groups = sites.groups if sites.site_groups is None else sites.site_groups
-    groups = groups.iloc[:, 0] if isinstance(groups, pd.DataFrame) else groups
-    quotas = _by_group("--quotas", arguments.quotas, _labels(groups), _quota)
-    groups = _one_group(sites) if groups is None else groups
-    fixed = np.flatnonzero([] if sites.fixed is None else sites.fixed)
-    if isinstance(arguments.max_size, float) and sites.table.find(f"{arguments.max_size:g}"):
-        size = f"{arguments.max_size:g}"
-        warn(f"--max-size {size} is a number of people; for that column, write '\"{size}\"'")
-    located = sites is not rows and inputs.costs is None
-    return {
-        "facilities": _scaled(_respelt(sites, rows), rows, scale) if located else None,
-        "facility_groups": groups,
-        "facility_weights": sites.population,
-        "quotas": quotas,
-        "min_size": arguments.min_size if sites.least is None else sites.least,
-        "max_size": arguments.max_size if sites.capacities is None else sites.capacities,
-        "fixed": fixed,
-    }
+def _doubt_features(inputs: Inputs, metric: str, scaled_unasked: bool) -> None:
+    """Point out values that were read correctly but can hardly be what the user meant."""
+    numbers = inputs.rows.features.select_dtypes("number")
+    for name in numbers.columns[numbers.min() == numbers.max()] if len(numbers) > 1 else []:
+        inputs.notes.append(f"feature {name!r} is {numbers[name].iloc[0]:g} in every row")
+
+    degrees = [name for name in numbers if words_of(name) & (LATITUDE | LONGITUDE)]
+    degrees = list(numbers) if metric == "haversine" else degrees
+    axes = [name for name in numbers if _is_map_axis(numbers[name])]
+    axes = degrees if len(degrees) == 2 else axes
+    if len(axes) != 2:
+        return
+    if scaled_unasked:
+        flag = "--metric haversine" if axes is degrees else "--scale none"
+        warn(
+            f"{axes[0]!r} and {axes[1]!r} look like coordinates, and z-scores distort the map; "
+            f"for true distances pass {flag}, with these two features alone"
+        )
+    for rows in [inputs.rows] if inputs.sites is inputs.rows else [inputs.rows, inputs.sites]:
+        points = rows.features.set_axis(inputs.rows.features.columns, axis=1)[axes].to_numpy()
+        zero = ~points.any(axis=1)
+        if zero.any() and not zero.all():
+            nearest = np.abs(points[~zero]).max(axis=1).min()
+            if nearest > (OPEN_SEA if axes is degrees else np.ptp(points[~zero], axis=0).max()):
+                doubt = "are at (0, 0), far from all others, as failed geocodes are"
+                warn(f"{zero.sum():,} rows {doubt}; the first is {rows.name(zero.argmax())}")
 
 
-def _one_group(rows: Rows) -> pd.Series:
-    return pd.Series("all", rows.features.index, dtype="category")
+def _is_map_axis(column: pd.Series) -> bool:
+    words = words_of(column.name)
+    return bool(words & MAP_WORDS or (words & {"x", "y"} and column.abs().median() >= MAP_SIZE))
+
+
+def _groups(rows: Rows) -> Any:
+    """The rows' groups, or one group of all."""
+    index = rows.features.index
+    return pd.Series("all", index, dtype="category") if rows.groups is None else rows.groups
 
 
 def _labels(groups: Any) -> list[Any]:
@@ -166,10 +192,8 @@ def _by_group(flag: str, text: str | None, labels: list[Any], read: Callable[[st
     except (ValueError, ZeroDivisionError):
         values = {}
     if len(values) < len(pairs) or "" in values:
-        raise ValueError(
-            f"{flag} must be group=value pairs, each group once, not {text!r}; "
-            f"the groups are {list(map(report.named, labels))}"
-        )
+        groups = f"the groups are {list(map(report.named, labels))}"
+        raise ValueError(f"{flag} must be group=value pairs, each once, not {text!r}; {groups}")
     return values
 
 

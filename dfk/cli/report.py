@@ -66,8 +66,7 @@ def _first(items: list[str], most: int) -> list[str]:
 
 def as_json(solution: Solution, inputs: Inputs, read: dict[str, Any], warnings: list[str]) -> str:
     """The figures of solution.json, and how they relate to the files."""
-    instance = solution.instance
-    rows, sites = inputs.rows, inputs.sites
+    instance, rows, sites = solution.instance, inputs.rows, inputs.sites
     centers = sites.features.iloc[solution.centers]
     report = {
         **storage.summary(solution),
@@ -91,17 +90,21 @@ def as_json(solution: Solution, inputs: Inputs, read: dict[str, Any], warnings: 
 
 def as_lines(solution: Solution, inputs: Inputs) -> list[str]:
     """The cost, violation and gap, a line for each cluster, and what is proved."""
-    instance = solution.instance
-    rows = inputs.rows
-    unit = "people" if rows.weighted else "rows"
+    instance, rows = solution.instance, inputs.rows
+    unit = "rows" if rows.weights.empty else "people"
     remedy = " (--strict removes it)" if solution.violation else ""
     gap = "not proved (--certify proves one)"
     if solution.gap is not None:
         gap = f"at most {solution.gap:.2%} (lower bound {solution.lower_bound:,.6g})"
+    people = [
+        f"weight     {instance.total:,.12g} people",
+        f"mean cost  {solution.cost / instance.total:,.8g} a person",
+        f"divided    {_count_divided(solution, rows):,} rows go to more than one centre",
+    ]
     return [
         f"{len(rows.features):,} rows in {instance.k} clusters, by method {solution.method}",
         f"cost       {solution.cost:,.6g}",
-        *(_people(solution, rows) if rows.weighted else []),
+        *([] if rows.weights.empty else people),
         f"violation  {solution.violation:.3g} {unit}{remedy}",
         f"gap        {gap}",
         "",
@@ -123,15 +126,6 @@ def _count_divided(solution: Solution, rows: Rows) -> int:
     return int((np.diff(portions_by_row(solution, rows).indptr) > 1).sum())
 
 
-def _people(solution: Solution, rows: Rows) -> list[str]:
-    total = solution.instance.total
-    return [
-        f"weight     {total:,.12g} people",
-        f"mean cost  {solution.cost / total:,.8g} a person",
-        f"divided    {_count_divided(solution, rows):,} rows go to more than one centre",
-    ]
-
-
 def _clusters(solution: Solution, sites: Rows) -> list[str]:
     """A table of the clusters' sizes and shares, with each one's centre after it."""
     instance = solution.instance
@@ -147,10 +141,8 @@ def _clusters(solution: Solution, sites: Rows) -> list[str]:
         group = instance.facility_labels[instance.facility_codes[center]]
         centers.append(_center(sites, center, group))
     widths = [max(map(len, column)) for column in zip(*figures, strict=True)]
-    return [
-        "  ".join([*map(str.rjust, row, widths), center]).rstrip()
-        for row, center in zip(figures, centers, strict=True)
-    ]
+    lines = ["  ".join(map(str.rjust, row, widths)) for row in figures]
+    return [f"{line}  {center}".rstrip() for line, center in zip(lines, centers, strict=True)]
 
 
 def _center(sites: Rows, at: int, group: object) -> str:

@@ -2,28 +2,24 @@
 
 import re
 from argparse import Namespace
+from functools import cache
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from dfk.cli.tables.labels import holds_categories, key, read_labels
+from dfk.cli.tables import values
+from dfk.cli.tables.labels import key, read_labels
 from dfk.cli.tables.table import Table, TableError, as_text, fold, matches, tidy
 from dfk.cli.tables.totals import check_totals
-from dfk.cli.tables.values import (
-    EXCEL_ERRORS,
-    INFINITE,
-    UNCALCULATED,
-    CellError,
-    is_number,
-    is_word,
-    read_numbers,
-)
+from dfk.cli.tables.values import EXCEL_ERRORS, INFINITE, UNCALCULATED, is_number, is_word
 from dfk.instance.groups import MAX_GROUPS
 
 MAX_LABEL_ROWS = 2  # below the header; survey tools write that many
 YES = ("yes", "true", "1", "x")
 NO = ("no", "false", "0", "")
+AS_CATEGORIES = "; for categories pass --metric gower, and --categorical if some are numbers"
 
 
 class Chosen(NamedTuple):
@@ -35,15 +31,16 @@ class Chosen(NamedTuple):
     id: list[str] = []
     weights: list[str] = []
     site_group: list[str] = []
-    least: list[str] = []
-    capacity: list[str] = []
+    min_size: list[str] = []
+    max_size: list[str] = []
     fixed: list[str] = []
 
 
 class Rows(NamedTuple):
     """The usable rows of a table, indexed by their row in the file.
 
-    `weights` has the one column of --weight or those of --counts, and otherwise none.
+    `weights` has the one column of --weight or those of --counts, and otherwise none. `rules` has
+    those of `facility_groups`, `min_size`, `max_size` and `fixed` that the table gives.
     """
 
     table: Table
@@ -51,20 +48,13 @@ class Rows(NamedTuple):
     groups: Any = None  # a column of labels or, under marginal fairness, several
     ids: pd.Series | None = None
     weights: pd.DataFrame = pd.DataFrame()
-    site_groups: pd.Series | None = None
-    least: pd.Series | None = None
-    capacities: pd.Series | None = None
-    fixed: pd.Series | None = None
-
-    @property
-    def weighted(self) -> bool:
-        """Whether a row stands for a number of people."""
-        return not self.weights.empty
+    rules: pd.DataFrame = pd.DataFrame()
 
     @property
     def population(self) -> np.ndarray:
         """The people in each row."""
-        return self.weights.to_numpy().sum(axis=1) if self.weighted else np.ones(len(self.features))
+        weights = self.weights.to_numpy()
+        return weights.sum(axis=1) if weights.size else np.ones(len(self.features))
 
     @property
     def clients_each(self) -> int:
@@ -78,7 +68,7 @@ class Rows(NamedTuple):
 
     def name(self, at: int) -> str:
         """How a message names the row at this position."""
-        row = f"row {self.features.index[at]}"
+        row = f"{self.table.name} row {self.features.index[at]}"
         return row if self.ids is None else f"{row} ({self.ids.iloc[at]!r})"
 
 
@@ -109,118 +99,75 @@ def _has_label_above_numbers(column: pd.Series) -> bool:
     return label and sum(map(is_number, below)) > sum(map(is_word, below))
 
 
-def find_categories(table: Table, columns: Chosen) -> list[str]:
-    """The features that the user named as categories, and those that hold words."""
-    named = set(map(fold, columns.categories))
-    found = [
-        name for name in columns.features if fold(name) in named or holds_categories(table, name)
-    ]
-    if found:
-        table.notes.append(f"read {', '.join(map(repr, found))} as categories")
-    return found
-
-
 def read_rows(table: Table, columns: Chosen, arguments: Namespace) -> Rows:
     """Read the columns. What is merged, dropped or guessed is added to the table's notes."""
     index = table.cells.index
-    _refuse_uncalculated(table, [name for names in columns for name in names])
+    fault = " is a formula with no stored value; open the workbook in a spreadsheet, and save it"
+    for name in [] if table.typed else chain(*columns):
+        table.refuse(matches(table.text(name), f"^{UNCALCULATED}"), name, fault)
     numeric = [name for name in columns.features if name not in columns.categories]
-    amounts = columns.weights + columns.least + columns.capacity
-    most = 360 if arguments.metric == "haversine" else np.inf
-    try:
-        values = read_numbers(table, numeric, amounts, arguments.decimal, most)
-    except CellError as error:
-        remedy = "; if the column holds categories, pass --metric gower"
-        if any(map(is_number, table.text(error.column)[:1000])):
-            remedy = f", as others there are{remedy} and name it in --categorical"
-        raise TableError(f"{error}{remedy if error.column in numeric else ''}") from None
-    numbers = pd.DataFrame(values, index, copy=False)
+    sizes = columns.min_size + columns.max_size
+    remedies = dict.fromkeys(numeric, AS_CATEGORIES)
+    numbers = values.read_numbers(table, numeric, columns.weights + sizes, arguments, remedies)
     named = dict.fromkeys(columns.categories + columns.group + columns.site_group)
     labels = pd.DataFrame({name: read_labels(table, name) for name in named}, index)
     ids = pd.DataFrame({name: table.text(name).str.strip() for name in columns.id}, index)
-    _refuse_infinite(table, numbers[columns.weights])
+    for name in columns.weights:
+        table.refuse(np.isinf(numbers[name]), name, " is not a finite number")
     naming = labels[columns.group or columns.site_group]
     check_totals(table, numbers[numeric], numbers[columns.weights], naming, columns.id)
 
-    for name in set(columns.least + columns.capacity) - set(numeric + columns.weights):
+    for name in set(sizes) - set(numeric + columns.weights):
         if (empty := matches(table.text(name), r"^\s*$")).any():
-            numbers.loc[empty, name] = np.inf if name in columns.capacity else 0
+            numbers.loc[empty, name] = np.inf if name in columns.max_size else 0
             table.notes.append(f"{empty.sum():,} sites have an empty {name!r}, and so no limit")
     missing = pd.concat([numbers.isna(), labels.isna(), (ids == "").astype(bool)], axis=1)
     kept = complete_rows(table, missing, arguments.drop_missing)
     if not kept.all():
         numbers, labels, ids = numbers[kept], labels[kept], ids[kept]
+
     features = {name: (numbers if name in numeric else labels)[name] for name in columns.features}
     groups = None
     if columns.group and arguments.fairness == "marginal":
         groups = pd.DataFrame({name: _combine(table, labels[[name]]) for name in columns.group})
     elif columns.group:
         groups = _combine(table, labels[columns.group])
-    return Rows(
-        table,
-        features=pd.DataFrame(features, numbers.index, copy=False),
-        groups=groups,
-        ids=_distinct(table, ids.iloc[:, 0]) if columns.id else None,
-        weights=numbers[columns.weights],
-        site_groups=_combine(table, labels[columns.site_group]) if columns.site_group else None,
-        least=numbers[columns.least[0]] if columns.least else None,
-        capacities=numbers[columns.capacity[0]] if columns.capacity else None,
-        fixed=_read_fixed(table, columns.fixed[0], kept) if columns.fixed else None,
-    )
+    limits = {"min_size": columns.min_size, "max_size": columns.max_size}
+    rules = {rule: numbers[name] for rule in limits for name in limits[rule]}
+    if columns.fixed:
+        rules["fixed"] = _read_fixed(table, columns.fixed[0], kept)
+    if columns.site_group:
+        rules["facility_groups"] = _combine(table, labels[columns.site_group])
+    names = _distinct(table, ids.iloc[:, 0]) if columns.id else None
+    frame = pd.DataFrame(features, numbers.index, copy=False)
+    return Rows(table, frame, groups, names, numbers[columns.weights], pd.DataFrame(rules))
 
 
 def _combine(table: Table, labels: pd.DataFrame) -> pd.Series:
     """The combinations of the group columns, as one ordered categorical."""
     codes = labels.groupby(list(labels.columns), sort=False).ngroup().to_numpy()
-    combinations = labels.drop_duplicates()
-    _refuse_counts(table, combinations, len(labels))
-    names = [" / ".join(row) for row in combinations.itertuples(index=False)]
+    distinct = labels.drop_duplicates()
+    # Numbers that make nearly every row a group of its own are counts or measurements.
+    many = len(distinct) > min(0.75 * len(labels), MAX_GROUPS) and distinct.nunique().max() > 2
+    if many and all(map(is_number, distinct.head(MAX_GROUPS).to_numpy().flat)):
+        raise TableError(
+            f"the numbers in {', '.join(map(repr, labels.columns))} of {table.name} make "
+            f"{len(distinct):,} groups of {len(labels):,} rows; --group takes labels, and columns "
+            f"that count each group's people go in --counts"
+        )
+    names = [" / ".join(row) for row in distinct.itertuples(index=False)]
     if len(set(names)) < len(names):
         raise TableError(f"two groups of {table.name} have one name when joined by ' / '")
     groups = pd.Categorical.from_codes(codes, names)
     return pd.Series(groups.reorder_categories(sorted(names, key=fold), ordered=True), labels.index)
 
 
-def _refuse_counts(table: Table, combinations: pd.DataFrame, rows: int) -> None:
-    """Numbers that make nearly every row a group of its own are counts or measurements."""
-    many = len(combinations) > min(0.75 * rows, MAX_GROUPS) and combinations.nunique().max() > 2
-    if many and all(map(is_number, combinations.head(MAX_GROUPS).to_numpy().flat)):
-        raise TableError(
-            f"the numbers in {', '.join(map(repr, combinations.columns))} of {table.name} make "
-            f"{len(combinations):,} groups of {rows:,} rows; --group takes labels, and columns "
-            f"that count each group's people go in --counts"
-        )
-
-
 def _read_fixed(table: Table, name: str, kept: pd.Series) -> pd.Series:
-    cells = table.text(name)
-    answers = cells.map({cell: key(cell) for cell in cells.unique()})
-    if (unclear := ~answers.isin(YES + NO)).any():
-        row = unclear.idxmax()
-        raise TableError(
-            f"{table.locate(row, name)}: {cells[row]!r} is not yes or no, true or false, "
-            f"1 or 0, x or empty"
-        )
-    if (lost := answers.isin(YES) & ~kept).any():
-        raise TableError(f"{table.name} row {lost.idxmax()} is fixed, but has missing values")
+    answers = table.text(name).map(cache(key))
+    fault = ": {cell} is not yes or no, true or false, 1 or 0, x or empty"
+    table.refuse(~answers.isin(YES + NO), name, fault)
+    table.refuse(answers.isin(YES) & ~kept, name, ": the row is fixed, but has missing values")
     return answers[kept].isin(YES)
-
-
-def _refuse_infinite(table: Table, weights: pd.DataFrame) -> None:
-    for name, column in weights.items():
-        if np.isinf(column).any():
-            raise TableError(f"{table.locate(column.idxmax(), name)} is not a finite number")
-
-
-def _refuse_uncalculated(table: Table, names: list[str]) -> None:
-    for name in names if not table.typed else []:
-        found = matches(table.text(name), f"^{UNCALCULATED}")
-        if found.any():
-            row = table.cells.index[found.argmax()]
-            raise TableError(
-                f"{table.locate(row, name)} is a formula with no stored value; "
-                f"open the workbook in a spreadsheet program, and save it"
-            )
 
 
 def complete_rows(table: Table, missing: pd.DataFrame, drop_missing: bool) -> pd.Series:
@@ -228,13 +175,12 @@ def complete_rows(table: Table, missing: pd.DataFrame, drop_missing: bool) -> pd
     incomplete = missing.any(axis=1)
     if not incomplete.any():
         return ~incomplete
-    row = incomplete.idxmax()
-    name = missing.loc[row].idxmax()
-    cell = tidy(table.text(name)[row])
-    state, fault = "is missing", "have missing values"
-    if fold(cell) in EXCEL_ERRORS:
-        state, fault = "holds a spreadsheet error", "lack a usable value"
-    first = f"{table.locate(row, name)} {state} ({cell!r})"
+    at = incomplete.argmax()
+    name = missing.iloc[at].idxmax()
+    state, fault = " is missing ({cell})", "have missing values"
+    if fold(table.text(name).iloc[at]) in EXCEL_ERRORS:
+        state, fault = " holds a spreadsheet error ({cell})", "lack a usable value"
+    first = table.describe(at, name, state)
     if not drop_missing or incomplete.all():
         remedy = "" if drop_missing else "; fill them in, or pass --drop-missing"
         raise TableError(f"{first}; {incomplete.sum()} of {len(missing)} rows {fault}{remedy}")
@@ -243,11 +189,7 @@ def complete_rows(table: Table, missing: pd.DataFrame, drop_missing: bool) -> pd
 
 
 def _distinct(table: Table, ids: pd.Series) -> pd.Series:
-    repeats = ids[ids.duplicated()]
-    if len(repeats):
-        row, name = repeats.index[0], repeats.iloc[0]
-        raise TableError(
-            f"{table.locate(row, ids.name)} repeats {name!r} from row {(ids == name).idxmax()}; "
-            f"an ID must name one row"
-        )
+    for row, name in ids[ids.duplicated()].items():
+        fault = f" repeats {{cell}} from row {(ids == name).idxmax()}; an ID must name one row"
+        table.refuse(table.cells.index == row, ids.name, fault)
     return ids

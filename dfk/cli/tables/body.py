@@ -3,7 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from math import nan
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,16 @@ from dfk.cli.tables.table import TEXT, Table, TableError, check_size, tidy
 from dfk.cli.tables.values import is_number
 
 Record = tuple[int, list[str]]  # its number in the file, and its cells
+Records = Iterator[Record]
 
 BLANKS = " \t\r\n\u00a0\ufeff\x1a"
 REMARK = re.compile(r"[*†]|# |(data )?(source|note|footnote)s? ?\d?:", re.IGNORECASE)
 # Python's strings are many times the size of Arrow's, so they are held a batch at a time.
-BATCH_BYTES = 100_000_000
-BATCH_ROWS = 100  # at least, of short cells, since each column of a batch has an overhead
+BATCH_BYTES = 10_000_000
+BATCH_ROWS = 200  # at least, since each column of a batch has an overhead
 CELL_BYTES = 80
+# Arrow's own allocator reserves a gigabyte at a time, which counts against a memory cap.
+PACKED = {"type": pa.large_string(), "memory_pool": pa.system_memory_pool()}
 
 
 class Stored(str):
@@ -39,42 +42,33 @@ def gather(name: str, records: Iterable[list[str]], header: Header, delimiter: s
     rows = _even(name, rows, header.names) if delimiter else _padded(rows, width, beyond)
 
     numbers, texts, values, count = [], [], [], 0
-    for batch_numbers, cells in _batches(rows):
-        count += len(batch_numbers)
-        check_size(name, rows=count, cells=count * (width + len(beyond)))
-        numbers.append(np.array(batch_numbers))
-        texts.append([_packed(cells[at::width]) for at in range(width)])
+    while batch := list(islice(rows, max(BATCH_ROWS, BATCH_BYTES // (CELL_BYTES * width)))):
+        count += len(batch)
+        check_size(name, rows=count, columns=width + len(beyond))
+        numbers.append(np.array([number for number, _ in batch]))
+        cells = [cell for _, row in batch for cell in row]
+        texts.append([pa.array(cells[at::width], **PACKED) for at in range(width)])
         if not delimiter:
-            values.append(np.array([getattr(cell, "value", nan) for cell in cells]))
+            values.append(np.array([getattr(cell, "value", np.nan) for cell in cells]))
     if not count:
         raise TableError(f"{name} has a header but no rows")
 
     index = pd.Index(np.concatenate(numbers))
-    columns = [
-        pd.arrays.ArrowStringArray(pa.chunked_array(each)) for each in zip(*texts, strict=True)
-    ]
+    chunked = map(pa.chunked_array, zip(*texts, strict=True))
+    columns = list(map(pd.arrays.ArrowStringArray, chunked))
     for _, sparse in sorted(beyond.items()):
         columns.append(pd.Series(sparse, dtype=TEXT).reindex(index, fill_value="").array)
     if skipped := index[-1] - header.row - count:
         first = header.row + 1 + (np.diff(index, prepend=header.row) > 1).argmax()
-        notes.append(
-            f"skipped empty rows or repeated headers in {name}: {skipped:,}, "
-            f"the first in row {first}"
-        )
+        what = "empty rows or repeated headers"
+        notes.append(f"skipped {what} in {name}: {skipped:,}, the first in row {first}")
     frame = pd.DataFrame(dict(enumerate(columns)), index, copy=False)
     frame.columns = header.names + [""] * len(beyond)
     stored = pd.DataFrame(np.concatenate(values).reshape(-1, width)) if values else None
     return Table(name, frame, notes, stored, delimiter)
 
 
-def _packed(cells: list[str]) -> pa.Array:
-    """Arrow's own allocator reserves a gigabyte at a time, which counts against a memory cap."""
-    return pa.array(cells, pa.large_string(), memory_pool=pa.system_memory_pool())
-
-
-def _data_rows(
-    name: str, rows: Iterable[Record], names: list[str], notes: list[str]
-) -> Iterator[Record]:
+def _data_rows(name: str, rows: Records, names: list[str], notes: list[str]) -> Records:
     """The rows that are not empty, a copy of the header, or footnotes below the last of these."""
     header = None if all(map(is_number, names)) else "\0".join(names)
     remarks: list[Record] = []  # held until it is known whether data follows
@@ -112,17 +106,8 @@ def _is_remark(row: list[str], width: int, apart: bool) -> bool:
     return (apart and len(filled) == 1) or (sentence and (apart or len(filled) == 1))
 
 
-def _even(name: str, rows: Iterable[Record], names: list[str]) -> Iterator[Record]:
+def _even(name: str, rows: Records, names: list[str]) -> Records:
     """Rows of text, which must be as long as the header, but for separators at their ends."""
-
-    def refusal(number: int, length: int) -> TableError:
-        cause = "is a separator inside a value unquoted?"
-        if length < width:
-            cause = "is a value or a separator left out?"
-        return TableError(
-            f"{name} row {number} has {length} cells, but the table has {width} columns; {cause}"
-        )
-
     width = len(names)
     named = max(at for at, column in enumerate(names, 1) if column.strip())
     lengths: dict[int, int] = {}  # the first row of each
@@ -131,37 +116,25 @@ def _even(name: str, rows: Iterable[Record], names: list[str]) -> Iterator[Recor
         lengths.setdefault(len(row), number)
         if len(row) != width:
             if len(row) < named or "".join(row[width:]).strip(BLANKS):
-                raise refusal(number, len(row))
+                raise _uneven(name, number, len(row), width)
             row = (row + [""] * width)[:width]
         may_end_empty = may_end_empty or not row[named - 1]
         yield number, row
     # A separator too many shifts the cells, and pushes out the last unseen if that is empty.
     if may_end_empty and len(lengths) > 1 and max(lengths) > width:
-        raise refusal(lengths[max(lengths)], max(lengths))
+        raise _uneven(name, lengths[max(lengths)], max(lengths), width)
 
 
-def _padded(
-    rows: Iterable[Record], width: int, beyond: dict[int, dict[int, str]]
-) -> Iterator[Record]:
+def _uneven(name: str, number: int, length: int, width: int) -> TableError:
+    fault = f"row {number} has {length} cells, but the table has {width} columns"
+    cause = "a value or a separator left out" if length < width else "a value's separator unquoted"
+    return TableError(f"{name} {fault}; is {cause}?")
+
+
+def _padded(rows: Records, width: int, beyond: dict[int, dict[int, str]]) -> Records:
     """A sheet's rows at the header's width. Cells further right go to `beyond`, by column."""
     for number, row in rows:
         for at, cell in enumerate(row[width:]):
             if cell:
                 beyond[at][number] = cell
         yield number, row[:width] + [""] * (width - len(row))
-
-
-def _batches(rows: Iterable[Record]) -> Iterator[tuple[list[int], list[str]]]:
-    """Some rows' numbers, and their cells in one list."""
-    numbers: list[int] = []
-    cells: list[str] = []
-    size = 0
-    for number, row in rows:
-        numbers.append(number)
-        cells += row
-        size += len("".join(row)) + CELL_BYTES * len(row)
-        if size > max(BATCH_BYTES, BATCH_ROWS * CELL_BYTES * len(row)):
-            yield numbers, cells
-            numbers, cells, size = [], [], 0
-    if numbers:
-        yield numbers, cells

@@ -8,11 +8,12 @@ import sys
 import tempfile
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from argparse import Namespace
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path, PurePosixPath
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 from dfk.cli.tables import frames, sheets, text
 from dfk.cli.tables.header import View, choose, missing_column
@@ -46,113 +47,95 @@ FOREIGN = {
     "7z, rar or zstd": rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd",
     "tar": rb"(?s).{257}ustar[\0 ][0 ][0\0]",
 }
-FOREIGN_ZIPS = {"OpenDocument": "META-INF/manifest.xml", "xlsb": "xl/workbook.bin"}
+FOREIGN_ZIPS = {"META-INF/manifest.xml": "OpenDocument", "xl/workbook.bin": "xlsb"}
+NOT_READ = "{} is in the {} format, which dfk does not read; save it as CSV, xlsx or Parquet"
 DECOMPRESSORS: dict[str, Any] = {"bz2": bz2.BZ2Decompressor, "xz": lzma.LZMADecompressor}
 BLOCK = 1_000_000  # bytes
 
 
-class Reading(NamedTuple):
-    """What the user said of a file, which overrides what would be detected."""
-
-    no_header: bool = False
-    encoding: str | None = None
-    delimiter: str | None = None
-    sheet: str | None = None
-
-
-class _Search(NamedTuple):
-    """What the search of one file carries: the open streams, and why members could not be read."""
-
-    reading: Reading
-    streams: ExitStack
-    faults: list[TableError]
-
-
-def read_table(path: Path, wanted: list[str], preferred: list[str], reading: Reading) -> Table:
-    """The table with the `wanted` lists of columns, and the `preferred` too if there is one."""
+def read_table(
+    path: Path, sheet: str | None, lists: Iterable, flags: Namespace, preferred: str | None = None
+) -> Table:
+    """The table with these `lists` of columns, and the `preferred` too if there is one."""
+    wanted = list(filter(None, lists))
     name = "standard input" if path == STANDARD_INPUT else path.name
     # The libraries warn of styles and old versions, which play no part.
     with ExitStack() as stack, warnings.catch_warnings(action="ignore"):
-        if path == STANDARD_INPUT:
-            file = _copied(name, sys.stdin.buffer, stack)
+        file = sys.stdin.buffer if path == STANDARD_INPUT else stack.enter_context(path.open("rb"))
+        if path == STANDARD_INPUT or not file.seekable():
+            file = _copied(name, file, stack)
         else:
-            file = stack.enter_context(path.open("rb"))
             check_size(name, bytes=path.stat().st_size)
-            file = file if file.seekable() else _copied(name, file, stack)
-        search = _Search(reading, stack, [])
-        views = _views(name, file, search)
+        views = _views(name, file, flags, stack)
         parts = list(dict.fromkeys(view.part for view in views))
-        if reading.sheet is not None and any(parts):
-            views = [view for view in views if f"/{view.part}".endswith(f"/{reading.sheet}")]
+        if sheet is not None and any(parts):
+            views = [view for view in views if f"/{view.part}".endswith(f"/{sheet}")]
             if not views:
-                raise TableError(f"{name} has no sheet {reading.sheet!r}; it has {parts}")
-        found = choose(name, views, wanted + preferred, reading.no_header)
-        found = found or choose(name, views, wanted, reading.no_header)
+                raise TableError(f"{name} has no sheet {sheet!r}; it has {parts}")
+        found = choose(name, views, [*wanted, preferred], flags.no_header) if preferred else None
+        found = found or choose(name, views, wanted, flags.no_header)
         if found is None:
-            error = missing_column(name, views, wanted, reading.no_header)
-            raise TableError("; and ".join(map(str, [*search.faults[:1], error])))
+            faults = views[0].fault, missing_column(name, views, wanted, flags.no_header)
+            raise TableError("; and ".join(filter(None, faults)))
         view, header = found
         with _blaming(name, "table"):
             table = view.read(header)
-    if len(parts) > 1 and reading.sheet is None:
+    if len(parts) > 1 and sheet is None:
         table.notes.insert(0, f"read {view.part!r} of {name}, as it has the columns")
     return table
 
 
-def _views(name: str, file: IO[bytes], search: _Search, depth: int = 0) -> list[View]:
-    """Every place in the file that may hold the table."""
+def _views(name: str, file: Any, flags: Namespace, stack: ExitStack, depth: int = 0) -> list[View]:
+    """Every place in the file that may hold the table. The `stack` closes any copies."""
     if depth > MAX_NESTING:
         raise TableError(f"{name} is packed more than {MAX_NESTING} times; unpack it")
+    views_within = partial(_views, flags=flags, stack=stack, depth=depth + 1)
     start = file.read(65_536)
     file.seek(0)
     formats = FOREIGN | SIGNATURES
     kind = next((kind for kind in formats if re.match(formats[kind], start)), "text")
     if kind in FOREIGN:
-        raise _foreign(name, kind)
+        raise TableError(NOT_READ.format(name, kind))
     if kind == "text":
-        return text.views(name, file, search.reading.encoding, search.reading.delimiter)
+        return text.views(name, file, flags.encoding, flags.delimiter)
     with _blaming(name, kind):
         if kind == "gzip":
-            unpacked: Any = search.streams.enter_context(gzip.GzipFile(mode="rb", fileobj=file))
-            return _views(name, unpacked, search, depth + 1)
+            return views_within(name, gzip.GzipFile(mode="rb", fileobj=file))
         if kind in DECOMPRESSORS:
-            unpacked = _copied(name, _streams(file, DECOMPRESSORS[kind]), search.streams)
-            return _views(name, unpacked, search, depth + 1)
+            return views_within(name, _copied(name, _streams(file, DECOMPRESSORS[kind]), stack))
         if depth:  # the other formats jump about, which is slow in a packed stream
-            file = _copied(name, file, search.streams)
+            file = _copied(name, file, stack)
         if kind == "Parquet":
             return [frames.parquet_view(name, file)]
         if kind == "Stata":
-            return [frames.stata_view(name, file, search.reading.encoding)]
-        if kind == "xls":
-            return sheets.xls_views(name, file)
-        return _zip_views(name, file, search, depth)
+            return [frames.stata_view(name, file, flags.encoding)]
+        return sheets.xls_views(name, file) if kind == "xls" else _zipped(name, file, views_within)
 
 
-def _zip_views(name: str, file: IO[bytes], search: _Search, depth: int) -> list[View]:
-    archive = search.streams.enter_context(zipfile.ZipFile(file))
-    check_size(f"{name}, unpacked,", bytes=sum(each.file_size for each in archive.infolist()))
-    for kind, member in FOREIGN_ZIPS.items():
-        if member in archive.namelist():
-            raise _foreign(name, kind)
-    if "[Content_Types].xml" in archive.namelist():
+def _zipped(name: str, file: IO[bytes], views_within: Callable[..., list[View]]) -> list[View]:
+    """The views of a workbook, or of each member of any other zip."""
+    archive = zipfile.ZipFile(file)
+    sizes = {each.filename: each.file_size for each in archive.infolist()}
+    check_size(f"{name}, unpacked,", bytes=sum(sizes.values()))
+    for member in FOREIGN_ZIPS.keys() & sizes.keys():
+        raise TableError(NOT_READ.format(name, FOREIGN_ZIPS[member]))
+    if "[Content_Types].xml" in sizes:
         if b"purl.oclc.org/ooxml" in archive.read("_rels/.rels"):
-            raise _foreign(name, "Strict Open XML")
+            raise TableError(NOT_READ.format(name, "Strict Open XML"))
         return sheets.xlsx_views(name, file, archive)
     views: list[View] = []
-    for member in sorted(archive.namelist(), key=lambda each: -archive.getinfo(each).file_size):
+    fault = ""  # of the largest member, which is the likeliest to hold the table
+    for member in sorted(sizes, key=lambda each: -sizes[each]):
         if member.endswith("/") or PurePosixPath(member).name.startswith("."):
             continue
         try:
-            unpacked = search.streams.enter_context(archive.open(member))
-            inner = _views(f"{member} in {name}", unpacked, search, depth + 1)
+            for view in views_within(f"{member} in {name}", archive.open(member)):
+                part = f"{member}/{view.part}".rstrip("/")
+                views.append(view._replace(part=part, fault=fault or view.fault))
         except TableError as error:  # archives hold manuals and pictures too
-            if not views:  # the largest member is the likeliest to hold the table
-                search.faults.append(error)
-            continue
-        views += [view._replace(part=f"{member}/{view.part}".rstrip("/")) for view in inner]
+            fault = fault or str(error)
     if not views:
-        raise search.faults[0] if search.faults else TableError(f"{name} is empty")
+        raise TableError(fault or f"{name} is empty")
     return views
 
 
@@ -178,12 +161,6 @@ def _copied(name: str, source: IO[bytes] | Iterator[bytes], stack: ExitStack) ->
         check_size(name, bytes=copy.tell())
     copy.seek(0)
     return copy
-
-
-def _foreign(name: str, kind: str) -> TableError:
-    return TableError(
-        f"{name} is in the {kind} format, which dfk does not read; save it as CSV, xlsx or Parquet"
-    )
 
 
 @contextmanager

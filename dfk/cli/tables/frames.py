@@ -14,7 +14,7 @@ from dfk.cli.tables.table import Table, TableError, as_text, check_size
 def parquet_view(name: str, file: IO[bytes]) -> View:
     """The one table of a Parquet file."""
     source = parquet.ParquetFile(file, coerce_int96_timestamp_unit="us")  # "ns" ends in 2262
-    _check_shape(name, source.metadata.num_rows, len(source.schema_arrow))
+    check_size(name, rows=source.metadata.num_rows, columns=len(source.schema_arrow))
     batches, size = [], 0
     for batch in source.iter_batches(batch_size=4096, use_threads=False):
         size += batch.nbytes
@@ -63,29 +63,24 @@ def stata_view(name: str, file: IO[bytes], encoding: str | None) -> View:
 
 def _read_stata(name: str, file: IO[bytes], convert_dates: bool) -> tuple[pd.DataFrame, Any]:
     """The values, and each column's labels. pandas would refuse two values of one label."""
-    frames, length = [], 0
+    frames = []
     file.seek(0)
     options = {"convert_dates": convert_dates, "convert_categoricals": False}
     with pd.read_stata(file, chunksize=65_536, **options) as reader:
         for frame in reader:
-            length += len(frame)
-            _check_shape(name, length, frame.shape[1])
+            check_size(name, rows=sum(map(len, frames)) + len(frame), columns=frame.shape[1])
             frames.append(frame.convert_dtypes(convert_string=False, convert_floating=False))
         whole = pd.concat(frames) if frames else pd.DataFrame()
         sets = [reader.value_labels().get(each, {}) for each in reader._lbllist]
     return whole, dict(zip(whole.columns, sets, strict=False))
 
 
-def _check_shape(name: str, rows: int, columns: int) -> None:
-    check_size(name, rows=rows, columns=columns, cells=rows * columns)
-
-
 def _view(name: str, cells: pd.DataFrame, stored: pd.DataFrame) -> View:
     if cells.empty:
         raise TableError(f"{name} has no rows")
+    cells.index = pd.RangeIndex(1, len(cells) + 1)
 
     def read(header: Header) -> Table:
-        cells.index = pd.RangeIndex(1, len(cells) + 1)
         cells.columns = header.names
         return Table(name, cells, [], stored, typed=True)
 

@@ -28,6 +28,13 @@ class View(NamedTuple):
     read: Callable[[Header], Table]
     delimiter: str | None = None
     hidden: bool = False
+    fault: str = ""  # why a larger member of the same archive could not be read
+
+    @property
+    def width(self) -> int:
+        """The usual number of cells in a row."""
+        widths = [len(row) for row in self.head if row] or [0]
+        return Counter(widths[::-1]).most_common(1)[0][0] if self.delimiter else max(widths)
 
 
 def choose(
@@ -39,26 +46,22 @@ def choose(
     found = [(view, header) for view, header in found if not view.hidden] or found
     parts = list(dict.fromkeys(view.part for view, _ in found))
     if len(parts) > 1:
-        raise TableError(
-            f"{parts[0]!r} and {parts[1]!r} in {name} both have those columns; "
-            f"choose one with --sheet, --facility-sheet or --cost-sheet"
-        )
+        remedy = "choose one with --sheet, --facility-sheet or --cost-sheet"
+        raise TableError(f"both {parts[0]!r} and {parts[1]!r} in {name} have the columns; {remedy}")
     if numbered:  # of equals the first wins, so commas can be decimal marks between semicolons
         return max(found, key=lambda each: _regularity(each[0]), default=None)
     marked = [(view, header) for view, header in found if view.delimiter != " "]
     return max(marked or found, key=lambda each: len(each[1].names), default=None)
 
 
-def missing_column(name: str, views: list[View], wanted: list[str], numbered: bool) -> TableError:
-    """The error for a file in which `choose` finds nothing."""
+def missing_column(name: str, views: list[View], wanted: list[str], numbered: bool) -> str:
+    """Why `choose` found nothing."""
     listed = ",".join(wanted)
     if numbered:
-        width = max(_usual_width(view) for view in views)
-        return TableError(
-            f"with --no-header the columns of {name} are 1 to {width}, so it has no {listed!r}"
-        )
+        width = max(view.width for view in views)
+        return f"with --no-header the columns of {name} are 1 to {width}, so it has no {listed!r}"
     if not wanted:
-        return TableError(f"{name} must have a header of three columns or more")
+        return f"{name} must have a header of three columns or more"
     pieces = [piece.strip('" ') for piece in listed.split(",") if piece.strip()]
 
     def absent(row: list[str]) -> list[str]:
@@ -75,7 +78,7 @@ def missing_column(name: str, views: list[View], wanted: list[str], numbered: bo
     culprit = [*absent(closest), listed][0]
     if any(fold(cell).startswith(f"{fold(culprit)} / ") for cell in closest):
         hint = f"; {culprit!r} spans several columns, so give the whole name of the one you mean"
-    return TableError(f"{name} has no column {culprit!r}; its header seems to be {shown}{hint}")
+    return f"{name} has no column {culprit!r}; its header seems to be {shown}{hint}"
 
 
 def _named_header(name: str, view: View, wanted: list[str]) -> Header | None:
@@ -83,7 +86,7 @@ def _named_header(name: str, view: View, wanted: list[str]) -> Header | None:
         unsplit = len(row) == 1 and "," in row[0] and view.delimiter != ","
         if unsplit or not all(find_columns(listed, row) for listed in wanted):
             continue
-        if not wanted and (len(row) < _usual_width(view) or sum(map(bool, row[1:])) < 2):
+        if not wanted and (len(row) < view.width or sum(map(bool, row[1:])) < 2):
             continue  # with no names to go by, the header is the first full row of three or more
         above = [other for other in view.head[:at] if any(map(tidy, other))]
         notes = [f"skipped what stands above the header in row {at + 1} of {name}"] if above else []
@@ -135,16 +138,15 @@ def _has_row_names(view: View, at: int) -> bool:
 
 
 def _numbered_header(name: str, view: View, wanted: list[str]) -> Header | None:
-    width = _usual_width(view)
+    width = view.width
     names = [str(column) for column in range(1, width + 1)]
     if not all(find_columns(listed, names) for listed in wanted):
         return None
     top = next((at for at, row in enumerate(view.head) if not _is_title(row, width)), 0)
     notes = []
     if view.delimiter and width > 1:
-        notes.append(
-            f"read {name} as {width} columns separated by {view.delimiter!r}; --delimiter overrides"
-        )
+        layout = f"{width} columns separated by {view.delimiter!r}"
+        notes.append(f"read {name} as {layout}; --delimiter overrides")
     if any(tidy(cell) for row in view.head[:top] for cell in row):
         notes.append(f"skipped what stands above the data in row {top + 1} of {name}")
     return Header(names, top, notes)
@@ -159,12 +161,6 @@ def _is_title(row: list[str], width: int) -> bool:
     return alone or comment
 
 
-def _usual_width(view: View) -> int:
-    widths = [len(row) for row in view.head if row] or [0]
-    return Counter(widths[::-1]).most_common(1)[0][0] if view.delimiter else max(widths)
-
-
 def _regularity(view: View) -> int:
     """How many of the top rows a delimiter cuts into the usual number of cells."""
-    width = _usual_width(view)
-    return sum(len(row) == width > 1 for row in view.head)
+    return list(map(len, view.head)).count(view.width) if view.width > 1 else 0

@@ -43,7 +43,7 @@ def xlsx_views(name: str, file: IO[bytes], archive: ZipFile) -> list[View]:
 
     def cells(book: Any, title: str) -> Iterator[Any]:
         book[title].reset_dimensions()  # the stated size may be wrong, or vast
-        yield from book[title].iter_rows()
+        return book[title].iter_rows()
 
     def rows(title: str) -> Iterator[list[str]]:
         formulas = None  # a second reading, which goes only as far as it is needed
@@ -57,14 +57,11 @@ def xlsx_views(name: str, file: IO[bytes], archive: ZipFile) -> list[View]:
                         texts[column] = f"{UNCALCULATED} {getattr(twin.value, 'text', twin.value)}"
             yield texts
 
-    def view(sheet: Any) -> View:
-        def count_hidden() -> int:
-            return len(HIDDEN_ROW.findall(archive.read(sheet._worksheet_path)))
+    def count_hidden(title: str) -> int:
+        return len(HIDDEN_ROW.findall(archive.read(book[title]._worksheet_path)))
 
-        found = _view(name, sheet.title, partial(rows, sheet.title), count_hidden)
-        return found._replace(hidden=sheet.sheet_state != "visible")
-
-    return list(map(view, book.worksheets))
+    hidden = {sheet.title: sheet.sheet_state != "visible" for sheet in book.worksheets}
+    return [_view(name, title, hidden[title], rows, count_hidden) for title in hidden]
 
 
 def xls_views(name: str, file: IO[bytes]) -> list[View]:
@@ -85,24 +82,22 @@ def xls_views(name: str, file: IO[bytes]) -> list[View]:
                 value = from_excel(value, epoch, timedelta=is_timedelta_format(style))
         return _shown(value, style)
 
-    def rows(sheet: Any) -> Iterator[list[str]]:
-        return ([shown(cell) for cell in row] for row in sheet.get_rows())
+    def rows(title: str) -> Iterator[list[str]]:
+        return ([shown(cell) for cell in row] for row in book.sheet_by_name(title).get_rows())
 
-    def view(sheet: Any) -> View:
-        hidden = sum(row.hidden for row in sheet.rowinfo_map.values())
-        found = _view(name, sheet.name, partial(rows, sheet), lambda: hidden)
-        return found._replace(hidden=sheet.visibility > 0)
+    def count_hidden(title: str) -> int:
+        return sum(row.hidden for row in book.sheet_by_name(title).rowinfo_map.values())
 
-    return list(map(view, book.sheets()))
+    return [_view(name, each.name, each.visibility > 0, rows, count_hidden) for each in book]
 
 
-def _view(name: str, title: str, rows: Callable[[], Any], count_hidden: Callable[[], int]) -> View:
+def _view(name: str, title: str, hidden: bool, rows: Callable, count_hidden: Callable) -> View:
     def read(header: Header) -> Table:
-        if hidden := count_hidden():
-            header.notes.append(f"read {hidden:,} hidden rows of {name} too; delete any unwanted")
-        return gather(name, map(_trimmed, islice(rows(), header.row, None)), header, None)
+        if count := count_hidden(title):
+            header.notes.append(f"read {count:,} hidden rows of {name} too; delete any unwanted")
+        return gather(name, map(_trimmed, islice(rows(title), header.row, None)), header, None)
 
-    return View(title, list(map(_trimmed, islice(rows(), DEPTH))), read)
+    return View(title, list(map(_trimmed, islice(rows(title), DEPTH))), read, hidden=hidden)
 
 
 def _trimmed(row: list[str]) -> list[str]:

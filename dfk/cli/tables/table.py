@@ -1,6 +1,7 @@
 """A user's table once it is read: its cells, its columns by name, and the limits on its size."""
 
 import re
+import shlex
 import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
@@ -49,26 +50,29 @@ class Table(NamedTuple):
 
     def text(self, name: str, places: np.ndarray | slice = slice(None)) -> pd.Series:
         """A column as the user sees it, or some of its cells."""
-        return as_text(self.cells.iloc[:, self._place(name)].iloc[places]).rename(name)
+        return as_text(self.cells.iloc[:, self.place(name)].iloc[places]).rename(name)
 
     def numbers(self, name: str) -> np.ndarray:
         """A column's stored numbers, with NaN for every other cell."""
         if self.stored is not None:
-            column = self.stored.iloc[:, self._place(name)]
+            column = self.stored.iloc[:, self.place(name)]
             if pd.api.types.is_numeric_dtype(column):
                 return column.to_numpy(dtype=float, na_value=np.nan, copy=True)
         return np.full(len(self.cells), np.nan)
 
-    def is_numeric(self, name: str) -> bool:
-        """Whether a column's cells are numbers, and not text that shows them."""
-        return pd.api.types.is_numeric_dtype(self.cells.iloc[:, self._place(name)])
+    def describe(self, at: int, name: str, fault: str) -> str:
+        """A cell's place and its `fault`, which may show it as `{cell}`, or as an `{argument}`."""
+        row, cell = self.cells.index[at], self.text(name).iloc[at]
+        row, name = row if isinstance(row, tuple) else (row, name)  # stacked rows know their own
+        fault = fault.format(cell=repr(tidy(cell)[:60]), argument=shlex.quote(cell.strip()))
+        return f"{self.name} row {row}, column {name!r}{fault}"
 
-    def locate(self, row: int | tuple[int, str], name: str) -> str:
-        """How a message names a cell. Where columns are stacked, a row knows its own."""
-        row, name = row if isinstance(row, tuple) else (row, name)
-        return f"{self.name} row {row}, column {name!r}"
+    def refuse(self, faulty: np.ndarray | pd.Series, name: str, fault: str) -> None:
+        """Refuse the first `faulty` cell of a column, if there is one."""
+        if faulty.any():
+            raise TableError(self.describe(int(faulty.argmax()), name, fault))
 
-    def _place(self, name: str) -> int:
+    def place(self, name: str) -> int:
         """Letter case counts only to break a tie, and copies of a column are one column."""
         header = self.cells.columns
         alike = [at for at, other in enumerate(header) if fold(other) == fold(name)]
@@ -80,8 +84,9 @@ class Table(NamedTuple):
         return first
 
 
-def check_size(name: str, **sizes: int) -> None:
+def check_size(name: str, bytes: int = 0, rows: int = 0, columns: int = 0) -> None:
     """Refuse a table whose bytes, rows, columns or cells pass their limit."""
+    sizes = {"bytes": bytes, "rows": rows, "columns": columns, "cells": rows * columns}
     for unit, size in sizes.items():
         if size > LIMITS[unit]:
             raise TableError(

@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from itertools import islice, zip_longest
-from typing import IO
+from itertools import chain, islice, zip_longest
+from typing import IO, Any
 
 from dfk.cli.tables.body import gather
 from dfk.cli.tables.encoding import code_page, unicode_form
@@ -15,9 +15,10 @@ from dfk.cli.tables.header import DEPTH, Header, View
 from dfk.cli.tables.table import Table, TableError, check_size
 from dfk.cli.tables.values import is_number
 
-MARKS = "\t;|, "
+MARKS = {"tab": "\t", ";": ";", "|": "|", ",": ",", "space": " "}  # as --delimiter names them
 MAX_LINE = 10_000_000  # characters, in a line or a cell
 BLOCK = 1_000_000  # characters
+Split = tuple[list[str], list[str]]
 
 
 def views(name: str, file: IO[bytes], encoding: str | None, delimiter: str | None) -> list[View]:
@@ -35,7 +36,7 @@ def views(name: str, file: IO[bytes], encoding: str | None, delimiter: str | Non
         raise TableError(f"{name} line {bad_line} cannot be read as {encoding}; see --encoding")
 
     def read(mark: str, header: Header, quote: str | None = '"') -> Table:
-        check_size(name, cells=(length - header.row) * len(header.names))
+        check_size(name, rows=length - header.row, columns=len(header.names))
         said = list(notes) if quote else [*notes, f"took the quotes in {name} as plain text"]
         try:
             with _opened(name, file, encoding) as lines:
@@ -43,7 +44,8 @@ def views(name: str, file: IO[bytes], encoding: str | None, delimiter: str | Non
         except csv.Error as error:
             if mark == "\t" and quote:
                 return read(mark, header, quote=None)
-            raise TableError(str(error)) from None
+            remedy = 'close it, and write a quote inside a quoted cell as ""'
+            raise TableError(f"{error}; {remedy}") from None
         return table._replace(notes=said + table.notes)
 
     def head(mark: str) -> list[list[str]]:
@@ -51,7 +53,8 @@ def views(name: str, file: IO[bytes], encoding: str | None, delimiter: str | Non
         return [row for row, _ in islice(rows, DEPTH)]
 
     csv.field_size_limit(MAX_LINE)
-    return [View("", head(mark), partial(read, mark), mark) for mark in delimiter or MARKS]
+    marks = [MARKS[delimiter]] if delimiter else MARKS.values()
+    return [View("", head(mark), partial(read, mark), mark) for mark in marks]
 
 
 @contextmanager
@@ -76,10 +79,8 @@ def _survey(name: str, file: IO[bytes], encoding: str) -> tuple[str, int, int | 
     with _opened(name, file, encoding) as text:
         while block := text.read(BLOCK) + text.readline(MAX_LINE):
             if len(block) >= MAX_LINE:
-                raise TableError(
-                    f"{name} has a line near or above the limit of {MAX_LINE:,} characters; "
-                    f"save only the columns that you need"
-                )
+                limit = f"near or above the limit of {MAX_LINE:,} characters"
+                raise TableError(f"{name} has a line {limit}; save only the columns that you need")
             top = top or block
             if not (bad_line or block.isascii()) and (bad := re.search("[\udc80-\udcff]", block)):
                 bad_line = length + block.count("\n", 0, bad.start()) + 1
@@ -97,26 +98,21 @@ def _records(
     line, spanning = 1, False
     top = islice(_split(lines, mark, quote, strict=False), header.row)
     try:
-        for rows in (top, _split(lines, mark, quote, strict=True)):
-            for row, raw in rows:
-                if len(raw) > 1 and _are_rows(raw, mark, len(header.names), rows is top):
-                    raise csv.Error("it takes in lines that look like rows")
-                if len(raw) > 1 and rows is not top and not spanning:
+        for at, (row, raw) in enumerate(chain(top, _split(lines, mark, quote, strict=True))):
+            if len(raw) > 1 and _are_rows(raw, mark, len(header.names), at < header.row):
+                raise csv.Error("it takes in lines that look like rows")
+            if at >= header.row:
+                if len(raw) > 1 and not spanning:
                     notes.append(f"{name} has cells of several lines, the first in line {line}")
                     spanning = True
-                if rows is not top:
-                    yield row
-                line += len(raw)
+                yield row
+            line += len(raw)
     except csv.Error as error:
-        raise csv.Error(
-            f"{name} line {line} has a quote left open or out of place ({error}); "
-            f'close it, and write a quote inside a quoted cell as ""'
-        ) from None
+        fault = f"has a quote left open or out of place ({error})"
+        raise csv.Error(f"{name} line {line} {fault}") from None
 
 
-def _split(
-    lines: Iterable[str], mark: str, quote: str | None, strict: bool
-) -> Iterator[tuple[list[str], list[str]]]:
+def _split(lines: Iterable[str], mark: str, quote: str | None, strict: bool) -> Iterator[Split]:
     """Each row, with the lines that it came from."""
     raw: list[str] = []
     spaced = mark == " "
@@ -132,9 +128,8 @@ def _split(
                 line = padded.sub(r"\1", line)
             yield line
 
-    for row in csv.reader(
-        prepared(), delimiter=mark, quotechar=quote, strict=strict, skipinitialspace=spaced
-    ):
+    dialect: Any = {"delimiter": mark, "quotechar": quote, "skipinitialspace": spaced}
+    for row in csv.reader(prepared(), strict=strict, **dialect):
         yield row, raw
         raw = []
 

@@ -37,9 +37,10 @@ def check_totals(
         suspects.add(amounts.argmax())
     closing = _saying(TOTAL, first_column) == [last]
 
-    if _saying(AVERAGE, table.cells.iloc[last]) and _ends_in_means(numbers):
-        raise TableError(f"{table.name} row {table.cells.index[last]} looks like a mean; remove it")
-
+    if _saying(AVERAGE, table.cells.iloc[last]) and not numbers.empty:
+        means = numbers.iloc[:last].mean()
+        if np.allclose(numbers.iloc[last], means, rtol=0.01, atol=0):
+            raise TableError(f"{table.name} row {numbers.index[last]} looks like a mean; remove it")
     _check_columns(table, weights)
     doubts = []
     for at in sorted(suspects):
@@ -118,11 +119,6 @@ def _saying(pattern: str, cells: pd.Series) -> list[int]:
     if pd.api.types.is_numeric_dtype(cells):
         return []
     return np.flatnonzero(matches(as_text(cells), pattern))[:MAX_SUSPECTS].tolist()
-
-
-def _ends_in_means(numbers: pd.DataFrame) -> bool:
-    means = numbers.iloc[:-1].mean()
-    return not numbers.empty and np.allclose(numbers.iloc[-1], means, rtol=0.01, atol=0)
 
 
 def _sums_up(values: np.ndarray, at: int) -> bool:

@@ -1,6 +1,7 @@
 """Read a column's cells as numbers, and refuse to guess where that matters."""
 
 import re
+from argparse import Namespace
 
 import numpy as np
 import pandas as pd
@@ -26,14 +27,6 @@ NUMBER = {
 }
 
 Readings = dict[str, np.ndarray]  # a column's values under each decimal mark that can read it
-
-
-class CellError(TableError):
-    """A cell is a word, or negative. The caller knows what else it could stand for."""
-
-    def __init__(self, message: str, column: str, cell: str) -> None:
-        super().__init__(message)
-        self.column, self.cell = column, cell
 
 
 def number(cell: str, point: str) -> float | None:
@@ -66,79 +59,79 @@ def is_word(cell: str) -> bool:
 
 
 def read_numbers(
-    table: Table, signed: list[str], amounts: list[str], decimal: str | None, most: float = np.inf
-) -> dict[str, np.ndarray]:
+    table: Table, signed: list[str], amounts: list[str], flags: Namespace, remedies: dict[str, str]
+) -> pd.DataFrame:
     """The columns' values. One like 1,234 or 1.234 is settled by the others, or the delimiter.
 
-    The `signed` are finite, and at most `most` if they can be read so. `amounts` may be infinite,
-    but not negative.
+    The `signed` are finite, and `amounts` are not negative. Where a cell is refused for that, or
+    as a word, its column's remedy says what else it could stand for.
     """
-    columns = {name: _readings(table, name, decimal, name in signed) for name in signed + amounts}
-    for name in signed:
-        likely = {
-            mark: each for mark, each in columns[name].items() if not (abs(each) > most).any()
-        }
-        columns[name] = likely or columns[name]
+    columns = {}
+    for name in signed + amounts:
+        readings = _readings(table, name, flags.decimal, name in signed, remedies.get(name, ""))
+        if name in signed and flags.metric == "haversine":
+            degrees = {mark: each for mark, each in readings.items() if not (abs(each) > 360).any()}
+            readings = degrees or readings
+        columns[name] = readings
     settled = {point for readings in columns.values() if len(readings) == 1 for point in readings}
-    chosen = {}
-    for name, readings in columns.items():
-        chosen[name] = next(iter(readings.values()))
-        if len(readings) == 1 or readings["."] is readings[","]:
-            continue
-        at = (np.nan_to_num(readings["."]) != np.nan_to_num(readings[","])).argmax()
-        cell = tidy(table.text(name).iloc[at])
-        usual = table.delimiter == "," or (table.delimiter != ";" and "." in cell)
-        if len(settled) == 1:
-            chosen[name] = readings[next(iter(settled))]
-        elif usual and not settled:
-            value = chosen[name][at]
-            table.notes.append(f"read {cell!r} in {name!r} as {value:g}; --decimal overrides")
-        else:
-            raise TableError(
-                f"{table.locate(table.cells.index[at], name)}: {cell!r} is ambiguous, either "
-                f"{readings['.'][at]:g} or {readings[','][at]:g}; pass --decimal . or --decimal ,"
-            )
+    chosen = {name: _settle(table, name, readings, settled) for name, readings in columns.items()}
     for name in amounts:
-        if (negative := chosen[name] < 0).any():
-            row = table.cells.index[negative.argmax()]
-            cell = table.text(name)[row]
-            raise CellError(f"{table.locate(row, name)} is negative ({cell!r})", name, cell)
-    return chosen
+        table.refuse(chosen[name] < 0, name, " is negative ({cell})" + remedies.get(name, ""))
+    return pd.DataFrame(chosen, table.cells.index, copy=False)
 
 
-def _readings(table: Table, name: str, decimal: str | None, finite: bool) -> Readings:
+def _settle(table: Table, name: str, readings: Readings, settled: set[str]) -> np.ndarray:
+    """The one reading of a column, given the decimal marks that are `settled` by any column."""
+    if len(readings) == 1 or readings["."] is readings[","]:
+        return next(iter(readings.values()))
+    if len(settled) == 1:
+        return readings[next(iter(settled))]
+    at = int((np.nan_to_num(readings["."]) != np.nan_to_num(readings[","])).argmax())
+    cell, by_point, by_comma = tidy(table.text(name).iloc[at]), readings["."][at], readings[","][at]
+    usual = table.delimiter == "," or (table.delimiter != ";" and "." in cell)
+    if settled or not usual:
+        choice = f"either {by_point:g} or {by_comma:g}; pass --decimal . or --decimal ,"
+        raise TableError(table.describe(at, name, ": {cell} is ambiguous, " + choice))
+    table.notes.append(f"read {cell!r} in {name!r} as {by_point:g}; --decimal overrides")
+    return readings["."]
+
+
+def _readings(table: Table, name: str, decimal: str | None, finite: bool, remedy: str) -> Readings:
     stored = table.numbers(name)
     places = np.flatnonzero(~np.isfinite(stored))  # of the cells that must be read as text
     if not finite:
         infinite = matches(table.text(name, places), INFINITE)
         stored[places[infinite]] = np.inf
         places = places[~infinite]
-    if table.typed and len(places) < len(stored) and not table.is_numeric(name):
+    shows_numbers = pd.api.types.is_numeric_dtype(table.cells.iloc[:, table.place(name)])
+    if table.typed and len(places) < len(stored) and not shows_numbers:
         table.notes.append(f"read {name!r} as the numbers that are stored, not its labels or dates")
     if not len(places):
         return dict.fromkeys(decimal or ".,", stored)
     cells = table.text(name) if len(places) == len(stored) else table.text(name, places)
     if matches(cells, r"^\s*(true|false|)\s*$").all():
         cells = cells.str.lower().str.replace("true", "1").str.replace("false", "0")
-    readings, failures = {}, []
+    readings, failure = {}, 0
     for point in decimal or ".,":
         values = stored.copy()
         for block in blocks(len(cells), width=1):  # a wrong mark fails early, and in little memory
             found = _values(cells.iloc[block], point)
             if np.isinf(found).any():
-                failures.append(block.start + np.isinf(found).argmax())
+                failure = max(failure, block.start + np.isinf(found).argmax())
                 break
             values[places[block]] = found
         else:
             readings[point] = values
     if not readings:
-        raise _unreadable(table, cells, max(failures), finite)
+        fault = f"is not a {'finite ' * finite}number{remedy}"
+        if is_number(cells.iloc[failure]):
+            fault = "has the wrong decimal mark for its column"
+        raise TableError(table.describe(places[failure], name, ": {cell} " + fault))
     first = next(iter(readings.values()))
     if not np.isnan(first[places]).all():
         _check_units(table, name, first)
-    if all(np.array_equal(first, other, equal_nan=True) for other in readings.values()):
-        return dict.fromkeys(readings, first)
-    return readings
+    alike = all(np.array_equal(first, other, equal_nan=True) for other in readings.values())
+    return dict.fromkeys(readings, first) if alike else readings
 
 
 def _values(cells: pd.Series, point: str) -> np.ndarray:
@@ -157,14 +150,6 @@ def _values(cells: pd.Series, point: str) -> np.ndarray:
     return values
 
 
-def _unreadable(table: Table, cells: pd.Series, at: int, finite: bool) -> TableError:
-    cell = tidy(cells.iloc[at])
-    place = f"{table.locate(cells.index[at], cells.name)}: {cell[:60]!r}"
-    if is_number(cell):
-        return TableError(f"{place} has the wrong decimal mark for its column")
-    return CellError(f"{place} is not a {'finite ' * finite}number", cells.name, cell)
-
-
 def _check_units(table: Table, name: str, values: np.ndarray) -> None:
     """Refuse a column in several currencies, or only partly in per cent."""
     cells = table.text(name)
@@ -176,8 +161,6 @@ def _check_units(table: Table, name: str, values: np.ndarray) -> None:
     percent = matches(cells, "%")
     fraction = np.abs(table.numbers(name)) <= 1  # stored, and only not formatted
     bare = ~percent & ~fraction & (np.abs(values) > 0)
-    if percent.any() and bare.any():
-        raise TableError(
-            f"{table.locate(cells.index[bare.argmax()], name)}: {cells[bare].iloc[0]!r} is "
-            f"ambiguous beside {cells[percent].iloc[0]!r}; give every value a % sign, or none"
-        )
+    if percent.any():
+        fault = f"is ambiguous beside {cells[percent].iloc[0]!r}; give all or none a % sign"
+        table.refuse(bare, name, ": {cell} " + fault)
