@@ -22,10 +22,8 @@ from dfk.methods.solving import solve
 from dfk.solution.assignment.strict import check_possible
 from dfk.support.errors import BudgetError, ClusteringWarning, warn
 
-NEEDED_BY = {
-    "facilities": ("facility_id", "facility_sheet"),
-    "costs": ("cost_columns", "cost_sheet", "no_route"),
-}
+NEEDS = dict.fromkeys(("facility_id", "facility_sheet"), "facilities")
+NEEDS |= dict.fromkeys(("cost_columns", "cost_sheet", "no_route"), "costs")
 
 
 def cluster(arguments: Namespace) -> None:
@@ -47,8 +45,8 @@ def cluster(arguments: Namespace) -> None:
             if targets:
                 outputs.make_folder(arguments.out)
             options = _solver_options(instance, arguments)
-            reading = report.reading(instance, inputs, scale)
-            _show(arguments, [*report.reading_as_lines(reading), *inputs.notes, ""])
+            reading, statement = report.reading(instance, inputs, scale)
+            _show(arguments, [*statement, *inputs.notes, ""])
             with _quiet_stdout():
                 solution = solve(instance, **options)
         except (ValueError, BudgetError) as error:
@@ -90,10 +88,9 @@ def _check_flags(arguments: Namespace, paths: list[Path]) -> None:
         raise ValueError("--costs are taken as they are; leave out --metric and --scale")
     if arguments.categorical and arguments.metric != "gower":
         raise ValueError("--categorical needs --metric gower")
-    for needed, flags in NEEDED_BY.items():
-        for flag in flags:
-            if getattr(arguments, flag) and not getattr(arguments, needed):
-                raise ValueError(f"--{flag.replace('_', '-')} needs --{needed}")
+    for flag, needed in NEEDS.items():
+        if getattr(arguments, flag) and not getattr(arguments, needed):
+            raise ValueError(f"--{flag.replace('_', '-')} needs --{needed}")
 
 
 def _solver_options(instance: Instance, arguments: Namespace) -> dict[str, Any]:

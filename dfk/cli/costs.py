@@ -1,58 +1,164 @@
-"""Pairs of origin, destination and cost, as a matrix from the rows to the sites."""
+"""Read a table of costs, with a line for each pair or as a matrix, and match it to the rows."""
 
 import re
 from argparse import Namespace
+from collections.abc import Callable
+from itertools import product
 
 import numpy as np
 import pandas as pd
 
-from dfk.cli.cost_forms import Roles, find_roles, from_matrix, gist, listed_ids, share_of_ids
-from dfk.cli.rows import Chosen, Rows, complete_rows, without_label_rows
+from dfk.cli.rows import Rows, complete_rows
 from dfk.cli.tables.files import read_table
-from dfk.cli.tables.table import Table, TableError, matches
-from dfk.cli.tables.values import read_numbers
+from dfk.cli.tables.header import without_label_rows
+from dfk.cli.tables.table import TEXT, Table, TableError, as_text, fold, matches, tidy
+from dfk.cli.tables.totals import AVERAGE, TOTAL
+from dfk.cli.tables.values import is_number, is_word, read_numbers
 from dfk.instance.arrays import MAX_DENSE_CELLS
+from dfk.instance.points import words_of
 from dfk.support.errors import warn
+
+ROLES = ["row", "site", "cost"]
+MAX_COLUMNS = 30  # among which the three are sought
+ROW_WORDS = r"orig\w*|from|source|start|client|demand"
+SITE_WORDS = r"dest\w*|to|target|end|site|facility|cent(er|re)"
+COST_WORDS = r"costs?|dist|distance|(travel)?time|duration|minutes|seconds|km|miles|met(er|re)s"
 
 
 def read_pairs(arguments: Namespace, rows: Rows, sites: Rows | None) -> tuple[Table, pd.DataFrame]:
     """The table of --costs, and its `row`, `site` and `cost`, indexed by their row in the file."""
     table = read_table(arguments.costs, arguments.cost_sheet, [arguments.cost_columns], arguments)
-    if named := table.find(arguments.cost_columns):
-        if len(named) != 3:
-            raise ValueError("--cost-columns takes three columns: the row, the site and the cost")
-        roles = Roles(*named)
-    elif not arguments.no_header and (stacked := from_matrix(table, rows, sites)):
-        table, roles = stacked, Roles(*stacked.cells.columns)
-    else:
-        roles = find_roles(table, rows, sites, arguments.no_header)
-    table = without_label_rows(table, Chosen(group=[roles.row], weights=[roles.cost]))
+    named = table.find(arguments.cost_columns)
+    if named and len(named) != 3:
+        raise ValueError("--cost-columns takes three columns: the row, the site and the cost")
+    if not (named or arguments.no_header) and (stacked := _from_matrix(table, rows, sites)):
+        table, named = stacked, ROLES
+    row, site, cost = named or _find_roles(table, rows, sites, arguments.no_header)
+    table = without_label_rows(table, distinct=[row], numeric=[cost], ids=[])
     if arguments.no_route is not None:
         marked = rf"^\s*{re.escape(arguments.no_route.strip())}([.,]0*)?\s*$"
-        table = table.select(~matches(table.text(roles.cost), marked))
+        table = table.select(~matches(table.text(cost), marked))
     remedy = "; if that marks no route, pass --no-route={argument} or write inf"
-    costs = read_numbers(table, [], [roles.cost], arguments, {roles.cost: remedy})
-    ids = {name: table.text(name).str.strip() for name in (roles.row, roles.site)}
-    pairs = pd.DataFrame(ids | {roles.cost: costs[roles.cost].to_numpy()})
+    pairs = pd.DataFrame({name: table.text(name).str.strip() for name in (row, site)})
+    pairs[cost] = read_numbers(table, [], [cost], arguments, {cost: remedy})[cost].to_numpy()
     missing = pairs.isna() | (pairs == "").astype(bool)
     pairs = pairs[complete_rows(table, missing, arguments.drop_missing)]
-    pairs = pairs.set_axis(Roles._fields, axis=1).drop_duplicates()
+    pairs = pairs.set_axis(ROLES, axis=1).drop_duplicates()
     pairs.index = pairs.index.get_level_values(0)
-    repeated = pairs.duplicated(["row", "site"])
-    if repeated.any():
-        row, site, cost = pairs[repeated].iloc[0]
+    for at, row, site, cost in pairs[pairs.duplicated(["row", "site"])].itertuples():
         first = pairs.cost[(pairs.row == row) & (pairs.site == site)]
         raise TableError(
-            f"{table.name} row {repeated.idxmax()} gives {cost:.15g} from {row!r} to {site!r}, "
+            f"{table.name} row {at} gives {cost:.15g} from {row!r} to {site!r}, "
             f"but row {first.index[0]} gives {first.iloc[0]:.15g}; keep one"
         )
     return table, pairs
 
 
+def _find_roles(table: Table, rows: Rows, sites: Rows | None, numbered: bool) -> tuple[str, ...]:
+    """Tell the ID columns by their contents, and only where those leave a choice by their names."""
+    names = list(dict.fromkeys(filter(None, map(tidy, table.cells.columns))))
+    ask = (
+        f"name the columns of the row, the site and the cost in --cost-columns; "
+        f"{table.name} has {names[:MAX_COLUMNS]} and must have a line for each pair, or be a matrix"
+    )
+    if not 3 <= len(names) <= MAX_COLUMNS:
+        raise TableError(ask)
+    of_rows = {name: _share_of_ids(table.text(name), rows) for name in names}
+    of_sites = {name: _share_of_ids(table.text(name), sites or rows) for name in names}
+    for shares, owner in ((of_rows, rows), (of_sites, sites or rows)):
+        if max(shares.values()) <= 0.5:
+            raise TableError(f"no column holds mainly the IDs of {owner.table.name}; {ask}")
+    numeric = [name for name in names if table.text(name)[:1000].map(is_number).any()]
+    row_columns = [name for name in names if of_rows[name] > 0.5]
+    site_columns = [name for name in names if of_sites[name] > 0.5 or sites is None]
+    cost_columns = [name for name in names if name in numeric or _says(name, COST_WORDS)]
+    triples = product(row_columns, site_columns, cost_columns)
+    options = [roles for roles in triples if len(set(roles)) == 3]
+
+    preferences: list[Callable[[str, str, str], bool]] = [  # each breaks the ties of those before
+        lambda row, site, cost: _says(cost, COST_WORDS),
+        lambda row, site, cost: of_rows[row] == 1 and (sites is None or of_sites[site] == 1),
+        lambda row, site, cost: table.text(row).nunique() > len(rows.features) / 2,  # covers most
+        lambda row, site, cost: _says(row, ROW_WORDS),
+        lambda row, site, cost: _says(site, SITE_WORDS),
+        lambda row, site, cost: of_sites[site] == 1,
+        # Some row has a choice of sites.
+        lambda row, site, cost: table.text(site).groupby(table.text(row)).nunique().max() > 1,
+    ]
+    for preferred in preferences:
+        if len(options) > 1:
+            options = [roles for roles in options if preferred(*roles)] or options
+    one_network = sites is None and len({(roles[-1], frozenset(roles)) for roles in options}) == 1
+    if len(options) != 1 and not one_network:  # in which the origin is taken to come first
+        raise TableError(f"it is not clear which column is which; {ask}")
+    row, site, cost = options[0]
+    if not numbered and row in rows.listed_ids.array:
+        raise TableError(f"{table.name} starts with a pair; add a header above it")
+    choice = f"{row!r} as the row, {site!r} as the site and {cost!r} as the cost"
+    table.notes.append(f"in {table.name}, took {choice}; --cost-columns overrides")
+    return row, site, cost
+
+
+def _from_matrix(table: Table, rows: Rows, sites: Rows | None) -> Table | None:
+    """The pairs of a matrix, one below the other, or None if the table is no matrix."""
+    columns = [as_text(column[:100]) for _, column in table.cells.items()]
+    known = set(map(_gist, rows.listed_ids)) | set(map(_gist, (sites or rows).listed_ids))
+    holds_ids = [all(_gist(cell) in known for cell in each) and each.is_unique for each in columns]
+    first = int(np.argmax(holds_ids))
+    down = as_text(table.cells.iloc[:, first]).str.strip()
+    across = pd.Series(list(map(tidy, table.cells.columns)), dtype=TEXT)
+    across[first] = ""
+    numeric = [sum(map(is_word, each)) <= sum(map(is_number, each)) for each in columns]
+    used = np.array(numeric) & (across != "").to_numpy() & ~matches(across, f"{TOTAL}|{AVERAGE}")
+    names = across[used]
+    if len(names) < 2:
+        return None
+
+    rows_down, rows_across = _share_of_ids(down, rows), _share_of_ids(names, rows)
+    turned = rows_across > 0.5 and rows_across * len(names) > rows_down * len(down)
+    owner = rows if turned else sites or rows
+    has_ids = _share_of_ids(names, owner) > 0.5
+    id_words = f"{ROW_WORDS}|{SITE_WORDS}"
+    roles = {(_says(name, id_words), _says(name, COST_WORDS)) for name in names}
+    if not has_ids and (sites or rows_down <= 0.5 or not down.is_unique or len(roles) > 1):
+        return None
+    if has_ids and (turned or sites):
+        names = names[[_gist(name) in known for name in names]]
+
+    left_out = [name for name in across.drop(names.index) if name]
+    form = f"a matrix with a {'row' if turned else 'column'} for each site"
+    without = f", without the columns {left_out[:MAX_COLUMNS]}" if left_out else ""
+    table.notes.append(f"read {table.name} as {form}{without}")
+    index = pd.MultiIndex.from_product([names, table.cells.index]).swaplevel()
+    ids = pd.concat([down] * len(names)).array, names.repeat(len(down)).array
+    row, site = reversed(ids) if turned else ids
+    costs = pd.concat(map(table.text, names)).array
+    cells = pd.DataFrame({"row": row, "site": site, "cost": costs}, index)
+    stored = pd.DataFrame({0: "", 1: "", 2: np.concatenate([*map(table.numbers, names)])})
+    return table._replace(cells=cells, stored=stored, typed=False)
+
+
+def _share_of_ids(cells: pd.Series, owner: Rows) -> float:
+    """How many of the cells are the owner's IDs, or those as a spreadsheet would spoil them."""
+    known = set(map(_gist, owner.listed_ids))
+    counts = cells.value_counts()[: 10 * len(known) + 1000]  # enough to tell costs from IDs
+    return counts[[_gist(cell) in known for cell in counts.index]].sum() / len(cells)
+
+
+def _gist(name: str) -> str:
+    """An ID without its letter case, or the zeros that it would lose as a number."""
+    name = fold(name).lstrip("0")
+    return name.rstrip("0").rstrip(".") if "." in name else name
+
+
+def _says(name: str, pattern: str) -> bool:
+    return any(re.fullmatch(pattern, word) for word in words_of(name))
+
+
 def find_sites(table: Table, pairs: pd.DataFrame, rows: Rows) -> Rows:
     """The sites when no file lists them: the rows if the IDs are theirs, or else those IDs."""
     ids = pairs.site.drop_duplicates()
-    if share_of_ids(pairs.site, rows) > 0.5:
+    if _share_of_ids(pairs.site, rows) > 0.5:
         own = (pairs.row == pairs.site).to_numpy(bool)
         is_least = (pairs.cost == pairs.groupby("row").cost.transform("min")).to_numpy()[own]
         nearly_all = len(ids) > 0.9 * len(rows.features)
@@ -73,7 +179,6 @@ def find_sites(table: Table, pairs: pd.DataFrame, rows: Rows) -> Rows:
 
 def without_stranded(table: Table, pairs: pd.DataFrame, rows: Rows, are_sites: bool) -> Rows:
     """The rows, less those with people that reach no site. A site that others reach stays."""
-    assert rows.ids is not None
     routes = pairs[pairs.cost < np.inf]
     linked = rows.ids.isin(routes.row) | (rows.ids.isin(routes.site) & are_sites)
     stranded = ~linked.to_numpy() & (rows.population > 0)
@@ -99,10 +204,9 @@ def as_matrix(table: Table, pairs: pd.DataFrame, rows: Rows, sites: Rows) -> np.
     given = ~np.isnan(costs)
     paired = given.any(axis=1) | (given.any(axis=0) if sites is rows else False)
     if (stranded := ~paired & (rows.population > 0)).any():
-        raise TableError(
-            f"{rows.name(stranded.argmax())} has no pair in {table.name}; "
-            f"{stranded.sum():,} of {shape[0]:,} rows have none; add theirs, or pass --drop-missing"
-        )
+        count = f"{stranded.sum():,} of {shape[0]:,} rows have none"
+        fault = f"{rows.name(stranded.argmax())} has no pair in {table.name}; {count}"
+        raise TableError(f"{fault}; add theirs, or pass --drop-missing")
     if sites is rows:
         table.notes.append(f"the sites in {table.name} have the rows' IDs, so each row is a site")
         if unlisted := np.count_nonzero(~given.any(axis=0)):
@@ -135,9 +239,9 @@ def _positions(table: Table, ids: pd.Series, owner: Rows) -> np.ndarray:
     positions = pd.Index(owner.ids).get_indexer(ids)
     if (positions >= 0).all():
         return positions
-    listed = listed_ids(owner)
+    listed = owner.listed_ids
     for row, unknown in ids[~ids.isin(listed)].items():
-        twins = listed[listed.map(gist) == gist(unknown)]
+        twins = listed[listed.map(_gist) == _gist(unknown)]
         hint = "; correct or remove such pairs, or see --facilities and --cost-columns"
         if len(twins):
             hint = f", which has {twins.iloc[0]!r}; IDs are text, so zeros and letter case count"

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from dfk.cli import costs
-from dfk.cli.rows import Chosen, Rows, read_rows, without_label_rows
+from dfk.cli.rows import Chosen, Rows, read_rows
 from dfk.cli.tables.files import read_table
+from dfk.cli.tables.header import without_label_rows
 from dfk.cli.tables.labels import holds_categories
 from dfk.cli.tables.table import Table, fold
 
@@ -52,17 +53,17 @@ def read_clients(arguments: Namespace) -> Rows:
     lists["weights"] = arguments.weight or arguments.counts
     lists |= {} if arguments.facilities else _site_lists(arguments)
     table = read_table(arguments.file, arguments.sheet, lists.values(), arguments)
-    table, columns = _find(table, lists | {"categories": arguments.categorical}, arguments)
-    if arguments.weight and len(columns.weights) > 1:
+    table, chosen = _find(table, lists | {"categories": arguments.categorical}, arguments)
+    if arguments.weight and len(chosen["weights"]) > 1:
         raise ValueError("--weight takes one column; a column for each group goes in --counts")
-    named = set(map(fold, columns.categories))
-    if arguments.categorical and not (named and named <= set(map(fold, columns.features))):
+    named = set(map(fold, chosen["categories"]))
+    if arguments.categorical and not (named and named <= set(map(fold, chosen["features"]))):
         raise ValueError(f"--categorical must name some --features, not {arguments.categorical!r}")
-    mixed = columns.features if arguments.metric == "gower" else []
+    mixed = chosen["features"] if arguments.metric == "gower" else []
     categories = [name for name in mixed if fold(name) in named or holds_categories(table, name)]
     if categories:
         table.notes.append(f"read {', '.join(map(repr, categories))} as categories")
-    return read_rows(table, columns._replace(categories=categories), arguments)
+    return read_rows(table, chosen | {"categories": categories}, arguments)
 
 
 def _read_sites(arguments: Namespace, clients: Rows) -> Rows:
@@ -75,14 +76,14 @@ def _read_sites(arguments: Namespace, clients: Rows) -> Rows:
     path, sheet = arguments.facilities, arguments.facility_sheet
     table = read_table(path, sheet, lists.values(), arguments, preferred=group)
     lists |= {"site_group": group, "id": lists["id"] or arguments.id}
-    table, columns = _find(table, lists, arguments)
-    if group and not columns.site_group:
+    table, chosen = _find(table, lists, arguments)
+    if group and not chosen["site_group"]:
         table.notes.append(f"{table.name} has no group column, so there are no quotas")
-    if arguments.id and not columns.id:
+    if arguments.id and not chosen["id"]:
         remedy = "so its sites go by their row; --facility-id names another"
         table.notes.append(f"{table.name} has no column {arguments.id!r}, {remedy}")
     categories = list(clients.features.select_dtypes(exclude="number"))
-    return read_rows(table, columns._replace(categories=categories), arguments)
+    return read_rows(table, chosen | {"categories": categories}, arguments)
 
 
 def _site_lists(arguments: Namespace) -> dict[str, str | None]:
@@ -94,8 +95,11 @@ def _site_lists(arguments: Namespace) -> dict[str, str | None]:
 
 def _find(table: Table, lists: dict[str, str | None], arguments: Namespace) -> tuple[Table, Chosen]:
     """The table below any second header, and the columns in these lists."""
-    columns = Chosen(**{part: table.find(listed) for part, listed in lists.items()})
+    chosen = Chosen(list, {part: table.find(listed) for part, listed in lists.items()})
     for part, what in ONE_COLUMN.items():
-        if len(names := getattr(columns, part)) > 1:
-            raise ValueError(f"{what} takes one column, not {names}")
-    return table if arguments.no_header else without_label_rows(table, columns), columns
+        if len(chosen[part]) > 1:
+            raise ValueError(f"{what} takes one column, not {chosen[part]}")
+    if not arguments.no_header:
+        distinct, numeric = (chosen["features"] + chosen[part] for part in ("group", "weights"))
+        table = without_label_rows(table, distinct, numeric, chosen["id"])
+    return table, chosen

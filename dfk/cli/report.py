@@ -21,41 +21,33 @@ def named(group: Any) -> str:
     return "=".join(group) if isinstance(group, tuple) else group
 
 
-def reading(instance: Instance, inputs: Inputs, scale: str) -> dict[str, Any]:
-    """What was read, so that a misreading shows at a glance."""
+def reading(instance: Instance, inputs: Inputs, scale: str) -> tuple[dict[str, Any], list[str]]:
+    """What was read, as a record and in a few lines, so that a misreading shows at a glance."""
     rows, sites = inputs.rows, inputs.sites
-    features: dict[str, Any] = {}
+    features, ranges = {}, []
     for name, values in rows.features.items():
         if values.dtype.kind == "f":
             features[name] = {"min": values.min(), "max": values.max(), "scale": scale}
+            ranges.append(f"{name} from {values.min():.7g} to {values.max():.7g}, {SCALED[scale]}")
         else:
             features[name] = {"categories": values.nunique()}
-    people = zip(map(named, instance.group_labels), instance.group_sizes.tolist(), strict=True)
-    return {
+            ranges.append(f"{name} in {values.nunique():,} categories")
+    groups = zip(map(named, instance.group_labels), instance.group_sizes.tolist(), strict=True)
+    read = {
         "file": rows.table.name,
         "rows": len(rows.features),
         "dropped_rows": len(rows.table.cells) - len(rows.features),
         "total_weight": instance.total,
-        "people": dict(people),
+        "people": dict(groups),
         "features": features,
         "sites": len(sites.features),
         "sites_file": sites.table.name,
     }
-
-
-def reading_as_lines(read: dict[str, Any]) -> list[str]:
-    """The same in a few lines."""
     people = [f"{label} {count:,.12g}" for label, count in read["people"].items()]
-    features = [
-        f"{name} in {each['categories']:,} categories"
-        if "categories" in each
-        else f"{name} from {each['min']:.7g} to {each['max']:.7g}, {SCALED[each['scale']]}"
-        for name, each in read["features"].items()
-    ]
-    return [
+    return read, [
         f"read       {read['rows']:,} rows of {read['file']}; dropped {read['dropped_rows']:,}",
         f"people     {read['total_weight']:,.12g}: {', '.join(_first(people, MAX_LISTED))}",
-        *(f"feature    {each}" for each in _first(features, MAX_LISTED)),
+        *(f"feature    {each}" for each in _first(ranges, MAX_LISTED)),
         f"sites      {read['sites']:,}, from {read['sites_file']}",
     ]
 
@@ -70,10 +62,8 @@ def as_json(solution: Solution, inputs: Inputs, read: dict[str, Any], warnings: 
     centers = sites.features.iloc[solution.centers]
     report = {
         **storage.summary(solution),
-        "rows": read["rows"],
-        "dropped_rows": read["dropped_rows"],
+        **{name: read[name] for name in ("rows", "dropped_rows", "total_weight")},
         "reading": read,
-        "total_weight": instance.total,
         "mean_cost": solution.cost / instance.total,
         "divided_rows": _count_divided(solution, rows),
         "groups": instance.group_labels,

@@ -1,7 +1,7 @@
 """From a table's cells to the rows that can be clustered: features, groups and names."""
 
-import re
 from argparse import Namespace
+from collections import defaultdict
 from functools import cache
 from itertools import chain
 from typing import Any, NamedTuple
@@ -9,31 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dfk.cli.tables import values
 from dfk.cli.tables.labels import key, read_labels
-from dfk.cli.tables.table import Table, TableError, as_text, fold, matches, tidy
+from dfk.cli.tables.table import Table, TableError, fold, matches
 from dfk.cli.tables.totals import check_totals
-from dfk.cli.tables.values import EXCEL_ERRORS, INFINITE, UNCALCULATED, is_number, is_word
+from dfk.cli.tables.values import EXCEL_ERRORS, UNCALCULATED, is_number, read_numbers
 from dfk.instance.groups import MAX_GROUPS
 
-MAX_LABEL_ROWS = 2  # below the header; survey tools write that many
 YES = ("yes", "true", "1", "x")
 NO = ("no", "false", "0", "")
 AS_CATEGORIES = "; for categories pass --metric gower, and --categorical if some are numbers"
 
-
-class Chosen(NamedTuple):
-    """The columns that the flags name, by their part. `categories` are among the features."""
-
-    features: list[str] = []
-    categories: list[str] = []
-    group: list[str] = []
-    id: list[str] = []
-    weights: list[str] = []
-    site_group: list[str] = []
-    min_size: list[str] = []
-    max_size: list[str] = []
-    fixed: list[str] = []
+# The columns that the flags name, by their part: features, categories (among the features),
+# group, id, weights, site_group, min_size, max_size and fixed. A part without any has [].
+Chosen = defaultdict[str, list[str]]
 
 
 class Rows(NamedTuple):
@@ -46,7 +34,7 @@ class Rows(NamedTuple):
     table: Table
     features: pd.DataFrame
     groups: Any = None  # a column of labels or, under marginal fairness, several
-    ids: pd.Series | None = None
+    ids: Any = None  # a column of names
     weights: pd.DataFrame = pd.DataFrame()
     rules: pd.DataFrame = pd.DataFrame()
 
@@ -61,6 +49,11 @@ class Rows(NamedTuple):
         """How many of an instance's clients, one after the other, stand for one row."""
         return max(self.weights.shape[1], 1)
 
+    @property
+    def listed_ids(self) -> pd.Series:
+        """The IDs in the file, with those of dropped rows."""
+        return self.table.text(self.ids.name).str.strip()
+
     def select(self, kept: np.ndarray) -> "Rows":
         """Some of the rows."""
         parts = (part if part is None or not len(part) else part[kept] for part in self[1:])
@@ -72,75 +65,46 @@ class Rows(NamedTuple):
         return row if self.ids is None else f"{row} ({self.ids.iloc[at]!r})"
 
 
-def without_label_rows(table: Table, columns: Chosen) -> Table:
-    """Skip a second header: words that no other row has, and some above columns of numbers."""
-    for _ in range(MAX_LABEL_ROWS):
-        if table.typed or len(table.cells) < 2:
-            break
-        filled = list(filter(None, map(tidy, table.cells.iloc[0])))
-        numbered = [matches(table.text(name)[:2], r"\d").all() for name in columns.id]  # as S1, S2
-        if len(filled) < 2 or any(map(is_number, filled)) or any(numbered):
-            break
-        texts = [table.text(name) for name in columns.features + columns.group]
-        unique = all((text == text.iloc[0]).sum() == 1 or not text.iloc[0] for text in texts)
-        numeric = [table.text(name) for name in columns.features + columns.weights]
-        numeric = numeric or [as_text(column) for _, column in table.cells.items()]
-        if not unique or not any(map(_has_label_above_numbers, numeric)):
-            break
-        row = table.cells.index[0]
-        table.notes.append(f"skipped row {row} of {table.name}, a second header: {filled[0]!r}, …")
-        table = table.select(slice(1, None))
-    return table
-
-
-def _has_label_above_numbers(column: pd.Series) -> bool:
-    top, *below = column.iloc[:9]
-    label = is_word(top) and any(map(str.isalpha, top)) and not re.match(INFINITE, top, re.I)
-    return label and sum(map(is_number, below)) > sum(map(is_word, below))
-
-
-def read_rows(table: Table, columns: Chosen, arguments: Namespace) -> Rows:
+def read_rows(table: Table, chosen: Chosen, arguments: Namespace) -> Rows:
     """Read the columns. What is merged, dropped or guessed is added to the table's notes."""
-    index = table.cells.index
     fault = " is a formula with no stored value; open the workbook in a spreadsheet, and save it"
-    for name in [] if table.typed else chain(*columns):
+    for name in [] if table.typed else chain(*chosen.values()):
         table.refuse(matches(table.text(name), f"^{UNCALCULATED}"), name, fault)
-    numeric = [name for name in columns.features if name not in columns.categories]
-    sizes = columns.min_size + columns.max_size
+    group, weights = chosen["group"], chosen["weights"]
+    sizes = chosen["min_size"] + chosen["max_size"]
+    numeric = [name for name in chosen["features"] if name not in chosen["categories"]]
     remedies = dict.fromkeys(numeric, AS_CATEGORIES)
-    numbers = values.read_numbers(table, numeric, columns.weights + sizes, arguments, remedies)
-    named = dict.fromkeys(columns.categories + columns.group + columns.site_group)
-    labels = pd.DataFrame({name: read_labels(table, name) for name in named}, index)
-    ids = pd.DataFrame({name: table.text(name).str.strip() for name in columns.id}, index)
-    for name in columns.weights:
+    numbers = read_numbers(table, numeric, weights + sizes, arguments, remedies)
+    named = dict.fromkeys(chosen["categories"] + group + chosen["site_group"])
+    labels = pd.DataFrame({name: read_labels(table, name) for name in named}, numbers.index)
+    ids = pd.DataFrame({name: table.text(name).str.strip() for name in chosen["id"]}, numbers.index)
+    for name in weights:
         table.refuse(np.isinf(numbers[name]), name, " is not a finite number")
-    naming = labels[columns.group or columns.site_group]
-    check_totals(table, numbers[numeric], numbers[columns.weights], naming, columns.id)
+    naming = labels[group or chosen["site_group"]]
+    check_totals(table, numbers[numeric], numbers[weights], naming, chosen["id"])
 
-    for name in set(sizes) - set(numeric + columns.weights):
+    for name in set(sizes) - set(numeric + weights):
         if (empty := matches(table.text(name), r"^\s*$")).any():
-            numbers.loc[empty, name] = np.inf if name in columns.max_size else 0
+            numbers.loc[empty, name] = np.inf if name in chosen["max_size"] else 0
             table.notes.append(f"{empty.sum():,} sites have an empty {name!r}, and so no limit")
     missing = pd.concat([numbers.isna(), labels.isna(), (ids == "").astype(bool)], axis=1)
     kept = complete_rows(table, missing, arguments.drop_missing)
     if not kept.all():
         numbers, labels, ids = numbers[kept], labels[kept], ids[kept]
 
-    features = {name: (numbers if name in numeric else labels)[name] for name in columns.features}
-    groups = None
-    if columns.group and arguments.fairness == "marginal":
-        groups = pd.DataFrame({name: _combine(table, labels[[name]]) for name in columns.group})
-    elif columns.group:
-        groups = _combine(table, labels[columns.group])
-    limits = {"min_size": columns.min_size, "max_size": columns.max_size}
-    rules = {rule: numbers[name] for rule in limits for name in limits[rule]}
-    if columns.fixed:
-        rules["fixed"] = _read_fixed(table, columns.fixed[0], kept)
-    if columns.site_group:
-        rules["facility_groups"] = _combine(table, labels[columns.site_group])
-    names = _distinct(table, ids.iloc[:, 0]) if columns.id else None
+    features = {name: (numbers if name in numeric else labels)[name] for name in chosen["features"]}
+    if group and arguments.fairness == "marginal":
+        groups = pd.DataFrame({name: _combine(table, labels[[name]]) for name in group})
+    else:
+        groups = _combine(table, labels[group]) if group else None
+    rules = {rule: numbers[name] for rule in ("min_size", "max_size") for name in chosen[rule]}
+    for name in chosen["fixed"]:
+        rules["fixed"] = _read_fixed(table, name, kept)
+    if chosen["site_group"]:
+        rules["facility_groups"] = _combine(table, labels[chosen["site_group"]])
+    names = _distinct(table, ids.iloc[:, 0]) if chosen["id"] else None
     frame = pd.DataFrame(features, numbers.index, copy=False)
-    return Rows(table, frame, groups, names, numbers[columns.weights], pd.DataFrame(rules))
+    return Rows(table, frame, groups, names, numbers[weights], pd.DataFrame(rules))
 
 
 def _combine(table: Table, labels: pd.DataFrame) -> pd.Series:

@@ -13,9 +13,7 @@ from dfk.cli.tables.header import DEPTH, Header
 from dfk.cli.tables.table import TEXT, Table, TableError, check_size, tidy
 from dfk.cli.tables.values import is_number
 
-Record = tuple[int, list[str]]  # its number in the file, and its cells
-Records = Iterator[Record]
-
+Records = Iterator[tuple[int, list[str]]]  # each one's number in the file, and its cells
 BLANKS = " \t\r\n\u00a0\ufeff\x1a"
 REMARK = re.compile(r"[*†]|# |(data )?(source|note|footnote)s? ?\d?:", re.IGNORECASE)
 # Python's strings are many times the size of Arrow's, so they are held a batch at a time.
@@ -35,7 +33,7 @@ class Stored(str):
 
 def gather(name: str, records: Iterable[list[str]], header: Header, delimiter: str | None) -> Table:
     """The table of the records that follow the header. Without a delimiter they are a sheet's."""
-    notes, width = list(header.notes), len(header.names)
+    notes, width = header.notes, len(header.names)
     check_size(name, columns=width)
     rows = _data_rows(name, enumerate(records, header.row + 1), header.names, notes)
     beyond: dict[int, dict[int, str]] = defaultdict(dict)
@@ -71,7 +69,7 @@ def gather(name: str, records: Iterable[list[str]], header: Header, delimiter: s
 def _data_rows(name: str, rows: Records, names: list[str], notes: list[str]) -> Records:
     """The rows that are not empty, a copy of the header, or footnotes below the last of these."""
     header = None if all(map(is_number, names)) else "\0".join(names)
-    remarks: list[Record] = []  # held until it is known whether data follows
+    remarks: list[tuple[int, list[str]]] = []  # held until it is known whether data follows
     apart = False
     for number, row in rows:
         if "\0".join(row).lstrip("\ufeff") == header:
@@ -84,8 +82,7 @@ def _data_rows(name: str, rows: Records, names: list[str], notes: list[str]) -> 
         else:
             yield from remarks
             yield number, row
-            remarks.clear()
-            apart = False
+            remarks, apart = [], False
     if remarks:
         number, row = remarks[0]
         start = tidy(" ".join(row))[:40]
@@ -98,12 +95,10 @@ def _is_remark(row: list[str], width: int, apart: bool) -> bool:
     if complete and not apart:
         return False
     filled = [cell.strip() for cell in row if cell.strip()]
-    if REMARK.match(filled[0]) and (apart or len(filled) == 1):
+    alone, sentence = len(filled) == 1, len(filled[0].split()) > 3
+    if REMARK.match(filled[0]) and (apart or alone):
         return not complete or filled[0].endswith(":")
-    if complete or any(map(is_number, filled)):
-        return False
-    sentence = len(filled[0].split()) > 3
-    return (apart and len(filled) == 1) or (sentence and (apart or len(filled) == 1))
+    return apart + alone + sentence >= 2 and not complete and not any(map(is_number, filled))
 
 
 def _even(name: str, rows: Records, names: list[str]) -> Records:

@@ -63,16 +63,14 @@ def stata_view(name: str, file: IO[bytes], encoding: str | None) -> View:
 
 def _read_stata(name: str, file: IO[bytes], convert_dates: bool) -> tuple[pd.DataFrame, Any]:
     """The values, and each column's labels. pandas would refuse two values of one label."""
-    frames = []
     file.seek(0)
-    options = {"convert_dates": convert_dates, "convert_categoricals": False}
-    with pd.read_stata(file, chunksize=65_536, **options) as reader:
-        for frame in reader:
-            check_size(name, rows=sum(map(len, frames)) + len(frame), columns=frame.shape[1])
-            frames.append(frame.convert_dtypes(convert_string=False, convert_floating=False))
-        whole = pd.concat(frames) if frames else pd.DataFrame()
+    with pd.read_stata(file, iterator=True, convert_categoricals=False) as reader:
+        columns = len(reader.variable_labels())
+        check_size(name, rows=reader._nobs, columns=columns)
+        frame = reader.read(convert_dates=convert_dates)
         sets = [reader.value_labels().get(each, {}) for each in reader._lbllist]
-    return whole, dict(zip(whole.columns, sets, strict=False))
+    frame = frame.convert_dtypes(convert_string=False, convert_floating=False)
+    return frame, dict(zip(frame.columns, sets, strict=False))
 
 
 def _view(name: str, cells: pd.DataFrame, stored: pd.DataFrame) -> View:

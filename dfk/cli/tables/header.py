@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterator
 from itertools import zip_longest
 from typing import NamedTuple
 
-from dfk.cli.tables.table import Table, TableError, find_columns, fold, tidy
-from dfk.cli.tables.values import is_number
+from dfk.cli.tables.table import Table, TableError, find_columns, fold, matches, tidy
+from dfk.cli.tables.values import INFINITE, is_number, is_word
 
 DEPTH = 100  # rows in which the header is sought
+MAX_LABEL_ROWS = 2  # below the header; survey tools write that many
 
 
 class Header(NamedTuple):
@@ -54,6 +55,29 @@ def choose(
     return max(marked or found, key=lambda each: len(each[1].names), default=None)
 
 
+def without_label_rows(table: Table, distinct: list[str], numeric: list[str], ids: list) -> Table:
+    """Skip a second header: words that no other row has, and some above columns of numbers."""
+    for _ in range(0 if table.typed else min(MAX_LABEL_ROWS, len(table.cells) - 1)):
+        filled = list(filter(None, map(tidy, table.cells.iloc[0])))
+        numbered = [matches(table.text(name)[:2], r"\d").all() for name in ids]  # as S1, S2
+        if len(filled) < 2 or any(map(is_number, filled)) or any(numbered):
+            break
+        texts = map(table.text, distinct)
+        unique = all((text == text.iloc[0]).sum() == 1 or not text.iloc[0] for text in texts)
+        columns = [*map(table.text, numeric)] or [column for _, column in table.cells.items()]
+        if not unique or not any(_is_label(*each.iloc[:9]) for each in columns):
+            break
+        row = table.cells.index[0]
+        table.notes.append(f"skipped row {row} of {table.name}, a second header: {filled[0]!r}, …")
+        table = table.select(slice(1, None))
+    return table
+
+
+def _is_label(top: str, *below: str) -> bool:
+    label = is_word(top) and any(map(str.isalpha, top)) and not re.match(INFINITE, top, re.I)
+    return label and sum(map(is_number, below)) > sum(map(is_word, below))
+
+
 def missing_column(name: str, views: list[View], wanted: list[str], numbered: bool) -> str:
     """Why `choose` found nothing."""
     listed = ",".join(wanted)
@@ -72,9 +96,8 @@ def missing_column(name: str, views: list[View], wanted: list[str], numbered: bo
     rows = rows or [(False, [])]
     _, closest = min(rows, key=lambda each: (len(absent(each[1])), each[0], -len(each[1])))
     shown = ", ".join(repr(tidy(cell)[:30]) for cell in closest[:40] if tidy(cell)) or "empty"
-    hint = ""
-    if absent(closest) == pieces:
-        hint = "; if it has none, pass --no-header and number the columns from 1"
+    hint = "; if it has none, pass --no-header and number the columns from 1"
+    hint = hint if absent(closest) == pieces else ""
     culprit = [*absent(closest), listed][0]
     if any(fold(cell).startswith(f"{fold(culprit)} / ") for cell in closest):
         hint = f"; {culprit!r} spans several columns, so give the whole name of the one you mean"
@@ -94,7 +117,11 @@ def _named_header(name: str, view: View, wanted: list[str]) -> Header | None:
             if any(len(other) == len(row) and any(map(is_number, other)) for other in above):
                 return None
             notes.append(f"took row {at + 1} of {name} as its header; --no-header overrides")
-        if _has_row_names(view, at):
+        # R numbers the rows in a column that its header leaves out.
+        below = list(enumerate(filter(None, view.head[at + 1 :]), 1))
+        wider = all(len(each) == len(view.head[at]) + 1 and each[-1] for _, each in below)
+        counted = len(below) > 1 and all(each[0] == str(number) for number, each in below)
+        if view.delimiter in (" ", "\t") and wider and counted:
             notes.append(f"took the first column of {name}, which has no name, as row numbers")
             row = ["", *row]
         if height == 2:
@@ -127,16 +154,6 @@ def _headings(view: View) -> Iterator[tuple[list[str], int, int]]:
         yield (names, at, 2) if merged else (row, at, 1)
 
 
-def _has_row_names(view: View, at: int) -> bool:
-    """Whether the rows are numbered in a column that the header leaves out, as R writes them."""
-    width, rows = len(view.head[at]), list(filter(None, view.head[at + 1 :]))
-    counted = all(
-        len(row) == width + 1 and row[0] == str(number) and row[-1]
-        for number, row in enumerate(rows, 1)
-    )
-    return view.delimiter in (" ", "\t") and len(rows) > 1 and counted
-
-
 def _numbered_header(name: str, view: View, wanted: list[str]) -> Header | None:
     width = view.width
     names = [str(column) for column in range(1, width + 1)]
@@ -153,8 +170,7 @@ def _numbered_header(name: str, view: View, wanted: list[str]) -> Header | None:
 
 
 def _is_title(row: list[str], width: int) -> bool:
-    filled = list(filter(None, map(tidy, row)))
-    if not filled:
+    if not (filled := list(filter(None, map(tidy, row)))):
         return True
     alone = len(filled) == 1 < width and not is_number(filled[0])
     comment = filled[0][0] in "#%|" and (len(row) != width or not any(map(is_number, row)))

@@ -78,9 +78,8 @@ class Table(NamedTuple):
         alike = [at for at, other in enumerate(header) if fold(other) == fold(name)]
         first, *others = [at for at in alike if tidy(header[at]) == name] or alike
         if not all(self.cells.iloc[:, at].equals(self.cells.iloc[:, first]) for at in others):
-            raise TableError(
-                f"{self.name} has {len(alike)} columns named {name!r} that differ; rename one"
-            )
+            fault = f"has {len(alike)} columns named {name!r} that differ"
+            raise TableError(f"{self.name} {fault}; rename one")
         return first
 
 
@@ -89,10 +88,8 @@ def check_size(name: str, bytes: int = 0, rows: int = 0, columns: int = 0) -> No
     sizes = {"bytes": bytes, "rows": rows, "columns": columns, "cells": rows * columns}
     for unit, size in sizes.items():
         if size > LIMITS[unit]:
-            raise TableError(
-                f"{name} is above the limit of {LIMITS[unit]:,} {unit}; "
-                f"save only the columns that you need, or a sample of the rows"
-            )
+            remedy = "save only the columns that you need, or a sample of the rows"
+            raise TableError(f"{name} is above the limit of {LIMITS[unit]:,} {unit}; {remedy}")
 
 
 def as_text(column: pd.Series) -> pd.Series:

@@ -4,7 +4,6 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from functools import partial
 from itertools import chain, islice, zip_longest
 from typing import IO, Any
@@ -26,57 +25,41 @@ def views(name: str, file: IO[bytes], encoding: str | None, delimiter: str | Non
     marked, notes = unicode_form(file.read(2000)), []
     known = marked if marked == "utf-8-sig" else encoding or marked  # or the mark would be text
     encoding = known or "utf-8"
-    top, length, bad_line = _survey(name, file, encoding)
+    text, top, length, bad_line = _survey(name, file, encoding)
     if bad_line and not known:
-        with _opened(name, file, encoding) as lines:
-            encoding, note = code_page(name, lines)
+        encoding, note = code_page(name, text)
         notes.append(note)
-        top, length, bad_line = _survey(name, file, encoding)
+        text, top, length, bad_line = _survey(name, text.detach(), encoding)
     if bad_line:
         raise TableError(f"{name} line {bad_line} cannot be read as {encoding}; see --encoding")
 
     def read(mark: str, header: Header, quote: str | None = '"') -> Table:
         check_size(name, rows=length - header.row, columns=len(header.names))
-        said = list(notes) if quote else [*notes, f"took the quotes in {name} as plain text"]
+        said = notes if quote else [*notes, f"took the quotes in {name} as plain text"]
+        noted = header._replace(notes=said + header.notes)
+        text.seek(0)
         try:
-            with _opened(name, file, encoding) as lines:
-                table = gather(name, _records(name, lines, mark, quote, header, said), header, mark)
+            return gather(name, _records(name, text, mark, quote, noted), noted, mark)
         except csv.Error as error:
             if mark == "\t" and quote:
                 return read(mark, header, quote=None)
             remedy = 'close it, and write a quote inside a quoted cell as ""'
             raise TableError(f"{error}; {remedy}") from None
-        return table._replace(notes=said + table.notes)
 
-    def head(mark: str) -> list[list[str]]:
+    def view(mark: str) -> View:
         rows = _split(io.StringIO(top, newline=""), mark, '"', strict=False)
-        return [row for row, _ in islice(rows, DEPTH)]
+        return View("", [row for row, _ in islice(rows, DEPTH)], partial(read, mark), mark)
 
     csv.field_size_limit(MAX_LINE)
-    marks = [MARKS[delimiter]] if delimiter else MARKS.values()
-    return [View("", head(mark), partial(read, mark), mark) for mark in marks]
+    return [view(MARKS[delimiter])] if delimiter else list(map(view, MARKS.values()))
 
 
-@contextmanager
-def _opened(name: str, file: IO[bytes], encoding: str) -> Iterator[IO[str]]:
-    """The text from its start. A byte that cannot be decoded becomes a lone surrogate."""
-    file.seek(0)
-    try:
-        text = io.TextIOWrapper(file, encoding, "surrogateescape", newline="")
-    except LookupError:
-        raise TableError(f"{name} cannot be read as {encoding}: no such encoding") from None
-    try:
-        yield text
-    except UnicodeError as error:
-        raise TableError(f"{name} cannot be read as {encoding}: {error}") from None
-    finally:
-        text.detach()
-
-
-def _survey(name: str, file: IO[bytes], encoding: str) -> tuple[str, int, int | None]:
-    """The top of the text, its number of lines, and the first that cannot be decoded."""
+def _survey(name: str, file: Any, encoding: str) -> tuple[io.TextIOWrapper, str, int, int | None]:
+    """The text, its top, its number of lines, and the first that cannot be decoded."""
     top, length, bad_line = "", 0, None
-    with _opened(name, file, encoding) as text:
+    file.seek(0)
+    try:  # a byte that cannot be decoded becomes a lone surrogate
+        text = io.TextIOWrapper(file, encoding, "surrogateescape", newline="")
         while block := text.read(BLOCK) + text.readline(MAX_LINE):
             if len(block) >= MAX_LINE:
                 limit = f"near or above the limit of {MAX_LINE:,} characters"
@@ -86,14 +69,15 @@ def _survey(name: str, file: IO[bytes], encoding: str) -> tuple[str, int, int | 
                 bad_line = length + block.count("\n", 0, bad.start()) + 1
             length += block.count("\n") or block.count("\r")
             check_size(name, bytes=file.tell(), rows=length - 1)
+    except (LookupError, UnicodeError) as error:
+        raise TableError(f"{name} cannot be read as {encoding}: {error}") from None
     if not top.strip():
         raise TableError(f"{name} is empty")
-    return top, length, bad_line
+    text.seek(0)
+    return text, top, length, bad_line
 
 
-def _records(
-    name: str, lines: IO[str], mark: str, quote: str | None, header: Header, notes: list[str]
-) -> Iterator[list[str]]:
+def _records(name: str, lines: IO[str], mark: str, quote: str | None, header: Header) -> Iterator:
     """The rows after the header. A title above it may use quotes as it likes."""
     line, spanning = 1, False
     top = islice(_split(lines, mark, quote, strict=False), header.row)
@@ -101,10 +85,10 @@ def _records(
         for at, (row, raw) in enumerate(chain(top, _split(lines, mark, quote, strict=True))):
             if len(raw) > 1 and _are_rows(raw, mark, len(header.names), at < header.row):
                 raise csv.Error("it takes in lines that look like rows")
+            if len(raw) > 1 and at >= header.row and not spanning:
+                header.notes.append(f"{name} has cells of several lines, the first in line {line}")
+                spanning = True
             if at >= header.row:
-                if len(raw) > 1 and not spanning:
-                    notes.append(f"{name} has cells of several lines, the first in line {line}")
-                    spanning = True
                 yield row
             line += len(raw)
     except csv.Error as error:
