@@ -123,13 +123,10 @@ def _option(text: str) -> tuple[str, object]:
     name, _, value = map(str.strip, text.partition("="))
     if not name or not value:
         raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
-    constants = {"true": True, "false": False, "none": None}
     switches = {each for own in OPTIONS.values() for each in own if own[each].check is switch}
     if name in switches and value.lower() not in ("true", "false", "1", "0"):
         raise argparse.ArgumentTypeError(f"{name} must be true or false, not {value!r}")
-    if value.lower() in constants:
-        return name, constants[value.lower()]
     for read in (int, float, json.loads):
         with suppress(ValueError):
             return name, read(value)
-    return name, value
+    return name, {"true": True, "false": False, "none": None}.get(value.lower(), value)

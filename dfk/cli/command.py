@@ -52,10 +52,8 @@ def cluster(arguments: Namespace) -> None:
         except (ValueError, BudgetError) as error:
             raise ValueError(in_file_rows(error, inputs)) from None
         if targets and (harm := solution.harm_of_labels(outputs.row_labels(solution, inputs.rows))):
-            warn(
-                f"some rows' people are divided, so summed by the cluster column of clusters.csv "
-                f"they break {harm}; portions.csv has the fair assignment"
-            )
+            cause = "some rows' people are divided, so summed by the cluster column of clusters.csv"
+            warn(f"{cause} they break {harm}; portions.csv has the fair assignment")
     ours = [each.message for each in caught if isinstance(each.message, ClusteringWarning)]
     cautions = [in_file_rows(message, inputs) for message in ours]
     notes = outputs.write(targets, solution, inputs) if targets else []

@@ -57,10 +57,8 @@ def read_pairs(arguments: Namespace, rows: Rows, sites: Rows | None) -> tuple[Ta
 def _find_roles(table: Table, rows: Rows, sites: Rows | None, numbered: bool) -> tuple[str, ...]:
     """Tell the ID columns by their contents, and only where those leave a choice by their names."""
     names = list(dict.fromkeys(filter(None, map(tidy, table.cells.columns))))
-    ask = (
-        f"name the columns of the row, the site and the cost in --cost-columns; "
-        f"{table.name} has {names[:MAX_COLUMNS]} and must have a line for each pair, or be a matrix"
-    )
+    forms = f"{table.name} has {names[:MAX_COLUMNS]} and must have a line a pair, or be a matrix"
+    ask = f"name the columns of the row, the site and the cost in --cost-columns; {forms}"
     if not 3 <= len(names) <= MAX_COLUMNS:
         raise TableError(ask)
     of_rows = {name: _share_of_ids(table.text(name), rows) for name in names}
@@ -166,10 +164,8 @@ def find_sites(table: Table, pairs: pd.DataFrame, rows: Rows) -> Rows:
         if at_home or (nearly_all and is_least.sum() >= own.sum() / 2):
             return rows
         verdict = "apart from them, as a row is not at its own ID" if own.any() else "those rows"
-        warn(
-            f"the sites in {table.name} have IDs of rows of {rows.table.name}, and were taken to "
-            f"be {verdict}; to be sure, list the sites in --facilities"
-        )
+        doubt = f"the sites in {table.name} have IDs of rows of {rows.table.name}"
+        warn(f"{doubt}, and were taken to be {verdict}; to be sure, list the sites in --facilities")
         if not own.any():
             return rows
     ids = ids.set_axis(ids.index if ids.index.is_unique else range(1, len(ids) + 1))
@@ -177,20 +173,8 @@ def find_sites(table: Table, pairs: pd.DataFrame, rows: Rows) -> Rows:
     return Rows(table, features=pd.DataFrame(index=ids.index), ids=ids)
 
 
-def without_stranded(table: Table, pairs: pd.DataFrame, rows: Rows, are_sites: bool) -> Rows:
-    """The rows, less those with people that reach no site. A site that others reach stays."""
-    routes = pairs[pairs.cost < np.inf]
-    linked = rows.ids.isin(routes.row) | (rows.ids.isin(routes.site) & are_sites)
-    stranded = ~linked.to_numpy() & (rows.population > 0)
-    if not stranded.any() or stranded.all():
-        return rows
-    first = rows.name(stranded.argmax())
-    table.notes.append(f"dropped {stranded.sum():,} rows that reach no site; the first: {first}")
-    return rows.select(~stranded)
-
-
-def as_matrix(table: Table, pairs: pd.DataFrame, rows: Rows, sites: Rows) -> np.ndarray:
-    """Rows × sites, with inf for a pair that is absent."""
+def as_matrix(table: Table, pairs: pd.DataFrame, rows: Rows, sites: Rows, drop: bool) -> tuple:
+    """The rows, the sites, and the costs between them, with inf for a pair that is absent."""
     shape = len(rows.features), len(sites.features)
     if shape[0] * shape[1] > MAX_DENSE_CELLS:
         size = f"{shape[0]:,} rows and {shape[1]:,} sites"
@@ -201,13 +185,19 @@ def as_matrix(table: Table, pairs: pd.DataFrame, rows: Rows, sites: Rows) -> np.
     costs = np.full(shape, np.nan)
     costs[origins[kept], destinations[kept]] = pairs.cost[kept]
 
-    given = ~np.isnan(costs)
-    paired = given.any(axis=1) | (given.any(axis=0) if sites is rows else False)
-    if (stranded := ~paired & (rows.population > 0)).any():
-        count = f"{stranded.sum():,} of {shape[0]:,} rows have none"
-        fault = f"{rows.name(stranded.argmax())} has no pair in {table.name}; {count}"
-        raise TableError(f"{fault}; add theirs, or pass --drop-missing")
+    routes = costs < np.inf if drop else ~np.isnan(costs)
+    linked = routes.any(axis=1) | (sites is rows and routes.any(axis=0))  # a site in use stays
+    if (stranded := ~linked & (rows.population > 0)).any():
+        first, count = rows.name(stranded.argmax()), f"{stranded.sum():,}"
+        if not drop or stranded.all():
+            fault = f"{first} has no pair in {table.name}; {count} of {shape[0]:,} rows have none"
+            raise TableError(f"{fault}; add theirs, or pass --drop-missing")
+        table.notes.append(f"dropped {count} rows that reach no site; the first: {first}")
+        costs = costs[np.ix_(~stranded, ~stranded)] if sites is rows else costs[~stranded]
+        reached = rows.select(~stranded)
+        rows, sites = reached, reached if sites is rows else sites
     if sites is rows:
+        given = ~np.isnan(costs)
         table.notes.append(f"the sites in {table.name} have the rows' IDs, so each row is a site")
         if unlisted := np.count_nonzero(~given.any(axis=0)):
             table.notes.append(f"{unlisted:,} rows are no pair's site, so serve only themselves")
@@ -221,7 +211,7 @@ def as_matrix(table: Table, pairs: pd.DataFrame, rows: Rows, sites: Rows) -> np.
     table.notes.append(f"{count}, and so forbidden" if absent.any() else count)
     costs[absent] = np.inf
     _warn_of_marks(costs[costs < np.inf], len(costs))
-    return costs
+    return rows, sites, costs
 
 
 def _warn_of_marks(costs: np.ndarray, rows: int) -> None:

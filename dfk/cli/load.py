@@ -40,10 +40,7 @@ def read_inputs(arguments: Namespace) -> Inputs:
                 f"the sites in {table.name} are not the rows of {rows.table.name}, so the columns "
                 f"for --facility-group, the sizes and --fixed must come from --facilities"
             )
-    if arguments.drop_missing:
-        reached = costs.without_stranded(table, pairs, rows, sites is rows)
-        rows, sites = reached, reached if sites is rows else sites
-    matrix = costs.as_matrix(table, pairs, rows, sites)
+    rows, sites, matrix = costs.as_matrix(table, pairs, rows, sites, arguments.drop_missing)
     return Inputs(rows, sites, matrix, notes + table.notes)
 
 

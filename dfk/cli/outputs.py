@@ -4,7 +4,6 @@ import csv
 import os
 import re
 import signal
-import sys
 import tempfile
 import warnings
 from contextlib import suppress
@@ -61,9 +60,14 @@ def make_folder(folder: Path) -> None:
 def write(targets: list[Path], solution: Solution, inputs: Inputs) -> list[str]:
     """Write the files, and return notes on them."""
     stale = _stale(targets)
-    # A signal to stop unwinds the block, which removes its drafts.
     stops = [each for each in STOP_SIGNALS if signal.getsignal(each) == signal.SIG_DFL]
-    _handle(stops, lambda number, _: sys.exit(128 + number))
+
+    def stop(number: int, _: Any) -> None:
+        """Unwind the writing, which removes its drafts, undisturbed by a second signal."""
+        _handle(stops, signal.SIG_IGN)
+        raise SystemExit(128 + number)
+
+    _handle(stops, stop)
     try:
         with storage.staged(*targets) as (table, record, picture, *portions):
             disarmed = {table.name: write_csv(_labelled(solution, inputs), table)}

@@ -19,16 +19,13 @@ from dfk.instance.points import LATITUDE, LONGITUDE, words_of
 from dfk.support.errors import Located, Row, warn
 
 # The scalings that leave a metric its meaning. The first is the default.
-ANY_SCALE = ("zscore", "minmax", "none")
 SCALES = {
     "haversine": ("none",),
     # Sets, amounts and distributions are counted from zero, and z-scores turn them negative.
     **dict.fromkeys(("jaccard", "dice", "yule"), ("none", "minmax")),
     **dict.fromkeys(("braycurtis", "canberra", "jensenshannon"), ("none", "minmax")),
-    # Scaling turns the rows, so it is done only on request.
-    **dict.fromkeys(("cosine", "correlation"), ("none", "zscore", "minmax")),
-    # Scaling changes nothing.
-    **dict.fromkeys(("hamming", "gower"), ("none", "zscore", "minmax")),
+    # Scaling turns the rows of the first two, and changes nothing for the last two.
+    **dict.fromkeys(("cosine", "correlation", "hamming", "gower"), ("none", "zscore", "minmax")),
 }
 MAP_WORDS = {"easting", "northing", "east", "north", "utm", "coord", "xcoord", "ycoord"}
 MAP_SIZE = 10_000  # columns called x and y are taken for a map's metres from this size on
@@ -37,7 +34,7 @@ OPEN_SEA = 3  # degrees around latitude and longitude 0, in which there is no la
 
 def choose_scale(arguments: Namespace) -> str:
     """The scaling to apply, or an error if the one asked for would ruin the metric."""
-    allowed = SCALES.get(arguments.metric, ANY_SCALE)
+    allowed = SCALES.get(arguments.metric, ("zscore", "minmax", "none"))
     scale = arguments.scale or allowed[0]
     if scale not in allowed:
         harm = f"--scale {scale} would take the meaning from --metric {arguments.metric}"
@@ -74,15 +71,15 @@ def build_instance(arguments: Namespace, scale: str, inputs: Inputs) -> Instance
     if isinstance(arguments.max_size, float) and sites.table.find(f"{arguments.max_size:g}"):
         size = f"{arguments.max_size:g}"
         warn(f"--max-size {size} is a number of people; for that column, write '\"{size}\"'")
-    if marginal := isinstance(rows.groups, pd.DataFrame):
-        rules["fairness"] = "marginal"
     if arguments.counts:
         instance = Instance.from_counts(clients, rows.weights, **rules)
     else:
         if not arguments.group:
             warn("no --group was given, so this clustering is NOT fair to any group")
+        rules["fairness"] = arguments.fairness if arguments.group else "intersectional"
         instance = Instance(clients, _groups(rows), weights=rows.population, **rules)
-        instance.combined = len(rows.table.find(arguments.group)) > 1 and not marginal
+        several = len(rows.table.find(arguments.group)) > 1
+        instance.combined = several and arguments.fairness != "marginal"
     if scale != "none":
         instance.feature_names = [f"{name} ({scale})" for name in instance.feature_names]
     _doubt_features(inputs, arguments.metric, scale != "none" and not arguments.scale)
@@ -111,7 +108,9 @@ def _doubt_features(inputs: Inputs, metric: str, scaled_unasked: bool) -> None:
 
     degrees = [name for name in numbers if words_of(name) & (LATITUDE | LONGITUDE)]
     degrees = list(numbers) if metric == "haversine" else degrees
-    axes = [name for name in numbers if _is_map_axis(numbers[name])]
+    axes = [name for name in numbers if words_of(name) & {"x", "y"}]
+    axes = [name for name in axes if numbers[name].abs().median() >= MAP_SIZE]
+    axes = [name for name in numbers if name in axes or words_of(name) & MAP_WORDS]
     axes = degrees if len(degrees) == 2 else axes
     if len(axes) != 2:
         return
@@ -129,11 +128,6 @@ def _doubt_features(inputs: Inputs, metric: str, scaled_unasked: bool) -> None:
             if nearest > (OPEN_SEA if axes is degrees else np.ptp(points[~zero], axis=0).max()):
                 doubt = "are at (0, 0), far from all others, as failed geocodes are"
                 warn(f"{zero.sum():,} rows {doubt}; the first is {rows.name(zero.argmax())}")
-
-
-def _is_map_axis(column: pd.Series) -> bool:
-    words = words_of(column.name)
-    return bool(words & MAP_WORDS or (words & {"x", "y"} and column.abs().median() >= MAP_SIZE))
 
 
 def _groups(rows: Rows) -> Any:

@@ -3,11 +3,11 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from dfk.cli.load import Inputs
 from dfk.cli.rows import Rows
+from dfk.cli.tables.table import first_few
 from dfk.instance import Instance
 from dfk.solution import Solution, storage
 
@@ -46,14 +46,10 @@ def reading(instance: Instance, inputs: Inputs, scale: str) -> tuple[dict[str, A
     people = [f"{label} {count:,.12g}" for label, count in read["people"].items()]
     return read, [
         f"read       {read['rows']:,} rows of {read['file']}; dropped {read['dropped_rows']:,}",
-        f"people     {read['total_weight']:,.12g}: {', '.join(_first(people, MAX_LISTED))}",
-        *(f"feature    {each}" for each in _first(ranges, MAX_LISTED)),
+        f"people     {read['total_weight']:,.12g}: {', '.join(first_few(people, MAX_LISTED))}",
+        *(f"feature    {each}" for each in first_few(ranges, MAX_LISTED)),
         f"sites      {read['sites']:,}, from {read['sites_file']}",
     ]
-
-
-def _first(items: list[str], most: int) -> list[str]:
-    return items if len(items) <= most else [*items[:most], "..."]
 
 
 def as_json(solution: Solution, inputs: Inputs, read: dict[str, Any], warnings: list[str]) -> str:
@@ -125,22 +121,20 @@ def _clusters(solution: Solution, sites: Rows) -> list[str]:
         ["bounds", "", *(f"{least:.1%}-{most:.1%}" for least, most in ranges)],
     ]
     centers = ["centre", ""]
-    for cluster, center in enumerate(solution.centers):
-        shares = ["-" if pd.isna(share) else f"{share:.1%}" for share in solution.shares[cluster]]
+    for cluster, at in enumerate(solution.centers):
+        shares = ["-" if np.isnan(share) else f"{share:.1%}" for share in solution.shares[cluster]]
         figures.append([str(cluster), f"{solution.sizes[cluster]:,.12g}", *shares])
-        group = instance.facility_labels[instance.facility_codes[center]]
-        centers.append(_center(sites, center, group))
+        centers.append(_center(sites, at, instance.facility_labels[instance.facility_codes[at]]))
     widths = [max(map(len, column)) for column in zip(*figures, strict=True)]
     lines = ["  ".join(map(str.rjust, row, widths)) for row in figures]
     return [f"{line}  {center}".rstrip() for line, center in zip(lines, centers, strict=True)]
 
 
 def _center(sites: Rows, at: int, group: object) -> str:
-    name = f"row {sites.features.index[at]}"
-    if sites.ids is not None:
-        name = f"{' '.join(sites.ids.iloc[at].split())}, {name}"
+    name = "" if sites.ids is None else f"{' '.join(sites.ids.iloc[at].split())}, "
+    name += f"row {sites.features.index[at]} ({group})"
     values = []
     for feature, value in sites.features.iloc[at].items():
         label = f"{feature}:" if feature.isdecimal() else feature
         values.append(f"{label} {value}" if isinstance(value, str) else f"{label} {value:.7g}")
-    return f"{name} ({group}): {', '.join(_first(values, MAX_FEATURES))}".removesuffix(": ")
+    return f"{name}: {', '.join(first_few(values, MAX_FEATURES))}" if values else name

@@ -16,6 +16,7 @@ from dfk.cli.tables.values import is_number
 Records = Iterator[tuple[int, list[str]]]  # each one's number in the file, and its cells
 BLANKS = " \t\r\n\u00a0\ufeff\x1a"
 REMARK = re.compile(r"[*†]|# |(data )?(source|note|footnote)s? ?\d?:", re.IGNORECASE)
+UNEVEN = "{} row {} has {} cells, not {}; is a value left out, or a separator in one unquoted?"
 # Python's strings are many times the size of Arrow's, so they are held a batch at a time.
 BATCH_BYTES = 10_000_000
 BATCH_ROWS = 200  # at least, since each column of a batch has an overhead
@@ -31,10 +32,9 @@ class Stored(str):
     value: float
 
 
-def gather(name: str, records: Iterable[list[str]], header: Header, delimiter: str | None) -> Table:
+def gather(name: str, records: Iterable[list[str]], header: Header) -> Table:
     """The table of the records that follow the header. Without a delimiter they are a sheet's."""
-    notes, width = header.notes, len(header.names)
-    check_size(name, columns=width)
+    notes, width, delimiter = header.notes, len(header.names), header.view.delimiter
     rows = _data_rows(name, enumerate(records, header.row + 1), header.names, notes)
     beyond: dict[int, dict[int, str]] = defaultdict(dict)
     rows = _even(name, rows, header.names) if delimiter else _padded(rows, width, beyond)
@@ -111,19 +111,13 @@ def _even(name: str, rows: Records, names: list[str]) -> Records:
         lengths.setdefault(len(row), number)
         if len(row) != width:
             if len(row) < named or "".join(row[width:]).strip(BLANKS):
-                raise _uneven(name, number, len(row), width)
+                raise TableError(UNEVEN.format(name, number, len(row), width))
             row = (row + [""] * width)[:width]
         may_end_empty = may_end_empty or not row[named - 1]
         yield number, row
     # A separator too many shifts the cells, and pushes out the last unseen if that is empty.
     if may_end_empty and len(lengths) > 1 and max(lengths) > width:
-        raise _uneven(name, lengths[max(lengths)], max(lengths), width)
-
-
-def _uneven(name: str, number: int, length: int, width: int) -> TableError:
-    fault = f"row {number} has {length} cells, but the table has {width} columns"
-    cause = "a value or a separator left out" if length < width else "a value's separator unquoted"
-    return TableError(f"{name} {fault}; is {cause}?")
+        raise TableError(UNEVEN.format(name, lengths[max(lengths)], max(lengths), width))
 
 
 def _padded(rows: Records, width: int, beyond: dict[int, dict[int, str]]) -> Records:

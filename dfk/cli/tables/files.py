@@ -72,16 +72,15 @@ def read_table(
             views = [view for view in views if f"/{view.part}".endswith(f"/{sheet}")]
             if not views:
                 raise TableError(f"{name} has no sheet {sheet!r}; it has {parts}")
-        found = choose(name, views, [*wanted, preferred], flags.no_header) if preferred else None
-        found = found or choose(name, views, wanted, flags.no_header)
-        if found is None:
+        header = choose(name, views, [*wanted, preferred], flags.no_header) if preferred else None
+        header = header or choose(name, views, wanted, flags.no_header)
+        if header is None:
             faults = views[0].fault, missing_column(name, views, wanted, flags.no_header)
             raise TableError("; and ".join(filter(None, faults)))
-        view, header = found
         with _blaming(name, "table"):
-            table = view.read(header)
+            table = header.view.read(header)
     if len(parts) > 1 and sheet is None:
-        table.notes.insert(0, f"read {view.part!r} of {name}, as it has the columns")
+        table.notes.insert(0, f"read {header.view.part!r} of {name}, as it has the columns")
     return table
 
 

@@ -16,6 +16,7 @@ MAX_LABEL_ROWS = 2  # below the header; survey tools write that many
 class Header(NamedTuple):
     """The columns' names, and the row that holds them, or else the last row before the data."""
 
+    view: "View"
     names: list[str]
     row: int
     notes: list[str]
@@ -27,7 +28,7 @@ class View(NamedTuple):
     part: str
     head: list[list[str]]
     read: Callable[[Header], Table]
-    delimiter: str | None = None
+    delimiter: str = ""
     hidden: bool = False
     fault: str = ""  # why a larger member of the same archive could not be read
 
@@ -38,21 +39,23 @@ class View(NamedTuple):
         return Counter(widths[::-1]).most_common(1)[0][0] if self.delimiter else max(widths)
 
 
-def choose(
-    name: str, views: list[View], wanted: list[str], numbered: bool
-) -> tuple[View, Header] | None:
-    """The view whose header has the `wanted` lists of columns, `numbered` if it has none."""
+def choose(name: str, views: list[View], wanted: list[str], numbered: bool) -> Header | None:
+    """The header that has the `wanted` lists of columns, `numbered` if the file has none."""
+
+    def fitness(header: Header) -> tuple[int, ...]:
+        """Of equals the first wins, so commas can be decimal marks between semicolons."""
+        if numbered:  # how many of the top rows the delimiter cuts into the usual number of cells
+            return (sum(len(row) == len(header.names) > 1 for row in header.view.head),)
+        return header.view.delimiter != " ", len(header.names)
+
     find = _numbered_header if numbered else _named_header
-    found = [(view, header) for view in views if (header := find(name, view, wanted))]
-    found = [(view, header) for view, header in found if not view.hidden] or found
-    parts = list(dict.fromkeys(view.part for view, _ in found))
+    found = [header for view in views if (header := find(name, view, wanted))]
+    found = [header for header in found if not header.view.hidden] or found
+    parts = list(dict.fromkeys(header.view.part for header in found))
     if len(parts) > 1:
         remedy = "choose one with --sheet, --facility-sheet or --cost-sheet"
         raise TableError(f"both {parts[0]!r} and {parts[1]!r} in {name} have the columns; {remedy}")
-    if numbered:  # of equals the first wins, so commas can be decimal marks between semicolons
-        return max(found, key=lambda each: _regularity(each[0]), default=None)
-    marked = [(view, header) for view, header in found if view.delimiter != " "]
-    return max(marked or found, key=lambda each: len(each[1].names), default=None)
+    return max(found, key=fitness, default=None)
 
 
 def without_label_rows(table: Table, distinct: list[str], numeric: list[str], ids: list) -> Table:
@@ -92,9 +95,9 @@ def missing_column(name: str, views: list[View], wanted: list[str], numbered: bo
         present = {fold(piece) for cell in row for piece in cell.split(",")}
         return [piece for piece in pieces if fold(piece) not in present]
 
-    rows = [(view.delimiter == " ", row) for view in views for row, _, _ in _headings(view)]
-    rows = rows or [(False, [])]
-    _, closest = min(rows, key=lambda each: (len(absent(each[1])), each[0], -len(each[1])))
+    rows = [(row, view.delimiter == " ") for view in views for row, _, _ in _headings(view)]
+    ranks = [(len(absent(row)), spaced, -len(row)) for row, spaced in rows]
+    closest = rows[ranks.index(min(ranks))][0] if rows else []
     shown = ", ".join(repr(tidy(cell)[:30]) for cell in closest[:40] if tidy(cell)) or "empty"
     hint = "; if it has none, pass --no-header and number the columns from 1"
     hint = hint if absent(closest) == pieces else ""
@@ -126,7 +129,7 @@ def _named_header(name: str, view: View, wanted: list[str]) -> Header | None:
             row = ["", *row]
         if height == 2:
             notes.append(f"joined the header in rows {at + 1} and {at + 2} of {name}, with ' / '")
-        return Header(row, at + height, notes)
+        return Header(view, row, at + height, notes)
     return None
 
 
@@ -140,14 +143,11 @@ def _headings(view: View) -> Iterator[tuple[list[str], int, int]]:
         columns = list(zip_longest(*[*view.head[at : at + 3], [], []][:3], fillvalue=""))
         names, merged = [tidy(top) or tidy(below) for top, below, _ in columns], False
         set_off = columns and not columns[0][1] and columns[0][2]  # so its headings may be years
-        heads_numbers = [
-            bool(below) and (set_off or not is_number(below)) and is_number(first)
-            for _, below, first in columns
-        ]
         owner = None
-        for place, (top, below, _) in enumerate(columns):
-            if top or not heads_numbers[place]:
-                owner = place if top and heads_numbers[place] else None
+        for place, (top, below, first) in enumerate(columns):
+            heads_numbers = below and (set_off or not is_number(below)) and is_number(first)
+            if top or not heads_numbers:
+                owner = place if top and heads_numbers else None
             elif owner is not None:
                 names[owner] = f"{tidy(row[owner])} / {tidy(columns[owner][1])}"
                 names[place], merged = f"{tidy(row[owner])} / {tidy(below)}", True
@@ -166,17 +166,11 @@ def _numbered_header(name: str, view: View, wanted: list[str]) -> Header | None:
         notes.append(f"read {name} as {layout}; --delimiter overrides")
     if any(tidy(cell) for row in view.head[:top] for cell in row):
         notes.append(f"skipped what stands above the data in row {top + 1} of {name}")
-    return Header(names, top, notes)
+    return Header(view, names, top, notes)
 
 
 def _is_title(row: list[str], width: int) -> bool:
-    if not (filled := list(filter(None, map(tidy, row)))):
+    filled = list(filter(None, map(tidy, row)))
+    if not filled or (len(filled) == 1 < width and not is_number(filled[0])):
         return True
-    alone = len(filled) == 1 < width and not is_number(filled[0])
-    comment = filled[0][0] in "#%|" and (len(row) != width or not any(map(is_number, row)))
-    return alone or comment
-
-
-def _regularity(view: View) -> int:
-    """How many of the top rows a delimiter cuts into the usual number of cells."""
-    return list(map(len, view.head)).count(view.width) if view.width > 1 else 0
+    return filled[0][0] in "#%|" and (len(row) != width or not any(map(is_number, row)))  # comment

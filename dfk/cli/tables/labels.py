@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from dfk.cli.tables.table import Table, fold, tidy
+from dfk.cli.tables.table import Table, first_few, fold, tidy
 from dfk.cli.tables.values import EXCEL_ERRORS, MISSING_LABELS, is_number, is_word
 
 MAX_SHOWN = 5  # sets of spellings in a note
@@ -30,14 +30,16 @@ def read_labels(table: Table, name: str) -> pd.Series:
             spellings[key(labels[at])][labels[at]] = None
 
     where = f"in {name!r} of {table.name}"
-    merged = [list(each) for each in spellings.values() if len(each) > 1]
-    if merged:
-        shown = [f"{', '.join(map(repr, rest))} into {kept!r}" for kept, *rest in merged]
-        more = f"; and {len(merged) - MAX_SHOWN} more" if len(merged) > MAX_SHOWN else ""
-        table.notes.append(f"merged spellings {where}: {'; '.join(shown[:MAX_SHOWN])}{more}")
+    sets = [each for each in spellings.values() if len(each) > 1]
+    if merged := [f"{', '.join(map(repr, rest))} into {kept!r}" for kept, *rest in sets]:
+        table.notes.append(f"merged spellings {where}: {'; '.join(first_few(merged, MAX_SHOWN))}")
     commonest = {shared: next(iter(each)) for shared, each in spellings.items()}
-    if twins := _lookalikes(list(commonest.values())):
-        table.notes.append(f"kept {twins[0]!r} and {twins[1]!r} apart {where}, though alike")
+    seen: dict[float | str, str] = {}  # labels are alike if equal as numbers, or but for a stop
+    for label in commonest.values():
+        gist = float(label) if re.fullmatch(r"-?\d{1,9}(\.\d+)?", label) else key(label).rstrip(".")
+        if seen.setdefault(gist, label) != label:
+            table.notes.append(f"kept {seen[gist]!r} and {label!r} apart {where}, though alike")
+            break
     names = np.array([commonest.get(key(label), np.nan) for label in labels], dtype=object)
     return pd.Series(names[codes], table.cells.index, dtype=object)
 
@@ -50,14 +52,3 @@ def holds_categories(table: Table, name: str) -> bool:
     words = counts[[is_word(cell) for cell in counts.index]]
     numbers = counts[[is_number(cell) for cell in counts.index]]
     return len(words) > len(numbers) and words.sum() > numbers.sum()
-
-
-def _lookalikes(labels: list[str]) -> tuple[str, str] | None:
-    """Two labels that are equal as numbers, or but for a full stop."""
-    seen: dict[float | str, str] = {}
-    for label in labels:
-        gist = float(label) if re.fullmatch(r"-?\d{1,9}(\.\d+)?", label) else key(label).rstrip(".")
-        if gist in seen:
-            return seen[gist], label
-        seen[gist] = label
-    return None

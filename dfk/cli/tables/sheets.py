@@ -95,7 +95,7 @@ def _view(name: str, title: str, hidden: bool, rows: Callable, count_hidden: Cal
     def read(header: Header) -> Table:
         if count := count_hidden(title):
             header.notes.append(f"read {count:,} hidden rows of {name} too; delete any unwanted")
-        return gather(name, map(_trimmed, islice(rows(title), header.row, None)), header, None)
+        return gather(name, map(_trimmed, islice(rows(title), header.row, None)), header)
 
     return View(title, list(map(_trimmed, islice(rows(title), DEPTH))), read, hidden=hidden)
 
@@ -138,8 +138,8 @@ def _shown_number(value: float, style: str) -> str:
         text = f"{value:0{len(fixed[2])}{fixed[1] or ''}.{len(fixed[3] or '')}f}"
         return text if float(text.replace(",", "")) == value else plain
     mask = re.sub(LITERAL, lambda found: found[0].strip('"\\'), style)
-    if re.fullmatch(r"[^#?.,@]*00[^#?.,@]*", mask) and plain.isdecimal():  # such as 000-00-0000
-        digits = plain.zfill(mask.count("0"))
-        if len(digits) == mask.count("0"):
-            return "".join(map(add, mask.split("0"), [*digits, ""]))
+    digits = plain.zfill(mask.count("0"))
+    fits = plain.isdecimal() and len(digits) == mask.count("0")
+    if fits and re.fullmatch(r"[^#?.,@]*00[^#?.,@]*", mask):  # such as 000-00-0000
+        return "".join(map(add, mask.split("0"), [*digits, ""]))
     return plain

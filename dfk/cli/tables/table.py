@@ -125,6 +125,11 @@ def fold(cell: str) -> str:
     return tidy(cell).translate(FULL_WIDTH).casefold()
 
 
+def first_few(items: list[str], most: int) -> list[str]:
+    """A list cut short for a message."""
+    return items if len(items) <= most else [*items[:most], "..."]
+
+
 def unquote(name: str) -> str:
     """A name from the command line, without the quotes that hold it together."""
     return re.sub('^"(.*)"$', r"\1", name.strip())

@@ -4,7 +4,6 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator
-from functools import partial
 from itertools import chain, islice, zip_longest
 from typing import IO, Any
 
@@ -33,22 +32,22 @@ def views(name: str, file: IO[bytes], encoding: str | None, delimiter: str | Non
     if bad_line:
         raise TableError(f"{name} line {bad_line} cannot be read as {encoding}; see --encoding")
 
-    def read(mark: str, header: Header, quote: str | None = '"') -> Table:
+    def read(header: Header, quote: str | None = '"') -> Table:
         check_size(name, rows=length - header.row, columns=len(header.names))
         said = notes if quote else [*notes, f"took the quotes in {name} as plain text"]
         noted = header._replace(notes=said + header.notes)
         text.seek(0)
         try:
-            return gather(name, _records(name, text, mark, quote, noted), noted, mark)
+            return gather(name, _records(name, text, quote, noted), noted)
         except csv.Error as error:
-            if mark == "\t" and quote:
-                return read(mark, header, quote=None)
+            if header.view.delimiter == "\t" and quote:
+                return read(header, quote=None)
             remedy = 'close it, and write a quote inside a quoted cell as ""'
             raise TableError(f"{error}; {remedy}") from None
 
     def view(mark: str) -> View:
         rows = _split(io.StringIO(top, newline=""), mark, '"', strict=False)
-        return View("", [row for row, _ in islice(rows, DEPTH)], partial(read, mark), mark)
+        return View("", [row for row, _ in islice(rows, DEPTH)], read, mark)
 
     csv.field_size_limit(MAX_LINE)
     return [view(MARKS[delimiter])] if delimiter else list(map(view, MARKS.values()))
@@ -77,9 +76,9 @@ def _survey(name: str, file: Any, encoding: str) -> tuple[io.TextIOWrapper, str,
     return text, top, length, bad_line
 
 
-def _records(name: str, lines: IO[str], mark: str, quote: str | None, header: Header) -> Iterator:
+def _records(name: str, lines: IO[str], quote: str | None, header: Header) -> Iterator[list[str]]:
     """The rows after the header. A title above it may use quotes as it likes."""
-    line, spanning = 1, False
+    mark, line, spanning = header.view.delimiter, 1, False
     top = islice(_split(lines, mark, quote, strict=False), header.row)
     try:
         for at, (row, raw) in enumerate(chain(top, _split(lines, mark, quote, strict=True))):

@@ -26,8 +26,7 @@ def check_totals(
     The signs are a word such as "Total", values that add up, and a group that no other row has.
     """
     last = len(table.cells) - 1
-    first_column = table.cells.iloc[:, 0]
-    naming = [first_column, *map(table.text, [*labels.columns, *ids])]
+    naming = [table.cells.iloc[:, 0], *map(table.text, [*labels.columns, *ids])]
     amounts = weights.sum(axis=1).to_numpy()
     named = {at for column in naming for at in _saying(TOTAL, column)}
     named |= {at for at in (0, last) if _saying(TOTAL, table.cells.iloc[at])}
@@ -35,7 +34,7 @@ def check_totals(
     if amounts.any():
         suspects |= {at for column in naming for at in _saying(TOTAL_IN_PHRASE, column)}
         suspects.add(amounts.argmax())
-    closing = _saying(TOTAL, first_column) == [last]
+    closing = _saying(TOTAL, naming[0]) == [last]
 
     if _saying(AVERAGE, table.cells.iloc[last]) and not numbers.empty:
         means = numbers.iloc[:last].mean()
@@ -55,10 +54,8 @@ def check_totals(
             raise TableError(f"{verdict}; remove it")
         doubts.append(f"{verdict}, but was kept; remove such rows if they are")
     if not doubts and len(subtotals := _block_sums(weights)):
-        warn(
-            f"{table.name} row {subtotals[0]} is the sum of the rows beside it, so it looks like "
-            f"a subtotal; remove the {len(subtotals):,} such rows, or they are counted twice"
-        )
+        sign = f"row {subtotals[0]} is the sum of the rows beside it, so it looks like a subtotal"
+        warn(f"{table.name} {sign}; remove the {len(subtotals):,} such rows, or they count twice")
     table.notes.extend(doubts[:1])
 
 
@@ -75,10 +72,8 @@ def _check_columns(table: Table, weights: pd.DataFrame) -> None:
             if determined and abs(signs).max() == 1 and np.count_nonzero(signs > 0) > 1:
                 is_total = is_total or (column.any() and np.allclose(others @ signs, column, 1e-3))
         if is_total:
-            raise TableError(
-                f"{table.name} column {name!r} is a total of other columns that were named, or "
-                f"overlaps them, so the same would be counted twice; leave it out"
-            )
+            fault = "is a total of other named columns, or overlaps them, so would be counted twice"
+            raise TableError(f"{table.name} column {name!r} {fault}; leave it out")
 
 
 def _block_sums(weights: pd.DataFrame) -> pd.Index:
