@@ -63,9 +63,6 @@ def _find_roles(table: Table, rows: Rows, sites: Rows | None, numbered: bool) ->
         raise TableError(ask)
     of_rows = {name: _share_of_ids(table.text(name), rows) for name in names}
     of_sites = {name: _share_of_ids(table.text(name), sites or rows) for name in names}
-    for shares, owner in ((of_rows, rows), (of_sites, sites or rows)):
-        if max(shares.values()) <= 0.5:
-            raise TableError(f"no column holds mainly the IDs of {owner.table.name}; {ask}")
     numeric = [name for name in names if table.text(name)[:1000].map(is_number).any()]
     row_columns = [name for name in names if of_rows[name] > 0.5]
     site_columns = [name for name in names if of_sites[name] > 0.5 or sites is None]
@@ -88,7 +85,8 @@ def _find_roles(table: Table, rows: Rows, sites: Rows | None, numbered: bool) ->
             options = [roles for roles in options if preferred(*roles)] or options
     one_network = sites is None and len({(roles[-1], frozenset(roles)) for roles in options}) == 1
     if len(options) != 1 and not one_network:  # in which the origin is taken to come first
-        raise TableError(f"it is not clear which column is which; {ask}")
+        fault = "it is not clear which column is which" if options else "the IDs do not match"
+        raise TableError(f"{fault}; {ask}")
     row, site, cost = options[0]
     if not numbered and row in rows.listed_ids.array:
         raise TableError(f"{table.name} starts with a pair; add a header above it")
@@ -114,8 +112,7 @@ def _from_matrix(table: Table, rows: Rows, sites: Rows | None) -> Table | None:
 
     rows_down, rows_across = _share_of_ids(down, rows), _share_of_ids(names, rows)
     turned = rows_across > 0.5 and rows_across * len(names) > rows_down * len(down)
-    owner = rows if turned else sites or rows
-    has_ids = _share_of_ids(names, owner) > 0.5
+    has_ids = turned or _share_of_ids(names, sites or rows) > 0.5
     id_words = f"{ROW_WORDS}|{SITE_WORDS}"
     roles = {(_says(name, id_words), _says(name, COST_WORDS)) for name in names}
     if not has_ids and (sites or rows_down <= 0.5 or not down.is_unique or len(roles) > 1):
@@ -170,7 +167,7 @@ def find_sites(table: Table, pairs: pd.DataFrame, rows: Rows) -> Rows:
             return rows
     ids = ids.set_axis(ids.index if ids.index.is_unique else range(1, len(ids) + 1))
     table.notes.append(f"took the {len(ids):,} IDs of sites in {table.name} as the candidates")
-    return Rows(table, features=pd.DataFrame(index=ids.index), ids=ids)
+    return Rows(table, pd.DataFrame(index=ids.index), pd.Series("all", ids.index, "category"), ids)
 
 
 def as_matrix(table: Table, pairs: pd.DataFrame, rows: Rows, sites: Rows, drop: bool) -> tuple:

@@ -130,9 +130,8 @@ def write_csv(frame: pd.DataFrame, path: Path) -> int:
         writer = csv.writer(file)
         writer.writerow(map(inert, frame.columns))
         for block in blocks(*frame.shape):
-            columns = [as_text(column) for _, column in frame.iloc[block].items()]
-            cells = [map(inert, column.to_numpy()) for column in columns]
-            writer.writerows(zip(*cells, strict=True))
+            columns = [as_text(column).to_numpy() for _, column in frame.iloc[block].items()]
+            writer.writerows(map(inert, row) for row in zip(*columns, strict=True))
     return disarmed
 
 
@@ -159,7 +158,7 @@ def _labelled(solution: Solution, inputs: Inputs) -> pd.DataFrame:
     rows = inputs.rows
     clients = np.arange(0, solution.instance.n_clients, rows.clients_each)
     clusters = row_labels(solution, rows)[clients]
-    trips = _trips(solution, inputs.sites, clients, clusters).set_axis(rows.features.index)
+    trips = pd.DataFrame(_trips(solution, inputs.sites, clients, clusters), rows.features.index)
     trips = trips[trips.distance < np.inf]  # a row without people may reach no centre
     labelled = rows.table.cells.copy(deep=False)
     for name, values in trips.items():
@@ -174,7 +173,7 @@ def _portions(solution: Solution, inputs: Inputs) -> pd.DataFrame:
     instance, rows = solution.instance, inputs.rows
     clients, clusters, weights = sparse.find(solution.portions)
     places = clients // rows.clients_each
-    frame = _trips(solution, inputs.sites, clients, clusters)
+    frame = pd.DataFrame(_trips(solution, inputs.sites, clients, clusters))
     frame.insert(2, "weight", weights.astype(np.int64) if instance.whole else weights)
     cells = [cell if isinstance(cell, str) else " / ".join(cell) for cell in instance.cell_labels]
     frame.insert(0, "group", np.array(cells)[instance.client_codes[clients]])
@@ -184,9 +183,7 @@ def _portions(solution: Solution, inputs: Inputs) -> pd.DataFrame:
     return frame.iloc[np.lexsort((clusters, clients))]
 
 
-def _trips(
-    solution: Solution, sites: Rows, clients: np.ndarray, clusters: np.ndarray
-) -> pd.DataFrame:
+def _trips(solution: Solution, sites: Rows, clients: np.ndarray, clusters: np.ndarray) -> dict:
     """Each of these clients' cluster, its centre, and the distance to that."""
     names = sites.features.index.to_series() if sites.ids is None else sites.ids
     distances = np.empty(len(clients))
@@ -194,5 +191,4 @@ def _trips(
         members, center = clusters == cluster, solution.centers[[cluster]]
         distances[members] = solution.instance.distances(center, clients[members])[0]
     centers = as_text(names.iloc[solution.centers]).array[clusters]
-    trips = {"cluster": pd.array(clusters, "Int64"), "center": centers, "distance": distances}
-    return pd.DataFrame(trips)
+    return {"cluster": pd.array(clusters, "Int64"), "center": centers, "distance": distances}

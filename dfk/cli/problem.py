@@ -3,6 +3,7 @@
 import re
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any
 
@@ -50,7 +51,7 @@ def build_instance(arguments: Namespace, scale: str, inputs: Inputs) -> Instance
     labels = list(rows.weights) if arguments.counts else _labels(rows.groups)
     clients = _scaled(rows.features, rows, scale) if inputs.costs is None else inputs.costs
     located = sites is not rows and inputs.costs is None
-    site_groups = sites.rules.get("facility_groups", _groups(sites))
+    site_groups = sites.rules.get("facility_groups", sites.groups)
     if isinstance(site_groups, pd.DataFrame):  # marginal fairness has quotas on the first
         site_groups = site_groups.iloc[:, 0]
     rules = {
@@ -76,10 +77,10 @@ def build_instance(arguments: Namespace, scale: str, inputs: Inputs) -> Instance
     else:
         if not arguments.group:
             warn("no --group was given, so this clustering is NOT fair to any group")
-        rules["fairness"] = arguments.fairness if arguments.group else "intersectional"
-        instance = Instance(clients, _groups(rows), weights=rows.population, **rules)
-        several = len(rows.table.find(arguments.group)) > 1
-        instance.combined = several and arguments.fairness != "marginal"
+        marginal = isinstance(rows.groups, pd.DataFrame)
+        rules["fairness"] = "marginal" if marginal else "intersectional"
+        instance = Instance(clients, rows.groups, weights=rows.population, **rules)
+        instance.combined = len(rows.table.find(arguments.group)) > 1 and not marginal
     if scale != "none":
         instance.feature_names = [f"{name} ({scale})" for name in instance.feature_names]
     _doubt_features(inputs, arguments.metric, scale != "none" and not arguments.scale)
@@ -130,16 +131,10 @@ def _doubt_features(inputs: Inputs, metric: str, scaled_unasked: bool) -> None:
                 warn(f"{zero.sum():,} rows {doubt}; the first is {rows.name(zero.argmax())}")
 
 
-def _groups(rows: Rows) -> Any:
-    """The rows' groups, or one group of all."""
-    index = rows.features.index
-    return pd.Series("all", index, dtype="category") if rows.groups is None else rows.groups
-
-
 def _labels(groups: Any) -> list[Any]:
     if isinstance(groups, pd.DataFrame):
         return [(name, label) for name in groups for label in _labels(groups[name])]
-    return [] if groups is None else list(groups.cat.categories)
+    return list(groups.cat.categories)
 
 
 def _scaled(features: pd.DataFrame, rows: Rows, scale: str) -> pd.DataFrame:
@@ -181,14 +176,12 @@ def _by_group(flag: str, text: str | None, labels: list[Any], read: Callable[[st
 
     # Failing the known labels, `Instance` gets the unknown one, and lists those that exist.
     pairs = split_list(text, lambda pair: label(pair) in known.values()) or text.split(",")
-    try:
+    with suppress(ValueError, ZeroDivisionError):
         values = {label(pair): read(unquote(pair).rpartition("=")[2]) for pair in pairs}
-    except (ValueError, ZeroDivisionError):
-        values = {}
-    if len(values) < len(pairs) or "" in values:
-        groups = f"the groups are {list(map(report.named, labels))}"
-        raise ValueError(f"{flag} must be group=value pairs, each once, not {text!r}; {groups}")
-    return values
+        if len(values) == len(pairs) and "" not in values:
+            return values
+    groups = f"the groups are {list(map(report.named, labels))}"
+    raise ValueError(f"{flag} must be group=value pairs, each group once, not {text!r}; {groups}")
 
 
 def _quota(text: str) -> int | tuple[int, ...]:

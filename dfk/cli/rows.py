@@ -33,7 +33,7 @@ class Rows(NamedTuple):
 
     table: Table
     features: pd.DataFrame
-    groups: Any = None  # a column of labels or, under marginal fairness, several
+    groups: Any  # a column of labels or, under marginal fairness, several
     ids: Any = None  # a column of names
     weights: pd.DataFrame = pd.DataFrame()
     rules: pd.DataFrame = pd.DataFrame()
@@ -96,7 +96,7 @@ def read_rows(table: Table, chosen: Chosen, arguments: Namespace) -> Rows:
     if group and arguments.fairness == "marginal":
         groups = pd.DataFrame({name: _combine(table, labels[[name]]) for name in group})
     else:
-        groups = _combine(table, labels[group]) if group else None
+        groups = _combine(table, labels[group])
     rules = {rule: numbers[name] for rule in ("min_size", "max_size") for name in chosen[rule]}
     for name in chosen["fixed"]:
         rules["fixed"] = _read_fixed(table, name, kept)
@@ -109,6 +109,8 @@ def read_rows(table: Table, chosen: Chosen, arguments: Namespace) -> Rows:
 
 def _combine(table: Table, labels: pd.DataFrame) -> pd.Series:
     """The combinations of the group columns, as one ordered categorical."""
+    if labels.columns.empty:
+        return pd.Series("all", labels.index, "category")
     codes = labels.groupby(list(labels.columns), sort=False).ngroup().to_numpy()
     distinct = labels.drop_duplicates()
     # Numbers that make nearly every row a group of its own are counts or measurements.

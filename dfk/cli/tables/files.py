@@ -15,21 +15,12 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from dfk.cli.tables import frames, sheets, text
+from dfk.cli.tables import sheets, text
 from dfk.cli.tables.header import View, choose, missing_column
 from dfk.cli.tables.table import Table, TableError, check_size
 
 STANDARD_INPUT = Path("-")
 MAX_NESTING = 3  # archives within archives
-SIGNATURES = {
-    "gzip": rb"\x1f\x8b",
-    "bz2": rb"BZh\d(1AY&SY|\x17rE8P)",
-    "xz": rb"\xfd7zXZ",
-    "xlsx or zip": rb"PK\x03\x04|PK\x05\x06",
-    "xls": rb"\xd0\xcf\x11\xe0",
-    "Parquet": rb"PAR1[\0-\x08\x0e-\x1f]",
-    "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00",
-}
 FOREIGN = {
     "encrypted Excel": rb"(?s)\xd0\xcf\x11\xe0.*" + "EncryptedPackage".encode("utf-16-le"),
     "SPSS": rb"\$FL[23]",
@@ -46,6 +37,15 @@ FOREIGN = {
     "HTML or XML": rb"(?i)\s*<(\?xml|!doctype|html|table)",
     "7z, rar or zstd": rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd",
     "tar": rb"(?s).{257}ustar[\0 ][0 ][0\0]",
+}
+FORMATS = FOREIGN | {
+    "gzip": rb"\x1f\x8b",
+    "bz2": rb"BZh\d(1AY&SY|\x17rE8P)",
+    "xz": rb"\xfd7zXZ",
+    "xlsx or zip": rb"PK\x03\x04|PK\x05\x06",
+    "xls": rb"\xd0\xcf\x11\xe0",
+    "Parquet": rb"PAR1[\0-\x08\x0e-\x1f]",
+    "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00",
 }
 FOREIGN_ZIPS = {"META-INF/manifest.xml": "OpenDocument", "xl/workbook.bin": "xlsb"}
 NOT_READ = "{} is in the {} format, which dfk does not read; save it as CSV, xlsx or Parquet"
@@ -91,8 +91,7 @@ def _views(name: str, file: Any, flags: Namespace, stack: ExitStack, depth: int 
     views_within = partial(_views, flags=flags, stack=stack, depth=depth + 1)
     start = file.read(65_536)
     file.seek(0)
-    formats = FOREIGN | SIGNATURES
-    kind = next((kind for kind in formats if re.match(formats[kind], start)), "text")
+    kind = next((kind for kind in FORMATS if re.match(FORMATS[kind], start)), "text")
     if kind in FOREIGN:
         raise TableError(NOT_READ.format(name, kind))
     if kind == "text":
@@ -105,9 +104,9 @@ def _views(name: str, file: Any, flags: Namespace, stack: ExitStack, depth: int 
         if depth:  # the other formats jump about, which is slow in a packed stream
             file = _copied(name, file, stack)
         if kind == "Parquet":
-            return [frames.parquet_view(name, file)]
+            return [sheets.parquet_view(name, file)]
         if kind == "Stata":
-            return [frames.stata_view(name, file, flags.encoding)]
+            return [sheets.stata_view(name, file, flags.encoding)]
         return sheets.xls_views(name, file) if kind == "xls" else _zipped(name, file, views_within)
 
 

@@ -1,4 +1,4 @@
-"""Excel workbooks, a row at a time, with each cell as Excel shows it."""
+"""Formats that store numbers as such: Excel, with each cell as it is shown, Parquet and Stata."""
 
 import io
 import re
@@ -12,15 +12,18 @@ from typing import IO, Any
 from zipfile import ZipFile
 
 import openpyxl
+import pandas as pd
+import pyarrow as pa
 import xlrd
 from openpyxl.cell.read_only import EMPTY_CELL
 from openpyxl.styles.numbers import is_timedelta_format
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
 from openpyxl.utils.escape import unescape
+from pyarrow import parquet
 
 from dfk.cli.tables.body import Stored, gather
 from dfk.cli.tables.header import DEPTH, Header, View
-from dfk.cli.tables.table import Table
+from dfk.cli.tables.table import Table, TableError, as_text, check_size
 from dfk.cli.tables.values import UNCALCULATED
 
 LOCAL_DATES = ("mm-dd-yy", "m/d/yy", "m/d/yy h:mm")  # shown as a computer's settings say
@@ -61,14 +64,13 @@ def xlsx_views(name: str, file: IO[bytes], archive: ZipFile) -> list[View]:
         return len(HIDDEN_ROW.findall(archive.read(book[title]._worksheet_path)))
 
     hidden = {sheet.title: sheet.sheet_state != "visible" for sheet in book.worksheets}
-    return [_view(name, title, hidden[title], rows, count_hidden) for title in hidden]
+    return [_sheet(name, title, hidden[title], rows, count_hidden) for title in hidden]
 
 
 def xls_views(name: str, file: IO[bytes]) -> list[View]:
     """The same for the format of Excel 97 to 2003."""
-    book = xlrd.open_workbook(
-        file_contents=file.read(), formatting_info=True, ragged_rows=True, logfile=io.StringIO()
-    )
+    options = {"formatting_info": True, "ragged_rows": True, "logfile": io.StringIO()}
+    book = xlrd.open_workbook(file_contents=file.read(), **options)
 
     def shown(cell: Any) -> str:
         if cell.ctype == xlrd.XL_CELL_ERROR:
@@ -88,10 +90,10 @@ def xls_views(name: str, file: IO[bytes]) -> list[View]:
     def count_hidden(title: str) -> int:
         return sum(row.hidden for row in book.sheet_by_name(title).rowinfo_map.values())
 
-    return [_view(name, each.name, each.visibility > 0, rows, count_hidden) for each in book]
+    return [_sheet(name, each.name, each.visibility > 0, rows, count_hidden) for each in book]
 
 
-def _view(name: str, title: str, hidden: bool, rows: Callable, count_hidden: Callable) -> View:
+def _sheet(name: str, title: str, hidden: bool, rows: Callable, count_hidden: Callable) -> View:
     def read(header: Header) -> Table:
         if count := count_hidden(title):
             header.notes.append(f"read {count:,} hidden rows of {name} too; delete any unwanted")
@@ -124,9 +126,8 @@ def _shown_date(value: datetime, style: str) -> str:
     if re.fullmatch(PLAIN_DATE, day) and style not in LOCAL_DATES:
         numbers = {"d": value.day, "m": value.month, "y": value.year}
         text = re.sub(r"\w+", lambda part: f"{numbers[part[0][0]]:0{len(part[0])}}", day)
-    if value.time() == time():
-        return text
-    return f"{text} {value.time().isoformat('auto' if value.second else 'minutes')}"
+    clock = value.time().isoformat("auto" if value.second else "minutes")
+    return text if value.time() == time() else f"{text} {clock}"
 
 
 def _shown_number(value: float, style: str) -> str:
@@ -143,3 +144,77 @@ def _shown_number(value: float, style: str) -> str:
     if fits and re.fullmatch(r"[^#?.,@]*00[^#?.,@]*", mask):  # such as 000-00-0000
         return "".join(map(add, mask.split("0"), [*digits, ""]))
     return plain
+
+
+def parquet_view(name: str, file: IO[bytes]) -> View:
+    """The one table of a Parquet file."""
+    source = parquet.ParquetFile(file, coerce_int96_timestamp_unit="us")  # "ns" ends in 2262
+    check_size(name, rows=source.metadata.num_rows, columns=len(source.schema_arrow))
+    batches, size = [], 0
+    for batch in source.iter_batches(batch_size=4096, use_threads=False):
+        size += batch.nbytes
+        check_size(f"{name}, unpacked,", bytes=size)
+        batches.append(batch)
+
+    def exact(kind: pa.DataType) -> pd.ArrowDtype | None:
+        """pandas's own types would round long integers, cut long lists and refuse fine times."""
+        own = pa.types.is_floating, pa.types.is_temporal, pa.types.is_dictionary
+        is_own = any(test(kind) for test in own) or kind in (pa.string(), pa.large_string())
+        return None if is_own and not pa.types.is_time(kind) else pd.ArrowDtype(kind)
+
+    table = pa.Table.from_batches(batches, source.schema_arrow)
+    options = {"date_as_object": False, "split_blocks": True, "use_threads": False}
+    frame = table.to_pandas(types_mapper=exact, **options)
+    if any(frame.index.names) or not frame.index.equals(pd.RangeIndex(len(frame))):
+        frame = frame.reset_index(allow_duplicates=True)
+    return _typed_view(name, frame, frame)
+
+
+def stata_view(name: str, file: IO[bytes], encoding: str | None) -> View:
+    """Values are shown by their labels. Dates, and numbers with a few labels, stay numbers too."""
+
+    def decoded(text: Any) -> Any:
+        """pandas takes the text of old files for Latin-1, whatever it is."""
+        with suppress(UnicodeError, AttributeError, TypeError):
+            return text.encode("latin-1").decode(encoding)
+        return text
+
+    stored, labels = _read_stata(name, file, convert_dates=False)
+    cells = stored.copy()
+    with suppress(ValueError, OverflowError):  # a date out of range stays a number
+        cells, _ = _read_stata(name, file, convert_dates=True)
+    for column, values in stored.items():
+        if cells[column].dtype.kind == "M" and (cells[column].dt.year == values).all():
+            cells[column] = values
+        labelled = values.map(labels[column])
+        if labelled.notna().any():
+            cells[column] = labelled.fillna(as_text(values).str.removesuffix(".0"))
+        if labelled.nunique() > values.nunique() / 2 or labelled.count() == values.count():
+            stored[column] = cells[column]  # the numbers are only codes
+        if encoding and cells[column].dtype.kind == "O":
+            cells[column] = cells[column].map(decoded)
+    return _typed_view(name, cells.rename(columns=decoded), stored)
+
+
+def _read_stata(name: str, file: IO[bytes], convert_dates: bool) -> tuple[pd.DataFrame, Any]:
+    """The values, and each column's labels. pandas would refuse two values of one label."""
+    file.seek(0)
+    with pd.read_stata(file, iterator=True, convert_categoricals=False) as reader:
+        columns = len(reader.variable_labels())
+        check_size(name, rows=reader._nobs, columns=columns)
+        frame = reader.read(convert_dates=convert_dates)
+        sets = [reader.value_labels().get(each, {}) for each in reader._lbllist]
+    frame = frame.convert_dtypes(convert_string=False, convert_floating=False)
+    return frame, dict(zip(frame.columns, sets, strict=False))
+
+
+def _typed_view(name: str, cells: pd.DataFrame, stored: pd.DataFrame) -> View:
+    if cells.empty:
+        raise TableError(f"{name} has no rows")
+    cells.index = pd.RangeIndex(1, len(cells) + 1)
+
+    def read(header: Header) -> Table:
+        cells.columns = header.names
+        return Table(name, cells, [], stored, typed=True)
+
+    return View("", [list(map(str, cells.columns))], read)

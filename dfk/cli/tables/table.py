@@ -33,7 +33,7 @@ class Table(NamedTuple):
     cells: pd.DataFrame
     notes: list[str]
     stored: pd.DataFrame | None = None
-    delimiter: str | None = None
+    delimiter: str = ""
     typed: bool = False  # then the cells need not be text, and no row is a title or a label
 
     def select(self, kept: np.ndarray | slice) -> "Table":

@@ -30,29 +30,26 @@ def check_totals(
     amounts = weights.sum(axis=1).to_numpy()
     named = {at for column in naming for at in _saying(TOTAL, column)}
     named |= {at for at in (0, last) if _saying(TOTAL, table.cells.iloc[at])}
-    suspects = named | {0, last}
+    suspects = named | {0, last, amounts.argmax()}
     if amounts.any():
         suspects |= {at for column in naming for at in _saying(TOTAL_IN_PHRASE, column)}
-        suspects.add(amounts.argmax())
     closing = _saying(TOTAL, naming[0]) == [last]
 
-    if _saying(AVERAGE, table.cells.iloc[last]) and not numbers.empty:
-        means = numbers.iloc[:last].mean()
-        if np.allclose(numbers.iloc[last], means, rtol=0.01, atol=0):
-            raise TableError(f"{table.name} row {numbers.index[last]} looks like a mean; remove it")
+    called_mean = _saying(AVERAGE, table.cells.iloc[last]) and not numbers.empty
+    if called_mean and np.allclose(numbers.iloc[last], numbers.iloc[:last].mean(), 0.01, 0):
+        raise TableError(f"{table.name} row {numbers.index[last]} looks like a mean; remove it")
     _check_columns(table, weights)
     doubts = []
     for at in sorted(suspects):
         sums = [_sums_up(numbers[name].to_numpy(), at) for name in numbers]
         adds_up = any(sums) if at in named else bool(sums) and all(sums)
         signs = (at in named) + adds_up + _signs_in_weights(table, weights, amounts, at)
-        if not signs:
-            continue
-        alone = labels.shape[1] > 0 and (labels == labels.iloc[at]).all(axis=1).sum() <= 1
-        verdict = f"{table.name} row {table.cells.index[at]} looks like a total"
-        if signs + alone > 1 or (closing and at == last):
-            raise TableError(f"{verdict}; remove it")
-        doubts.append(f"{verdict}, but was kept; remove such rows if they are")
+        if signs:
+            alone = labels.shape[1] > 0 and (labels == labels.iloc[at]).all(axis=1).sum() <= 1
+            verdict = f"{table.name} row {table.cells.index[at]} looks like a total"
+            if signs + alone > 1 or (closing and at == last):
+                raise TableError(f"{verdict}; remove it")
+            doubts.append(f"{verdict}, but was kept; remove such rows if they are")
     if not doubts and len(subtotals := _block_sums(weights)):
         sign = f"row {subtotals[0]} is the sum of the rows beside it, so it looks like a subtotal"
         warn(f"{table.name} {sign}; remove the {len(subtotals):,} such rows, or they count twice")
@@ -97,13 +94,11 @@ def _block_sums(weights: pd.DataFrame) -> pd.Index:
 
 def _signs_in_weights(table: Table, weights: pd.DataFrame, amounts: np.ndarray, at: int) -> int:
     """One row may hold half of the weight, but hardly exactly, or half of each group."""
-    if not amounts[at]:
-        return 0
-    if _saying(TOTAL_IN_PHRASE, table.cells.iloc[at]):
+    if amounts[at] and _saying(TOTAL_IN_PHRASE, table.cells.iloc[at]):
         runs = np.r_[amounts[:at][::-1].cumsum()[1:], amounts[at + 1 :].cumsum()[1:]]
         if np.isclose(runs, amounts[at], 1e-3, 0).any():  # a subtotal sums only its neighbours
             return 2
-    if not _sums_up(amounts, at):
+    if not amounts[at] or not _sums_up(amounts, at):
         return 0
     exact = amounts.sum() == 2 * amounts[at] and len(np.unique(amounts)) > MANY_WEIGHTS
     each_group = np.allclose(weights.sum(), 2 * weights.iloc[at], 1e-3, 0)

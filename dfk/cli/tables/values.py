@@ -2,6 +2,7 @@
 
 import re
 from argparse import Namespace
+from itertools import repeat, takewhile
 
 import numpy as np
 import pandas as pd
@@ -141,11 +142,8 @@ def _values(cells: pd.Series, point: str) -> np.ndarray:
     digits = cells[plain].str.strip().str.replace(",", ".")
     values[plain] = pa.array(digits.array).cast(pa.float64())
     codes, distinct = pd.factorize(cells[~plain])
-    others = np.full(len(distinct), np.inf)
-    for at, cell in enumerate(distinct):
-        if (value := number(cell, point)) is None:
-            break
-        others[at] = value
+    read = list(takewhile(lambda value: value is not None, map(number, distinct, repeat(point))))
+    others = np.array(read + [np.inf] * (len(distinct) - len(read)))
     values[~plain] = others[codes]
     return values
 
@@ -155,12 +153,9 @@ def _check_units(table: Table, name: str, values: np.ndarray) -> None:
     cells = table.text(name)
     if not matches(cells, f"[%{CURRENCIES}]").any():
         return
-    signs = [sign for sign in CURRENCIES if matches(cells, f"[{sign}]").any()]
-    if len(signs) > 1:
+    if len(signs := [sign for sign in CURRENCIES if matches(cells, f"[{sign}]").any()]) > 1:
         raise TableError(f"{table.name} column {name!r} mixes currencies: {sorted(signs)}")
-    percent = matches(cells, "%")
-    fraction = np.abs(table.numbers(name)) <= 1  # stored, and only not formatted
-    bare = ~percent & ~fraction & (np.abs(values) > 0)
-    if percent.any():
+    if (percent := matches(cells, "%")).any():
+        fraction = np.abs(table.numbers(name)) <= 1  # stored, and only not formatted
         fault = f"is ambiguous beside {cells[percent].iloc[0]!r}; give all or none a % sign"
-        table.refuse(bare, name, ": {cell} " + fault)
+        table.refuse(~percent & ~fraction & (np.abs(values) > 0), name, ": {cell} " + fault)
