@@ -11,20 +11,23 @@ but a value counts as a bound only after a pass over all of them.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from dfk.instance import Instance
+from dfk.instance.balls import PRUNED
 from dfk.instance.constraints import least_within
 from dfk.instance.derived import without_shares
 from dfk.methods.subgradient import Ascent
-from dfk.solution.assignment.lp import facility_rules, fair_assignment, group_rules, group_starts
+from dfk.solution.assignment import lp
 from dfk.solution.assignment.simplex import Costs, run_simplex
 from dfk.solution.certificate import ROUNDING, Certificate
 from dfk.support.kernels import jit, sum_by_halves
 from dfk.support.tasks import Run, blocks, progress_bar, run_tasks
 
 MAX_CERTIFIED_PAIRS = 2_500_000_000  # clients × facilities
+MAX_PRUNED_PAIRS = 2_000_000_000_000  # for `large_bound.py`, which skips most of them
 WORKING_CELLS = 60_000_000  # the working set's distances, kept in single precision
 WORKING_EACH = 4, 200  # its least size for each centre, and its greatest where no rule binds
 ROUND_STEPS = 100  # between two passes over all facilities, which are slow but alone give a bound
@@ -35,19 +38,27 @@ CHECK_ROUNDS = 10  # of `nearest_bound`, which needs only a rough bound
 
 
 def fits(instance: Instance) -> bool:
-    """Whether every client-facility distance can be read, as a bound needs."""
+    """Whether every client-facility distance can be read, as `climb` needs."""
     return instance.n_clients * instance.n_facilities <= MAX_CERTIFIED_PAIRS
 
 
 def check_fits(instance: Instance) -> None:
     """Refuse an instance that is too large to certify, and say what would fit."""
     n, count = instance.n_clients, instance.n_facilities
-    if not fits(instance):
+    limit = MAX_PRUNED_PAIRS if instance.metric in PRUNED else MAX_CERTIFIED_PAIRS
+    if n * count > limit:
         raise ValueError(
-            f"certify=True reads every client-facility distance, and {n:,} × {count:,} is above "
-            f"the limit of {MAX_CERTIFIED_PAIRS:,}; {int(MAX_CERTIFIED_PAIRS**0.5):,} rows would "
-            f"fit, or these clients with {MAX_CERTIFIED_PAIRS // n:,} facilities"
+            f"certify=True takes at most {limit:,} clients × facilities under this metric, not "
+            f"{n:,} × {count:,}; {int(limit**0.5):,} rows would fit, or these clients with "
+            f"{limit // n:,} facilities"
         )
+
+
+def first_multipliers(instance: Instance, centers: np.ndarray) -> tuple[lp.Fractional, np.ndarray]:
+    """The assignment to these centres, and each client's least distance plus price in it."""
+    distances = instance.distances(centers)
+    fractional = lp.fair_assignment(instance, centers, distances)
+    return fractional, (distances + fractional.prices[:, instance.client_codes]).min(axis=0)
 
 
 def climb(
@@ -64,11 +75,9 @@ def climb(
     The climb also ends once the bound is `enough`.
     """
     relaxation = Relaxation(instance, run.n_jobs)
-    distances = instance.distances(centers)
-    fractional = fair_assignment(instance, centers, distances)
-    u = (distances + fractional.prices[:, instance.client_codes]).min(axis=0)[relaxation.clients]
-    upper, best = fractional.cost, relaxation.certificate(u)
-    ascent = Ascent(u, relaxation.weights)
+    fractional, u = first_multipliers(instance, centers)
+    ascent = Ascent(u[relaxation.clients], relaxation.weights)
+    upper, best = fractional.cost, relaxation.certificate(ascent.u)
     with progress_bar("lower bound", rounds, run.progress) as bar:
         for _ in range(rounds):
             if best.bound >= min(enough, upper * (1 - 1e-7)) or ascent.pace < SLOWEST_PACE:
@@ -87,12 +96,10 @@ def climb(
 def worths(instance: Instance, certificate: Certificate) -> tuple[float, np.ndarray]:
     """A base and each facility's worth: centres cost at least the base plus their worths."""
     order = np.argsort(instance.client_codes, kind="stable")
-    starts = group_starts(instance.client_codes[order], len(instance.cell_sizes))
+    starts = lp.group_starts(instance.client_codes[order], len(instance.cell_sizes))
     u, weights, prices = certificate.multipliers[order], instance.weights[order], certificate.prices
-    everywhere, paid = (
-        np.arange(instance.n_facilities),
-        np.einsum("fh,hc->fc", prices, instance.members),
-    )
+    everywhere = np.arange(instance.n_facilities)
+    paid = np.einsum("fh,hc->fc", prices, instance.members)
     worth = _pass(instance, everywhere, order, weights, u, starts, paid)
     worth -= _most_collected(instance, prices, everywhere)
     margin = 1e-12 * ((weights * np.abs(u)).sum() + instance.k * np.abs(worth).max())
@@ -135,8 +142,8 @@ class Relaxation:
         by_group = np.argsort(instance.client_codes, kind="stable")
         self.clients = by_group[instance.weights[by_group] > 0]
         self.weights = instance.weights[self.clients]
-        self.starts = group_starts(instance.client_codes[self.clients], len(instance.cell_sizes))
-        self.rows, self.limits = facility_rules(instance)
+        self.starts = lp.group_starts(instance.client_codes[self.clients], len(instance.cell_sizes))
+        self.rows, self.limits = lp.facility_rules(instance)
         self.duals = np.zeros((instance.n_facilities, len(self.rows)))
         self.worth = np.full(instance.n_facilities, np.inf)
         self.last_chosen = np.zeros(instance.n_facilities)
@@ -150,18 +157,23 @@ class Relaxation:
         tasks = [(instance, part, *shared, self._prices(part)) for part in parts]
         self.worth[eligible] = np.concatenate(run_tasks(_pass, tasks, self.n_jobs))
         self.worth[eligible] -= self._rent(eligible)
+        return self.settled(u)
+
+    def settled(self, u: np.ndarray) -> Certificate:
+        """The bound, once every worth is that of u and the facility's duals."""
+        instance, eligible = self.instance, self.instance.eligible
         self._open(eligible, u, lambda at: self._row(eligible[at]))
+        prices = np.einsum("fr,rh->fh", self.duals, lp.group_rules(instance).rows)
         # Huge duals can cancel into prices that are not quite feasible, so charge for the prices.
-        worth = self.worth[eligible] + self._rent(eligible)
-        prices = np.einsum("fr,rh->fh", self.duals, group_rules(instance).rows)
-        worth -= _most_collected(instance, prices[eligible], eligible)
-        total = worth[_least(instance, worth, eligible)].sum()
+        negative = self.worth[eligible] + self._rent(eligible)
+        worth = negative - _most_collected(instance, prices[eligible], eligible)
+        chosen = _least(instance, worth, eligible)
         # The margin covers rounding in the sums, so the bound cannot creep above the optimum.
-        margin = 1e-12 * (self._weighted_sum(np.abs(u)) + abs(total))
-        bound = max(0.0, float(self._weighted_sum(u) + total - margin))
+        margin = 1e-12 * ((self.weights * np.abs(u)).sum() + np.abs(worth[chosen]).sum())
+        bound = (self.weights * u).sum() + worth[chosen].sum() - margin
         multipliers = np.zeros(instance.n_clients)
         multipliers[self.clients] = u
-        return Certificate(multipliers, prices, bound)
+        return Certificate(multipliers, prices, max(0.0, float(bound)))
 
     def choose_working_set(self) -> None:
         """Keep the facilities that were chosen lately or are near to it, as many as fit."""
@@ -191,7 +203,7 @@ class Relaxation:
         self.worth[working] -= self._rent(working)
         opened, total, served = self._open(working, u, self.cache.__getitem__)
         self.last_chosen[opened] = self.clock
-        return self._weighted_sum(u) + total, 1 - served, opened
+        return (self.weights * u).sum() + total, 1 - served, opened
 
     def _open(
         self, facilities: np.ndarray, u: np.ndarray, row: Callable[[int], np.ndarray]
@@ -233,9 +245,6 @@ class Relaxation:
         taken = np.flatnonzero(flow[0])
         return taken, flow[0, taken] / self.weights[taken]
 
-    def _weighted_sum(self, values: np.ndarray) -> float:
-        return float((self.weights * values).sum())  # not BLAS, whose sums depend on its threads
-
     def _prices(self, facilities: np.ndarray | slice) -> np.ndarray:
         return np.einsum("fr,rh->fh", self.duals[facilities], self.rows)
 
@@ -276,12 +285,12 @@ def _most_collected(instance: Instance, prices: np.ndarray, facilities: np.ndarr
 
 def _pass(
     instance: Instance,
-    facilities: np.ndarray,
-    clients: np.ndarray,
-    weights: np.ndarray,
-    u: np.ndarray,
-    starts: np.ndarray,
-    prices: np.ndarray,
+    facilities: Any,
+    clients: Any,
+    weights: Any,
+    u: Any,
+    starts: Any,
+    prices: Any,
 ) -> np.ndarray:
     return np.concatenate(
         [

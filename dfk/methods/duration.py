@@ -4,7 +4,6 @@ import sys
 from typing import Any
 
 from dfk.instance import Instance
-from dfk.methods.bound import fits
 from dfk.methods.exact import MAX_EXACT_PAIRS
 from dfk.methods.paper.coreset import theorem_4_size
 from dfk.solution.assignment.lp import facility_rules, is_wide
@@ -26,8 +25,8 @@ def long_steps(
         causes.append(f"{n:,} clients are assigned to {k:,} centres")
     elif is_wide(instance) and n * k * rules > 2.5e7:
         causes.append(f"each assignment has {k * rules:,} constraints on {n:,} clients")
-    if certify and fits(instance) and pairs * max(rules, 2) > 1e9:
-        causes.append(f"certify reads {pairs:,} distances in each round")
+    if certify and pairs * max(rules, 2) > 1e9:
+        causes.append(f"certify bounds {pairs:,} pairs of a client and a facility")
 
     if method == "search" and options["effort"] >= 20:
         causes.append(f"effort is {options['effort']:g}")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dfk.instance import Instance
-from dfk.methods import bound
+from dfk.methods import bound, large_bound
 from dfk.methods.duration import announce
 from dfk.methods.exact import exact
 from dfk.methods.leaders import leaders
@@ -114,7 +114,10 @@ def _certified(solution: Solution, instance: Instance, rounds: int, run: Run) ->
         return min([solution.fractional_cost, *(cost for cost, _ in offers)])
 
     improve = consider if solution.method == "search" else None
-    certificate = bound.climb(instance, solution.centers, rounds, run, improve)
+    if bound.fits(instance):
+        certificate = bound.climb(instance, solution.centers, rounds, run, improve)
+    else:
+        certificate = large_bound.climb(instance, solution.centers, rounds, run)
     if offers and certificate.bound < solution.fractional_cost * (1 - 1e-6):
         _, start = min(offers, key=lambda offer: offer[0])
         again = run._replace(seed=run.seed + 1)

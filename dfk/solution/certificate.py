@@ -11,14 +11,17 @@ counts w times in each sum. One in several groups pays all their prices, and σ_
 over the attributes.
 """
 
-from typing import TYPE_CHECKING, NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from dfk.instance import Instance
+from dfk.instance import Instance, metrics
+from dfk.instance.balls import PRUNED, divide
+from dfk.support.tasks import blocks, progress_bar, run_tasks
 
-ROUNDING = 2e-15  # charged on every term, so that huge numbers that cancel prove nothing
+ROUNDING = 2e-15  # 18 roundings, charged on every term: huge numbers that cancel prove nothing
+CHUNK = 2048  # terms that numpy adds in pairs, so that each is rounded at most 23 times
 
 
 class Certificate(NamedTuple):
@@ -36,21 +39,25 @@ def gap(cost: float, bound: float) -> float:
     return float(cost / bound - 1) if bound > 0 else float("inf")
 
 
-def recompute_bound(instance: "Instance", multipliers: np.ndarray, prices: np.ndarray) -> float:
+def recompute_bound(instance: Instance, multipliers: np.ndarray, prices: np.ndarray) -> float:
     """The lower bound that these numbers prove, whatever their origin."""
     beta, alpha, weights = instance.beta, instance.alpha, instance.weights
-    worth = np.empty(instance.n_facilities)
-    for f, price in enumerate(prices):
-        paid = (price @ instance.members)[instance.client_codes]
-        reduced = instance.distances(np.array([f]))[0] - multipliers + paid
-        sigma = 0.0
-        for groups in instance.attributes:
-            order = groups[np.argsort(-price[groups])]  # the spare share goes to the dearest first
-            spare = np.minimum(np.cumsum((alpha - beta)[order]), 1 - beta[groups].sum())
-            sigma += (price[order] * (beta[order] + np.diff(spare, prepend=0))).sum()
-        size = instance.capacities[f] if sigma > 0 else instance.least_sizes[f]
-        worth[f] = (weights * np.minimum(reduced, 0)).sum() - sigma * size
-        worth[f] -= ROUNDING * instance.total * np.abs(price).max() * len(instance.attributes)
+    everywhere, paid = np.arange(instance.n_facilities), prices @ instance.members
+    parts = divide(instance, everywhere) if instance.metric in PRUNED else [everywhere]
+    tasks = [(instance, part, multipliers, paid[part]) for part in parts]
+    worth = np.full(instance.n_facilities, -np.inf)
+    with progress_bar("checking the bound", len(tasks), show=True) as bar:
+        sums = run_tasks(_negative_parts, tasks, -1, bar.update)
+    worth[np.concatenate(parts)] = np.concatenate(sums) * (1 + 2 * ROUNDING)
+
+    sigma = np.zeros(instance.n_facilities)
+    for groups in instance.attributes:
+        order = groups[np.argsort(-prices[:, groups])]  # the spare share goes to the dearest first
+        spare = np.minimum(np.cumsum((alpha - beta)[order], axis=1), 1 - beta[groups].sum())
+        shares = beta[order] + np.diff(spare, prepend=0)
+        sigma += (np.take_along_axis(prices, order, axis=1) * shares).sum(axis=1)
+    worth -= sigma * np.where(sigma > 0, instance.capacities, instance.least_sizes)
+    worth -= ROUNDING * instance.total * np.abs(prices).max(axis=1) * len(instance.attributes)
     worth[instance.capacities < instance.least_sizes] = np.inf
 
     ranks = np.where(np.isin(np.arange(len(worth)), instance.fixed), -np.inf, worth)
@@ -62,3 +69,24 @@ def recompute_bound(instance: "Instance", multipliers: np.ndarray, prices: np.nd
     opened = needed + sorted(optional, key=ranks.__getitem__)[: instance.k - len(needed)]
     lost = ROUNDING * ((weights * np.abs(multipliers)).sum() + np.abs(worth[opened]).sum())
     return max(0.0, float((weights * multipliers).sum() + worth[opened].sum() - lost))
+
+
+def _negative_parts(instance: Instance, facilities: Any, u: Any, paid: Any) -> list[float]:
+    """For each facility, Σ weight·min(0, d − u + price) over all clients."""
+    clients, cells = np.arange(instance.n_clients), instance.client_codes
+    if instance.metric in PRUNED:  # d(c, f) ≥ d(c, first) − d(first, f), less the rounding errors
+        points, how = instance.facilities[facilities], (instance.metric, instance.metric_options)
+        radius = metrics.pairwise(points[:1], points, *how).max()
+        least = metrics.pairwise(points[:1], instance.clients, *how)[0] * (1 - 1e-6)
+        least = np.minimum(least - radius * (1 + 1e-6), instance.ceiling)
+        clients = np.flatnonzero(least - u + paid.min(axis=0)[cells] <= 0)
+    clients = clients[np.argsort(cells[clients], kind="stable")]
+    sums = [np.zeros(len(facilities))]
+    for members in np.split(clients, np.flatnonzero(np.diff(cells[clients])) + 1):
+        for chunk in (members[part] for part in blocks(len(members), 1, CHUNK)):
+            sums.append(np.empty(len(facilities)))
+            for rows in blocks(len(facilities), len(chunk), 1 << 17):
+                terms = instance.distances(facilities[rows], chunk) - u[chunk]
+                terms += paid[rows, cells[chunk[0]], None]
+                sums[-1][rows] = (np.minimum(terms, 0, out=terms) * instance.weights[chunk]).sum(1)
+    return [math.fsum(each) for each in np.transpose(sums).tolist()]

@@ -15,7 +15,7 @@ def jit(function: Function, **more: Any) -> Function:
     Kernels stay serial so that sums never depend on a thread count; tasks.py supplies the
     parallelism. No arithmetic is reordered or fused, so every processor gets the same bits.
     """
-    options = {"nogil": True, "error_model": "numpy"}
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(Function, numba.njit(cache=True, **options, **more)(function))
     except RuntimeError:  # no folder is writable
@@ -27,7 +27,7 @@ def step(function: Function) -> Function:
 
     It counts no references, so handing it a record of many arrays costs nothing.
     """
-    return jit(function, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    return jit(function, _nrt=False, no_cpython_wrapper=True)
 
 
 @step

@@ -6,26 +6,21 @@ local search, whose moves are recentring and passing people from one cluster to 
 """
 
 from dataclasses import replace
-from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dfk.instance import Instance
-from dfk.methods.search.sketch import Sketch, draw_candidates, draw_sample, make_sketch
+from dfk.methods.search.sketch import Sample, Sketch, draw_candidates, draw_sample, make_sketch
 from dfk.methods.search.swaps import cluster_costs
 from dfk.methods.search.tuning import TUNING
 from dfk.methods.search.walk import Walk, match_centers
 from dfk.solution import Solution
+from dfk.solution.assignment import strict
 from dfk.solution.assignment.counts import count_range, greedy_counts
 from dfk.solution.assignment.rounding import rounded
 from dfk.solution.assignment.simplex import run_simplex
-from dfk.solution.assignment.strict import (
-    fill_clusters,
-    improve_sizes,
-    size_rules,
-    strict_assignment,
-)
+from dfk.solution.assignment.strict import size_rules
 from dfk.solution.claims import Claim
 from dfk.support.errors import BudgetError
 from dfk.support.tasks import Run
@@ -47,33 +42,45 @@ def made_strict(solution: Solution, run: Run) -> Solution:
         return solution
     if solution.method in ("search", "exact"):
         return strict_search(solution, run.seed)
-    strict = strict_assignment(solution)
-    if not strict.guarantee:
-        return strict
+    found = strict.strict_assignment(solution)
+    if not found.guarantee:
+        return found
     lost = Claim("note", "The guarantee does not cover a strict assignment.")
-    return replace(strict, guarantee=None).claiming(lost)
+    return replace(found, guarantee=None).claiming(lost)
 
 
 def strict_search(solution: Solution, seed: int) -> Solution:
-    """A strict solution that is no worse than the strict assignment to these centres."""
-    instance = solution.instance
+    """A strict solution: greedy sizes, then the walk, then the integer program over the sizes."""
+    instance, near = solution.instance, solution
     try:
-        first = strict_assignment(solution)
+        first = strict.strict_assignment(near, rounds=0)
     except BudgetError:  # if any centres' capacities allow an answer, then the roomiest do
-        roomiest = rounded(instance, np.sort(instance.roomiest()), solution.method)
-        first = _with_bound(strict_assignment(roomiest), solution)
-    too_wide = (
-        instance.k > TUNING.strict_k
-        or 2 * instance.k * len(instance.group_labels) > TUNING.max_duals
-    )
-    near_the_lp = first.cost <= solution.fractional_cost * (1 + TUNING.strict_worthwhile)
-    if too_wide or len(instance.attributes) > 1 or instance.k == 1 or near_the_lp:
-        return first
-    rng = np.random.default_rng([seed, 4])
-    facilities = np.union1d(draw_candidates(instance, TUNING.candidates, rng), first.centers)
+        near = rounded(instance, np.sort(instance.roomiest()), solution.method)
+        first = strict.strict_assignment(near, rounds=0)
+    rng, k = np.random.default_rng([seed, 4]), instance.k
     sample = draw_sample(instance, TUNING.strict.clients, rng, fair=True)
-    if len(sample.cells) < np.count_nonzero(instance.cell_sizes):
-        return first
+    too_wide = k > TUNING.strict_k or 2 * k * len(instance.group_labels) > TUNING.max_duals
+    merged = len(sample.cells) < np.count_nonzero(instance.cell_sizes)
+    near_the_lp = first.cost <= solution.fractional_cost * (1 + TUNING.strict_worthwhile)
+    if too_wide or merged or len(instance.attributes) > 1 or k == 1 or near_the_lp:
+        found = strict.improve_sizes(first, near)
+    else:
+        centers, sizes = _walk(first, sample, rng)
+        moved = rounded(instance, centers, solution.method)
+        walked = strict.fill_clusters(moved, sizes[:, None])
+        found, near = min(
+            (first, near), (walked, moved), key=lambda x: _score(x[0].cost, x[0].sizes)
+        )
+        found = strict.improve_sizes(found, near, rounds=1)
+    notes = first.notes if len(found.idle) == len(first.idle) else solution.notes
+    proof: Any = {"lower_bound": solution.lower_bound, "certificate": solution.certificate}
+    return replace(found, notes=notes, claims=first.claims, **proof)
+
+
+def _walk(first: Solution, sample: Sample, rng: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The best centres that the walk finds, sorted, and their clusters' sizes."""
+    instance = first.instance
+    facilities = np.union1d(draw_candidates(instance, TUNING.candidates, rng), first.centers)
     sketch = make_sketch(instance, sample, facilities, TUNING.strict.bundles)
     walk = SizeWalk(instance, sketch, sample.cells, rng)
     best = walk.descend(walk.seat(np.searchsorted(facilities, first.centers), first.sizes))
@@ -83,19 +90,8 @@ def strict_search(solution: Solution, seed: int) -> Solution:
         failures = 0 if trial.score < best.score * (1 - 1e-9) else failures + 1
         if trial.score <= best.score:  # a tie can move an idle centre, and free its colour
             best = trial
-
     order = np.argsort(best.centers)
-    found = rounded(instance, facilities[best.centers[order]], solution.method)
-    found = fill_clusters(found, best.sizes[order, None])
-    if _score(found.cost, found.sizes) >= _score(first.cost, first.sizes) * (1 - 1e-9):
-        return first
-    found = improve_sizes(found, found)
-    notes = first.notes if len(found.idle) == len(first.idle) else solution.notes
-    return replace(_with_bound(found, first), notes=notes, claims=first.claims)
-
-
-def _with_bound(solution: Solution, proved: Solution) -> Solution:
-    return replace(solution, lower_bound=proved.lower_bound, certificate=proved.certificate)
+    return facilities[best.centers[order]], best.sizes[order]
 
 
 class SizeWalk(Walk):
@@ -163,23 +159,28 @@ class SizeWalk(Walk):
 
     def _transfers(self, seating: Seating) -> np.ndarray:
         """The most promising sizes that differ in two clusters, by the bound from the duals."""
-        instance, totals = self.instance, self.instance.group_sizes
-        identity = np.eye(self.k, dtype=np.int64)
-        pairs = np.array([identity[i] - identity[j] for i, j in combinations(range(self.k), 2)])
-        amounts = np.r_[-TUNING.transfer : 0, 1 : TUNING.transfer + 1]
-        sizes = seating.sizes + (amounts[:, None, None] * pairs).reshape(-1, self.k)
-        sizes = sizes[(sizes >= self.floors.min()).all(axis=1)]
-        low, high = (
-            each.reshape(*sizes.shape, len(totals)) for each in count_range(instance, sizes.ravel())
-        )
-        possible = (low <= high).all(axis=(1, 2))
-        possible &= ((low.sum(axis=2) <= sizes) & (sizes <= high.sum(axis=2))).all(axis=1)
-        possible &= ((low.sum(axis=1) <= totals) & (totals <= high.sum(axis=1))).all(axis=1)
-        self.work += 30 * low.size + 2 * TUNING.call_work
-        sizes = sizes[possible]
-        limits = size_rules(instance, sizes.ravel(), self.groups).limits
-        rents = (limits.reshape(-1, *seating.duals.shape) * seating.duals).sum(axis=(1, 2))
-        return sizes[np.argsort(-rents, kind="stable")[: TUNING.transfers_each * self.k]]
+        instance, sizes, totals = self.instance, seating.sizes, self.instance.group_sizes
+        amounts = np.arange(-TUNING.transfer, TUNING.transfer + 1)
+        options = (sizes + amounts[:, None]).clip(0)  # amounts × clusters
+        low, high = (x.reshape(*options.shape, -1) for x in count_range(instance, options.ravel()))
+        fair = (low <= high).all(axis=2) & (sizes + amounts[:, None] >= self.floors.min())
+        fair &= (low.sum(axis=2) <= options) & (options <= high.sum(axis=2))
+        limits = size_rules(instance, options.ravel(), self.groups).limits
+        rents = (limits.reshape(*options.shape, -1) * seating.duals).sum(axis=2)
+
+        now = TUNING.transfer  # the row of the present sizes
+        step, taker, giver = np.nonzero(fair[now + 1 :, :, None] & fair[now - 1 :: -1, None])
+
+        def after(table: np.ndarray) -> np.ndarray:
+            """Its sum over the clusters, after each transfer."""
+            change = table - table[now]
+            return table[now].sum(0) + change[now + 1 + step, taker] + change[now - 1 - step, giver]
+
+        possible = (taker != giver) & ((after(low) <= totals) & (totals <= after(high))).all(axis=1)
+        best = np.flatnonzero(possible)[np.argsort(-after(rents)[possible], kind="stable")]
+        best, each = best[: TUNING.transfers_each * self.k], np.eye(self.k, dtype=np.int64)
+        self.work += 4 * TUNING.call_work
+        return sizes + (1 + step[best, None]) * (each[taker[best]] - each[giver[best]])
 
 
 def _score(cost: float, sizes: np.ndarray) -> float:

@@ -24,7 +24,7 @@ class Tuning(NamedTuple):
     # Small instances are searched whole. Others go through levels, from coarse to fine.
     whole_pairs: int = 40_000_000  # clients × facilities; above this the table is too large
     whole_pairs_each: int = 100_000  # for each centre; above this, levels are quicker
-    whole: Level = Level(10_000, 10_000, keep=0, starts=1, budget=2e8, patience=6, dives=2)
+    whole: Level = Level(10_000, 10_000, keep=0, starts=1, budget=1e8, patience=3, dives=2)
     whole_fair: Level = Level(10_000, 10_000, keep=0, starts=1, budget=1e9, patience=6)
     nearest: tuple[Level, ...] = (
         Level(clients=10_000, bundles=1_000, keep=0, starts=3, budget=5e7, patience=1),
@@ -32,9 +32,9 @@ class Tuning(NamedTuple):
         Level(clients=100_000, bundles=50_000, keep=8, starts=1, budget=3e8, patience=0),
     )
     nearest_of_many: tuple[Level, ...] = (
-        Level(clients=10_000, bundles=1_000, keep=0, starts=3, budget=1e8, patience=0, dives=1),
+        Level(clients=10_000, bundles=1_000, keep=0, starts=2, budget=1e8, patience=0),
         Level(clients=50_000, bundles=6_000, keep=2, starts=1, budget=1e8, patience=0, dives=1),
-        Level(clients=100_000, bundles=12_000, keep=6, starts=1, budget=3e8, patience=0, dives=1),
+        Level(clients=100_000, bundles=12_000, keep=6, starts=1, budget=2e8, patience=0),
     )
     fair: tuple[Level, ...] = (
         Level(clients=10_000, bundles=1_000, keep=0, starts=8, budget=3e8, patience=4),
@@ -54,9 +54,9 @@ class Tuning(NamedTuple):
 
     # The fair pass gets its full effort if any of these is reached, and less the further off.
     costly_fairness: float = 0.1  # as a part of the cost, which is the most that the pass can gain
-    few_clients: int = 5_000  # then each one matters, and full effort is cheap
-    many_rules: float = 4.5  # then the best centres can be far from the nearest pass's
-    effort_clients: tuple[int, int] = 1_500, 6_000  # between these it grows with the clients
+    few_clients: int = 4_000  # then each one matters, and full effort is cheap
+    many_rules: float = 6.5  # then the best centres can be far from the nearest pass's
+    effort_clients: tuple[int, int] = 1_000, 10_000  # between these it grows with the clients
 
     # Sketches.
     candidates: int = 1_000  # facilities in a first sketch; a pass of swaps reads them all
@@ -81,7 +81,7 @@ class Tuning(NamedTuple):
     horizon: float = 1.5  # times the distance to a client's second centre; further is slower
     dive_pairs: int = 4_000_000  # within the horizons, for memory
     core: int = 4  # facilities for each centre that a dive keeps, besides the relaxation's
-    dive_steps: int = 60  # of the climb after each stage; the first climb takes ten times as many
+    dive_steps: int = 30  # of the climb after each stage; the first climb takes ten times as many
     dive_pace: float = 0.02  # at which those climbs start, as they are near the top
     sure: float = 0.97  # a stage fixes what is opened this often
     bold: float = 0.12  # and this part of the rest; more is quicker, and errs more
@@ -91,12 +91,12 @@ class Tuning(NamedTuple):
     region_clusters: tuple[int, int] = 4, 12  # more trade more people, in a slower LP
     region_duals: int = 120  # between those sizes, as many clusters as make this many duals
     region: Level = Level(clients=20_000, bundles=1_000, keep=8, starts=1, budget=8e7, patience=6)
-    region_work: float = 1.5e7  # rounds × clients × clusters, under ten rules or fewer
+    region_work: float = 7e6  # rounds × clients × clusters, under ten rules or fewer
     region_rounds: tuple[int, int] = 2, 18
     refresh: int = 3  # rounds between assignments of the whole, which move people between regions
 
     # The strict search.
-    strict: Level = Level(50_000, 2_000, keep=0, starts=1, budget=1.5e9, patience=24)
+    strict: Level = Level(50_000, 2_000, keep=0, starts=1, budget=7e8, patience=24)
     strict_worthwhile: float = 5e-4  # a strict cost this near to the LP's is left as it is
     strict_k: int = 30  # at most, as the moves grow with its square
     transfer: int = 40  # people that one move may pass on

@@ -13,15 +13,8 @@ from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
 
 from dfk.instance import Index, Instance
 from dfk.solution import Solution
-from dfk.solution.assignment.counts import (
-    count_range,
-    explain_shortage,
-    greedy_counts,
-    is_fair,
-    most_clusters,
-    smallest_cluster,
-    units,
-)
+from dfk.solution.assignment import counts as arithmetic
+from dfk.solution.assignment.counts import explain_shortage, greedy_counts, most_clusters
 from dfk.solution.assignment.lp import Rules, share_rows, solve_lp
 from dfk.solution.assignment.rounding import round_assignment
 from dfk.solution.claims import emptied
@@ -42,7 +35,7 @@ def check_possible(instance: Instance) -> None:
         raise impossible(instance)
 
 
-def strict_assignment(solution: Solution) -> Solution:
+def strict_assignment(solution: Solution, rounds: int = ROUNDS) -> Solution:
     """An exactly fair assignment near a rounded one, emptying as few clusters as can be found."""
     instance, wanted = solution.instance, _in_use(solution.cell_counts)
     check_possible(instance)
@@ -57,13 +50,13 @@ def strict_assignment(solution: Solution) -> Solution:
         verdict = "fewer is proved impossible" if proved else "none better was found in the budget"
         which = f"{instance.k - used} of {instance.k} clusters empty ({verdict})"
         solution = solution.claiming(emptied(which, explain_shortage(instance)))
-    return improve_sizes(fill_clusters(solution, counts), solution)
+    return improve_sizes(fill_clusters(solution, counts), solution, rounds)
 
 
-def improve_sizes(best: Solution, near: Solution) -> Solution:
+def improve_sizes(best: Solution, near: Solution, rounds: int = ROUNDS) -> Solution:
     """The strict `best`, or a cheaper one with as many clusters in use, sought around `near`."""
     used, counts = _in_use(best.counts), best.cell_counts
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         if best.cost <= best.fractional_cost * (1 + CLOSE_ENOUGH):
             break
         proposed = _cheapest_counts(near, used)
@@ -91,7 +84,7 @@ def fill_clusters(solution: Solution, counts: np.ndarray) -> Solution:
 
 def size_rules(instance: Instance, sizes: np.ndarray, groups: Index = slice(None)) -> Rules:
     """Whole bounds on the counts of these `groups`, for clusters of at most these sizes."""
-    low, high = (limit[:, groups] for limit in count_range(instance, sizes))
+    low, high = (limit[:, groups] for limit in arithmetic.count_range(instance, sizes))
     identity = np.eye(low.shape[1])
     rows = np.vstack([identity, -identity, np.ones(len(identity))])
     return Rules(rows, np.column_stack([high, -low, sizes]).astype(float))
@@ -197,10 +190,14 @@ def _count_program(
     Those are further variables, given by their constraints, their limits and their cells. A very
     large group is counted in larger units, which need not be whole.
     """
-    k, m, (size, needs) = instance.k, len(instance.cell_sizes), smallest_cluster(instance)
+    k, m, (size, needs) = (
+        instance.k,
+        len(instance.cell_sizes),
+        arithmetic.smallest_cluster(instance),
+    )
     more, lengths, cells = moves
     limits = np.r_[np.tile(instance.cell_sizes, k), np.ones(k), lengths]
-    of_cell = np.tile(units(instance.cell_sizes), k)
+    of_cell = np.tile(arithmetic.units(instance.cell_sizes), k)
     unit = np.r_[of_cell, np.ones(k), of_cell[cells]]
     each, shares = sparse.eye(k), share_rows(instance) @ instance.members
     # Counts that are not whole get rounded, so moves keep a margin, which no proof relies on.
@@ -250,7 +247,7 @@ def _fair_counts(instance: Instance, result: OptimizeResult, centers: Any) -> np
     shape = instance.k, len(instance.cell_sizes)
     counts = result.x[: shape[0] * shape[1]].round().astype(np.int64).reshape(shape)
     counts[counts.argmax(axis=0), np.arange(shape[1])] += instance.cell_sizes - counts.sum(axis=0)
-    if not is_fair(instance, counts, centers):
+    if not arithmetic.is_fair(instance, counts, centers):
         counts = greedy_counts(instance, counts, _in_use(counts), centers)
     return counts if counts.any() else None
 

@@ -1,0 +1,221 @@
+"""The lower bound of `bound.py`, for instances too large to read every distance again and again.
+
+Any multipliers give a bound, so the climb may guess. It opens facilities of a small working set
+by a soft minimum of their worths, which it estimates on a sample of the clients. A client's step
+depends only on its own distances, so after each round all clients repeat the sample's steps.
+
+Then one exact pass proves the bound. It takes the facilities a ball at a time, and skips the
+clients whom the triangle inequality shows to be too far from all of them.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dfk.instance import Instance, balls
+from dfk.instance.constraints import chooser
+from dfk.methods.bound import Relaxation, first_multipliers
+from dfk.methods.search.sketch import draw_candidates, draw_sample
+from dfk.solution.assignment.lp import group_starts
+from dfk.solution.certificate import Certificate
+from dfk.support.kernels import jit, sum_by_halves
+from dfk.support.tasks import Run, blocks, progress_bar, run_tasks
+
+# Each of these buys a higher bound with time.
+ROUNDS, STEPS = 40, 8  # rounds at most, and the sample's steps in each
+SAMPLE = 30_000  # clients
+KEPT, RENEWED = 500, 200  # facilities that stay in the working set each round, and that join it
+STRANGERS = 2000  # tried for that from anywhere, and as many from the balls of the 100 best
+DRAWS = 50  # noisy choices of centres, whose mean is the soft minimum
+REPRICINGS = 15  # of a facility outside the working set, while it would lower the bound
+# Lengths, as parts of a client's mean cost.
+SLACK = 0.003  # in the exact pass, a facility that lowers the bound by less keeps its prices
+FIRST_NOISE, COOLING = 0.01, 0.96  # on a worth, for each client of a cluster; it falls each round
+FIRST_STEP = 0.01  # of a dual
+PACE, MOMENTUM = 0.7, 0.8  # of the multipliers, in units of that noise; more overshoots
+
+
+def climb(instance: Instance, centers: np.ndarray, rounds: int, run: Run) -> Certificate:
+    """A certificate, from the duals of the assignment to `centers`."""
+    state, noise = Climb(instance, centers, run), FIRST_NOISE
+    with progress_bar("lower bound", min(rounds, ROUNDS), run.progress) as bar:
+        for _ in range(min(rounds, ROUNDS)):
+            state.renew_working_set()
+            state.ascend(noise * state.unit)
+            noise *= COOLING
+            bar.update()
+    return state.prove(run.progress)
+
+
+class Crowd(NamedTuple):
+    """Clients, sorted by group. A small cluster's members take longer `strides`."""
+
+    clients: np.ndarray
+    groups: np.ndarray
+    weights: np.ndarray
+    strides: np.ndarray
+    u: np.ndarray
+    velocity: np.ndarray
+
+    def part(self, which: Any) -> "Crowd":
+        """Only these."""
+        return Crowd(*(each[which] for each in self))
+
+
+class Offers:
+    """Facilities and their duals, which rise where a rule is broken and else fall (Rprop)."""
+
+    def __init__(self, state: "Climb", facilities: np.ndarray, duals: np.ndarray) -> None:
+        self.rows, self.limits, self.duals = state.rows, state.limits[facilities], duals
+        self.steps = np.full(duals.shape, FIRST_STEP * state.unit)
+        self.signs = np.zeros(duals.shape)
+
+    def prices(self) -> np.ndarray:
+        """Facilities × groups."""
+        return np.einsum("fr,rh->fh", self.duals, self.rows)
+
+    def worths(self, taken: np.ndarray) -> np.ndarray:
+        """Given what `_take` found at the present prices."""
+        return taken[:, 0] - (self.duals * self.limits).sum(axis=1)
+
+    def follow(self, taken: np.ndarray, moving: Any = True) -> None:
+        """Move the duals. A step grows while its direction holds, and halves when it turns."""
+        broken = np.einsum("fh,rh->fr", taken[:, 1:], self.rows) - self.limits
+        signs = np.sign(broken) * ((self.duals > 0) | (broken > 0)) * moving
+        self.steps *= np.select([signs * self.signs > 0, signs * self.signs < 0], [1.3, 0.5], 1)
+        self.duals, self.signs = np.maximum(self.duals + self.steps * signs, 0), signs
+
+
+class Climb(Relaxation):
+    """The relaxation and its multipliers. A facility worth `enough` for its colour stays shut."""
+
+    def __init__(self, instance: Instance, centers: np.ndarray, run: Run) -> None:
+        super().__init__(instance, run.n_jobs)
+        fractional, u = first_multipliers(instance, centers)
+        self.centers, self.rng = centers, np.random.default_rng([run.seed, 7])
+        self.unit, self.cluster = fractional.cost / instance.total, instance.total / instance.k
+        sizes = fractional.shares.sum(axis=0)[fractional.shares.argmax(axis=1)]
+        strides = self.cluster / sizes.clip(self.cluster / 4)
+        everyone = np.arange(len(u)), instance.client_codes, instance.weights
+        self.crowd = Crowd(*everyone, strides, u, np.zeros(len(u))).part(self.clients)
+        drawn = draw_sample(instance, SAMPLE, self.rng, fair=True)
+        self.drawn = np.bincount(drawn.clients, drawn.weights, len(u))[self.clients]
+        self.balls = balls.divide(instance, instance.eligible)
+        self.hubs = np.array([ball[0] for ball in self.balls])
+        self.working, self.duals[centers] = centers, fractional.duals
+        self.enough = np.zeros(len(instance.most))
+
+    def renew_working_set(self) -> None:
+        """Replace its worst by the best of some strangers, as priced on the sample."""
+        instance, rng = self.instance, self.rng
+        homes = balls.nearest(instance, self.working[:100], self.hubs)
+        beside = rng.choice(np.concatenate([self.balls[each] for each in homes]), STRANGERS)
+        strangers = np.r_[draw_candidates(instance, STRANGERS, rng), beside]
+        strangers = np.setdiff1d(strangers, self.working)
+        self.worth[strangers], self.duals[strangers] = self._priced(strangers, self._sample())
+        kept = np.union1d(self.centers, self.working[:KEPT])  # the centres meet the quotas
+        self.working = np.r_[kept, self._best_first(strangers)[:RENEWED]]
+
+    def ascend(self, noise: float) -> None:
+        """One round of steps, which leaves the working set sorted."""
+        instance, working, sample = self.instance, self.working, self._sample()
+        offers, colors = (
+            Offers(self, working, self.duals[working]),
+            instance.facility_codes[working],
+        )
+        choose = chooser(colors, instance.fewest, instance.most, instance.k)
+        taken = self._visit(sample, offers.prices(), [])
+        error = self._visit(self.crowd, offers.prices(), []) - taken
+        moves = []
+        for step in range(STEPS):
+            luck = noise * self.cluster * self.rng.gumbel(size=(DRAWS, len(working)))
+            chosen = np.concatenate([choose(each) for each in offers.worths(taken + error) - luck])
+            opened = np.bincount(chosen, minlength=len(working)) / DRAWS
+            if step >= STEPS // 4:  # till then, the newcomers find their prices
+                moves.append((offers.prices(), opened, PACE * noise))
+            offers.follow(taken + error)
+            taken = self._visit(sample, offers.prices(), moves[-1:])
+        worths = offers.worths(self._visit(self.crowd, offers.prices(), moves))
+        self.worth[working], self.duals[working] = worths, offers.duals
+        chosen = choose(worths)
+        self.enough = np.where(instance.fewest < instance.most, worths[chosen].max(), -np.inf)
+        np.maximum.at(self.enough, colors[chosen], worths[chosen])
+        self.working = self._best_first(working)
+
+    def prove(self, progress: bool) -> Certificate:
+        """Find every facility's worth on all clients, and then solve the best exactly."""
+        self.enough -= SLACK * self.unit * self.cluster
+        with progress_bar("proving it", len(self.balls), progress) as bar:
+            tasks = [(ball, self.crowd) for ball in self.balls]
+            found = run_tasks(self._priced, tasks, self.n_jobs, bar.update)
+        for ball, (worths, duals) in zip(self.balls, found, strict=True):
+            self.worth[ball], self.duals[ball] = worths, duals
+        return self.settled(self.crowd.u)
+
+    def _sample(self) -> Crowd:
+        return self.crowd._replace(weights=self.drawn).part(self.drawn > 0)
+
+    def _best_first(self, facilities: np.ndarray) -> np.ndarray:
+        excess = self.worth[facilities] - self.enough[self.instance.facility_codes[facilities]]
+        return facilities[np.argsort(excess, kind="stable")]
+
+    def _priced(self, facilities: np.ndarray, crowd: Crowd) -> tuple[np.ndarray, np.ndarray]:
+        """Their worths and duals: the nearest working facility's, improved till they are enough."""
+        instance, count = self.instance, len(facilities)
+        least = balls.least_distances(instance, facilities)[crowd.clients] - crowd.u
+        duals = self.duals[self.working[balls.nearest(instance, facilities, self.working)]]
+        offers, worths = Offers(self, facilities, duals.copy()), np.full(count, -np.inf)
+        low, taken = np.ones(count, bool), np.zeros((count, len(self.starts)))
+        for _ in range(REPRICINGS if duals.size else 1):
+            prices = offers.prices()[low]
+            near = np.flatnonzero(least + prices.min(axis=0)[crowd.groups] <= 0)
+            parts = [crowd.part(near[part]) for part in blocks(len(near), len(prices), 1 << 18)]
+            taken[low] = sum(_move(instance, facilities[low], p, prices, [])[2] for p in parts)
+            better = low & (offers.worths(taken) > worths)
+            worths[better], duals[better] = offers.worths(taken)[better], offers.duals[better]
+            low = worths < self.enough[instance.facility_codes[facilities]]
+            if not low.any():
+                break
+            offers.follow(taken, low[:, None])
+        return worths, duals
+
+    def _visit(self, crowd: Crowd, prices: np.ndarray, moves: list[Any]) -> np.ndarray:
+        """Make the crowd's `moves`, in place. Then what the working set takes at these prices."""
+        parts = list(blocks(len(crowd.u), len(self.working), 1 << 19))
+        tasks = [(self.instance, self.working, crowd.part(part), prices, moves) for part in parts]
+        u, velocity, taken = zip(*run_tasks(_move, tasks, self.n_jobs), strict=True)
+        crowd.u[:], crowd.velocity[:] = np.concatenate(u), np.concatenate(velocity)
+        return np.sum(taken, axis=0)
+
+
+def _move(instance: Instance, facilities: Any, crowd: Crowd, prices: Any, moves: list[Any]) -> Any:
+    distances = instance.distances(facilities, crowd.clients)
+    starts, u, velocity = group_starts(crowd.groups, prices.shape[1]), crowd.u, crowd.velocity
+    for prices_then, opened, pace in moves:
+        _, served = _take(distances, crowd.weights, u, starts, prices_then, opened)
+        velocity = MOMENTUM * velocity + 1 - served
+        u = u + pace * crowd.strides * velocity
+    taken, _ = _take(distances, crowd.weights, u, starts, prices, np.ones(len(facilities)))
+    return u, velocity, taken
+
+
+@jit
+def _take(distances: Any, weights: Any, u: Any, starts: Any, prices: Any, opened: Any) -> Any:
+    """Each `opened` facility takes the clients whose distance − u + price is negative.
+
+    Returns a row for each, with the sum of those terms and then the weight of each group; and
+    how often each client is served.
+    """
+    taken, served = np.zeros((len(distances), len(starts))), np.zeros(len(u))
+    terms, people = np.zeros(len(u)), np.zeros(len(u))
+    for f in np.flatnonzero(opened):
+        for h in range(prices.shape[1]):
+            price, part = prices[f, h], opened[f]
+            for j in range(starts[h], starts[h + 1]):
+                term = distances[f, j] - u[j] + price
+                people[j] = weights[j] * (term < 0)
+                terms[j] = people[j] * term
+                served[j] += part * (term < 0)
+            taken[f, 1 + h] = sum_by_halves(people[starts[h] : starts[h + 1]])
+        taken[f, 0] = sum_by_halves(terms)
+    return taken, served
