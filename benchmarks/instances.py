@@ -110,8 +110,12 @@ def arkansas(folder: Path, cap: float | None = None, scale: int = 1) -> dfk.Inst
 def tsplib(folder: Path) -> Iterator[tuple[dfk.Instance, float]]:
     """Each pair of a point set and k with a published optimum. Distances are rounded down."""
     for name, k, optimum in pd.read_csv(folder / "tsplib" / "optima.csv").itertuples(index=False):
-        text = (folder / "tsplib" / f"{name}.tsp").read_text()
-        numbers = text.partition("NODE_COORD_SECTION")[2].partition("EOF")[0].split()
-        points = np.array(numbers, dtype=float).reshape(-1, 3)[:, 1:]
-        costs = np.floor(cdist(points, points))
-        yield dfk.Instance(costs, [0] * len(costs), k, metric="precomputed"), optimum
+        yield tsp(folder, name, k), optimum
+
+
+def tsp(folder: Path, name: str, k: int) -> dfk.Instance:
+    text = (folder / "tsplib" / f"{name}.tsp").read_text()
+    numbers = text.partition("NODE_COORD_SECTION")[2].partition("EOF")[0].split()
+    points = np.array(numbers, dtype=float).reshape(-1, 3)[:, 1:]
+    costs = np.floor(cdist(points, points))
+    return dfk.Instance(costs, [0] * len(costs), k, metric="precomputed")

@@ -9,10 +9,13 @@ import numpy as np
 from joblib import Parallel, delayed
 from scipy import sparse
 from scipy.optimize import linprog
+from scipy.spatial.distance import cdist
 
 import dfk
 from benchmarks import instances
 from benchmarks.measure import Table, alone, one_thread, timed
+
+EXACT_SECONDS = 20  # for each program on each OR-Library graph
 
 
 def onebatch(folder: Path) -> Table:
@@ -77,6 +80,68 @@ def published(folder: Path) -> Table:
             times = f"{sum(seconds):.0f} s", f"{max(seconds):.1f} s"
             table.append([name, label, *_excess_cells(excess), *times])
     return table
+
+
+def unseen(folder: Path) -> Table:
+    names, ks = ("u1432", "vm1748", "d2103", "fl3795"), (20, 100, 400)
+    table, found = [["Points", *(f"k = {k}" for k in ks)]], []
+    for name in names:
+        for k in ks:
+            instance = instances.tsp(folder, name, k)
+            lower = dfk.solve(instance, certify=True, progress=False).lower_bound or 0
+            found.append(_fair_cost(instance) / np.ceil(lower) - 1)  # every cost is a whole number
+        table.append([name, *(f"{excess:.3%}" for excess in found[-len(ks) :])])
+    return [*table, [f"Mean of all: {np.mean(found):.3%}", *[""] * len(ks)]]
+
+
+def pbp(folder: Path) -> Table:
+    import pbp_pmedian
+
+    runs = []
+    for instance, optimum in instances.orlib(folder):
+        theirs = timed(pbp_pmedian.solve, instance.clients, instance.k, EXACT_SECONDS)
+        ours = timed(dfk.solve, instance, "exact", time_limit=EXACT_SECONDS, progress=False)
+        proved = str(theirs.result[3]).lower() == "optimal", ours.result.optimal
+        assert all(np.array([theirs.result[0], ours.result.cost])[list(proved)] == optimum)
+        runs.append([proved, (theirs.seconds, ours.seconds)])
+    proofs, seconds = np.transpose(runs, (1, 0, 2))
+    both = seconds[proofs.all(axis=1)]
+    table = [["Program", "Proved", f"Time on the {len(both)} that both prove", "Faster on"]]
+    for at, name in enumerate(["`pbp-pmedian`", "dfk"]):
+        row = [name, f"{proofs[:, at].sum():.0f} of {len(runs)}", f"{both[:, at].sum():.0f} s"]
+        table.append([*row, str((both.argmin(axis=1) == at).sum())])
+    return table
+
+
+def holistic(folder: Path) -> Table:
+    from holisticai.bias.mitigation import FairletClustering, VariationalFairClustering
+
+    table = [["Rows", "Program", "Cost", "Balance", "Time"]]
+    for n in (500, 2000):
+        points, sex = instances.table(folder, "Adult by sex", n)
+        women = sex == "Female"
+        peers = {
+            "Variational": VariationalFairClustering(
+                10, lmbda=n / 4, method="kmedian", normalize_input=False, seed=0
+            ),
+            "Fairlets": FairletClustering(10, "Scalable", "KMedoids", p=2, q=5, seed=0),
+        }
+        runs = {name: one_thread(peer.fit, points, women, ~women) for name, peer in peers.items()}
+        runs["dfk"] = one_thread(_strict_labels, dfk.Instance(points, sex, 10, 0.1))
+        for name, run in runs.items():
+            labels = np.asarray(run.result if name == "dfk" else peers[name].labels_)
+            clusters = [labels == each for each in np.unique(labels)]
+            cost = sum(cdist(points, points[each]).sum(axis=1).min() for each in clusters)
+            shares = np.array([women[each].mean() for each in clusters])
+            balance = (np.minimum(shares, 1 - shares) / np.maximum(shares, 1 - shares)).min()
+            table.append(
+                [f"{n:,}", name, f"{cost:,.1f}", f"{balance:.3f}", f"{run.processor:.2f} s"]
+            )
+    return table
+
+
+def _strict_labels(instance: dfk.Instance) -> np.ndarray:
+    return dfk.solve(instance, strict=True, n_jobs=1, progress=False).labels
 
 
 def small(folder: Path) -> Table:

@@ -6,16 +6,17 @@ import platform
 import re
 from pathlib import Path
 
-from benchmarks import peers, sizes
+from benchmarks import peers, release, sizes
 from benchmarks.measure import warm_up
 
 PAGE = Path(__file__).parents[1] / "docs" / "benchmarks.md"
 PARTS = {
     part.__name__: part
     for part in (
-        *(peers.onebatch, peers.fasterpam, peers.assign, peers.published, peers.small),
-        *(sizes.whole, sizes.large, sizes.gaps, sizes.exact, sizes.paper, sizes.census),
-        *(sizes.marginal, sizes.startup),
+        *(peers.onebatch, peers.fasterpam, peers.holistic, peers.assign, peers.pbp),
+        *(peers.published, peers.unseen, peers.small),
+        *(sizes.whole, sizes.large, sizes.gaps, sizes.million, sizes.exact, sizes.paper),
+        *(sizes.census, sizes.marginal, release.speedup, release.startup),
     )
 }
 

@@ -1,9 +1,5 @@
 """What dfk's own methods cost and prove, by the size and kind of the problem."""
 
-import os
-import subprocess
-import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -44,6 +40,24 @@ def large(folder: Path) -> Table:
     run = one_thread(dfk.solve, race, n_jobs=1)
     name = "2,000 rows of Adult by race, k = 50, on one core"
     return [*table, [name, f"{run.result.fractional_cost:,.1f}", f"{run.processor:.1f} s", ""]]
+
+
+def million(_: Path) -> Table:
+    data = datasets.segregated(10**6, groups=5, neighborhoods=20, features=5)
+    run = alone(_solved_and_verified, dfk.Instance(*data, 20, 0.1))
+    gap, verifying = run.result
+    times = f"{(run.seconds - verifying) / 60:.1f} min", f"{verifying / 60:.1f} min"
+    return [
+        ["Proved gap", "Solving and proving", "Verifying", "Memory"],
+        [f"{gap:.2%}", *times, f"{run.gigabytes:.2f} GB"],
+    ]
+
+
+def _solved_and_verified(instance: dfk.Instance) -> tuple[float | None, float]:
+    solution = dfk.solve(instance, certify=True, progress=False)
+    check = timed(dfk.verify, solution)
+    assert check.result
+    return solution.gap, check.seconds
 
 
 def gaps(folder: Path) -> Table:
@@ -126,20 +140,6 @@ def marginal(folder: Path) -> Table:
             row += [f"{plain.processor:.1f} s", f"{strict.cost:,.1f}", str(10 - len(strict.idle))]
             table.append([*row, f"{strict.gap:.2%}"])
     return table
-
-
-def startup(_: Path) -> Table:
-    code = "import dfk; dfk.solve(dfk.Instance(*dfk.datasets.segregated(20), 2), {})"
-    calls = {"the search": "", "Algorithm 1": "'paper'", "`certify`": "certify=True"}
-    table = [["What", "Time"]]
-    for name, options in calls.items():
-        with tempfile.TemporaryDirectory() as cache:
-            command = [sys.executable, "-c", code.format(options)]
-            env = os.environ | {"NUMBA_CACHE_DIR": cache}
-            cold, warm = (timed(subprocess.check_call, command, env=env).seconds for _ in "12")
-        table.append([f"Compiling {name}, once", f"{cold - warm:.1f} s"])
-    run = timed(subprocess.check_output, [sys.executable, "-m", "dfk", "--help"])
-    return [*table, ["`dfk --help`", f"{run.seconds:.2f} s"]]
 
 
 def _resources(run: Measured) -> list[str]:

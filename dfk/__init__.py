@@ -21,22 +21,8 @@ if TYPE_CHECKING:
     from dfk.solution.verification import verify
 
 __version__ = "0.1.0"
-__all__ = [
-    "BudgetError",
-    "ClusteringWarning",
-    "FairKMedian",
-    "InfeasibleError",
-    "Instance",
-    "Solution",
-    "assign",
-    "baselines",
-    "datasets",
-    "load",
-    "plots",
-    "save",
-    "solve",
-    "verify",
-]
+__all__ = ["FairKMedian", "Instance", "Solution", "assign", "load", "save", "solve", "verify"]
+__all__ += ["BudgetError", "ClusteringWarning", "InfeasibleError", "baselines", "datasets", "plots"]
 
 _HOMES = {
     "FairKMedian": "methods.estimator",

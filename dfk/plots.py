@@ -7,7 +7,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from dfk.instance.derived import without_limit
+from dfk.instance.derived import changed
 from dfk.instance.metrics import pairwise
 from dfk.solution import Solution
 
@@ -83,7 +83,7 @@ def _project(
     solution: Solution, shown: np.ndarray, labels: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """Plane coordinates for the clients shown and the centres, and the axes' names."""
-    instance = without_limit(solution.instance)
+    instance = changed(solution.instance, max_distance=None)
     if instance.metric == "precomputed":  # a client is placed by its costs to the centres
         profile = instance.distances(solution.centers).T
         used = profile[shown, labels]

@@ -185,7 +185,7 @@ def as_matrix(table: Table, pairs: pd.DataFrame, rows: Rows, sites: Rows, drop: 
     routes = costs < np.inf if drop else ~np.isnan(costs)
     linked = routes.any(axis=1) | (sites is rows and routes.any(axis=0))  # a site in use stays
     if (stranded := ~linked & (rows.population > 0)).any():
-        first, count = rows.name(stranded.argmax()), f"{stranded.sum():,}"
+        first, count = rows.name(int(stranded.argmax())), f"{stranded.sum():,}"
         if not drop or stranded.all():
             fault = f"{first} has no pair in {table.name}; {count} of {shape[0]:,} rows have none"
             raise TableError(f"{fault}; add theirs, or pass --drop-missing")

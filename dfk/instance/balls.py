@@ -5,7 +5,7 @@ import numpy as np
 from dfk.instance import Instance, metrics
 from dfk.support.tasks import blocks
 
-BALL = 256  # facilities, on average; fewer rule out more clients, but each ball reads them all
+BALL = 512  # facilities, on average; fewer rule out more clients, but each ball reads them all
 # Metrics whose computed distances have a relative error below 1e-7.
 PRUNED = "euclidean", "cityblock", "chebyshev", "minkowski", "seuclidean", "haversine", "gower"
 
@@ -23,16 +23,19 @@ def nearest(instance: Instance, these: np.ndarray, among: np.ndarray) -> np.ndar
 
 
 def divide(instance: Instance, facilities: np.ndarray) -> list[np.ndarray]:
-    """The facilities, divided among a few of them by nearness. Each ball begins with that one."""
+    """The facilities in parts, which go by nearness to their first where the metric is `PRUNED`."""
+    cuts = np.arange(8 * BALL, len(facilities), 8 * BALL)  # for memory
+    if instance.metric not in PRUNED:
+        return np.split(facilities, cuts)
     count = 1 + min(len(facilities), instance.n_clients) // BALL
     hubs = facilities[np.linspace(0, len(facilities) - 1, count).astype(int)]
     home = nearest(instance, facilities, hubs)
     order = np.lexsort([facilities != hubs[home], home])
-    return np.split(facilities[order], np.flatnonzero(np.diff(home[order])) + 1)
+    return np.split(facilities[order], np.union1d(cuts, np.flatnonzero(np.diff(home[order])) + 1))
 
 
-def least_distances(instance: Instance, ball: np.ndarray) -> np.ndarray:
-    """For each client c, less than its distance to any f in the ball: d(c, hub) − d(hub, f)."""
-    hub, radius = instance.facilities[ball[:1]], between(instance, ball[:1], ball).max()
-    reach = metrics.pairwise(hub, instance.clients, instance.metric, instance.metric_options)[0]
-    return np.minimum(reach * (1 - 1e-6) - radius * (1 + 1e-6), instance.ceiling)
+def from_hub(instance: Instance, ball: np.ndarray, clients: np.ndarray) -> tuple[np.ndarray, ...]:
+    """d(c, hub) rounded down, and d(hub, f) rounded up. Their difference is at most d(c, f)."""
+    hub, points = instance.facilities[ball[:1]], instance.clients.take(clients, axis=0)
+    reach = metrics.pairwise(hub, points, instance.metric, instance.metric_options)[0] * (1 - 1e-6)
+    return np.minimum(reach, instance.ceiling), between(instance, ball[:1], ball)[0] * (1 + 1e-6)

@@ -95,13 +95,8 @@ def quota_bounds(instance: "Instance", quotas: Any, people: np.ndarray) -> tuple
     return np.maximum(fewest, k - most.sum() + most), np.minimum(most, k - fewest.sum() + fewest)
 
 
-def least_within(values: np.ndarray, *quotas: Any) -> np.ndarray:
-    """The positions of the k least values within `quotas`, which are `chooser`'s arguments."""
-    return chooser(*quotas)(values)
-
-
 def chooser(colors: np.ndarray, fewest: np.ndarray, most: np.ndarray, k: int) -> Callable[..., Any]:
-    """`least_within` as a function of the values alone. Ties go to the first."""
+    """A function from values to the positions of the k least within the quotas. Ties go first."""
     quotas = [(np.flatnonzero(colors == h), fewest[h], most[h]) for h in np.flatnonzero(most)]
 
     def choose(values: np.ndarray) -> np.ndarray:
@@ -132,14 +127,14 @@ def fitting(spare: np.ndarray, colors: Colors, k: int) -> np.ndarray:
 
     Those with the most of the first column are tried first. The rest is a knapsack problem.
     """
-    best = least_within(-spare[:, 0] - 1e-13 * spare[:, 1], *colors, k)
+    best = chooser(*colors, k)(-spare[:, 0] - 1e-13 * spare[:, 1])
     if spare[best, 1].sum() >= 0:
         return best
     scaled = (1e4 * spare / np.abs(spare).max()).T
     by_color = colors.codes == np.arange(len(colors.most))[:, None]
     rules = [(by_color, colors.fewest, colors.most), (np.ones(len(spare)), k, k), (scaled[1], 0)]
     found = milp(-scaled[0], integrality=1, bounds=(0, 1), constraints=rules).x
-    return least_within(-spare[:, 1], *colors, k) if found is None else np.flatnonzero(found > 0.5)
+    return chooser(*colors, k)(-spare[:, 1]) if found is None else np.flatnonzero(found > 0.5)
 
 
 def recolor(colors: Colors, fixed: np.ndarray, closed: np.ndarray) -> Colors:

@@ -10,38 +10,27 @@ from dfk.instance import Instance
 from dfk.instance.groups import disjoint
 
 
+def changed(instance: Instance, **attributes: Any) -> Instance:
+    """A view with other values for these attributes, such as `ceiling` or `max_distance`."""
+    view = copy(instance)
+    for name, value in attributes.items():
+        setattr(view, name, value)
+    return view
+
+
 def for_solvers(instance: Instance, ceiling: float = np.inf) -> Instance:
     """The same problem, with costs cut to `ceiling` and fixed facilities expressed as quotas."""
-    view = cut_to(instance, min(ceiling, instance.ceiling))
+    view = changed(instance, ceiling=min(ceiling, instance.ceiling))
     view.facility_codes, view.fewest, view.most = instance.colors
     view.facility_labels = tuple(range(len(view.most)))
     return view
 
 
-def cut_to(instance: Instance, ceiling: float) -> Instance:
-    """Every cost above `ceiling` is cut to it."""
-    view = copy(instance)
-    view.ceiling = ceiling
-    return view
-
-
-def counting_forbidden(instance: Instance) -> Instance:
+class CountingForbidden(Instance):
     """A forbidden pair costs 1, and any other nothing."""
-    view = copy(instance)
-    view.__class__ = _Counting
-    return view
 
-
-class _Counting(Instance):
     def distances(self, *arguments: Any, **named: Any) -> np.ndarray:
         return np.isinf(super().distances(*arguments, **named)).astype(float)
-
-
-def without_limit(instance: Instance) -> Instance:
-    """The true distances, whatever `max_distance` is."""
-    view = copy(instance)
-    view.max_distance = None
-    return view
 
 
 def without_shares(instance: Instance) -> Instance:
@@ -58,11 +47,8 @@ def without_shares(instance: Instance) -> Instance:
 
 def without_quotas(instance: Instance) -> Instance:
     """All facilities in one group. Fixed ones stay fixed."""
-    view = copy(instance)
-    view.facility_labels = ("all",)
-    view.facility_codes = np.zeros_like(instance.facility_codes)
-    view.fewest = view.most = np.array([instance.k])
-    return for_solvers(view)
+    codes, k = np.zeros_like(instance.facility_codes), np.array([instance.k])
+    return for_solvers(changed(instance, facility_codes=codes, fewest=k, most=k))
 
 
 def on_clients(instance: Instance, clients: np.ndarray, weights: np.ndarray) -> Instance:

@@ -11,7 +11,8 @@ from dfk.instance.arrays import first_cell
 from dfk.support.errors import Row, RowError, warn
 from dfk.support.kernels import jit
 
-Metric = str | Callable[[np.ndarray, np.ndarray], float]
+Array = np.ndarray
+Metric = str | Callable[[Array, Array], float]
 
 TILE = 256  # points that stay in the processor's nearest cache
 EARTH_RADIUS_KM = 6371.0088
@@ -39,11 +40,7 @@ def canonical(metric: Metric) -> Metric:
 
 
 def fit_options(
-    metric: Metric,
-    clients: np.ndarray,
-    weights: np.ndarray,
-    facilities: np.ndarray,
-    categorical: list[int],
+    metric: Metric, clients: Array, weights: Array, facilities: Array, categorical: list[int]
 ) -> dict[str, Any]:
     """Fix the parameters that would otherwise be estimated afresh from every block."""
     if metric == "seuclidean":
@@ -58,7 +55,7 @@ def fit_options(
     return {}
 
 
-def check_points(metric: Metric, points: np.ndarray, name: str, table: Any) -> None:
+def check_points(metric: Metric, points: Array, name: str, table: Any) -> None:
     """Refuse points, which were read from `table`, at which the metric is undefined."""
     if metric == "dice" and (outside := (points < 0) | (points > 1)).any():
         cell = first_cell(name, table, points, outside)
@@ -88,7 +85,7 @@ def check_points(metric: Metric, points: np.ndarray, name: str, table: Any) -> N
         raise RowError(row, f", {points[row.position].tolist()}, {why}")
 
 
-def pairwise(a: np.ndarray, b: np.ndarray, metric: Metric, options: dict[str, Any]) -> np.ndarray:
+def pairwise(a: Array, b: Array, metric: Metric, options: dict[str, Any]) -> Array:
     """The len(a) × len(b) distances; for "haversine", great-circle kilometres."""
     if metric == "haversine":
         distances = np.ascontiguousarray(_euclidean(_on_sphere(a), _on_sphere(b)))
@@ -106,7 +103,7 @@ def pairwise(a: np.ndarray, b: np.ndarray, metric: Metric, options: dict[str, An
     return distances
 
 
-def _euclidean(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+def _euclidean(a: Array, b: Array) -> Array:
     """Several times faster than SciPy, since the longer side runs along the vector units."""
     if len(b) < min(len(a), 32):
         return _euclidean(b, a).T
@@ -116,28 +113,30 @@ def _euclidean(a: np.ndarray, b: np.ndarray) -> np.ndarray:
 
 
 @jit
-def _fill_euclidean(a: np.ndarray, b: np.ndarray, distances: np.ndarray) -> None:
-    tile = np.zeros((b.shape[1], TILE))  # some of b, transposed
+def _fill_euclidean(a: Array, b: Array, distances: Array) -> None:
+    """It adds three features at a time, padded with zeros, and takes the root with the last."""
+    features = b.shape[1]
+    tile, point, sums = np.zeros((features + 2, TILE)), np.zeros(features + 2), np.zeros(TILE)
     for start in range(0, len(b), TILE):
         width = min(TILE, len(b) - start)
         for j in range(width):
-            for feature in range(b.shape[1]):
-                tile[feature, j] = b[start + j, feature]
+            for f in range(features):
+                tile[f, j] = b[start + j, f]
         for i in range(len(a)):
             row = distances[i, start : start + width]
-            for j in range(width):
-                row[j] = 0.0
-            for feature in range(b.shape[1]):
-                value = a[i, feature]
+            for f in range(features):
+                point[f] = a[i, f]
+            for f in range(0, features, 3):
+                x, y, z, last = point[f], point[f + 1], point[f + 2], f + 3 >= features
                 for j in range(width):
-                    row[j] += (tile[feature, j] - value) * (tile[feature, j] - value)
-            for j in range(width):
-                row[j] = np.sqrt(row[j])
+                    dx, dy, dz = tile[f, j] - x, tile[f + 1, j] - y, tile[f + 2, j] - z
+                    total = sums[j] + dx * dx + dy * dy + dz * dz
+                    sums[j] = 0.0 if last else total
+                    if last:
+                        row[j] = np.sqrt(total)
 
 
-def _gower(
-    a: np.ndarray, b: np.ndarray, numeric: np.ndarray, span: np.ndarray, categorical: list[int]
-) -> np.ndarray:
+def _gower(a: Array, b: Array, numeric: Array, span: Array, categorical: list[int]) -> Array:
     """The mean over columns of |difference| / span for numbers, and of 0 or 1 for categories."""
     if len(numeric):
         total = cdist(a.take(numeric, axis=1), b.take(numeric, axis=1), "cityblock", w=1 / span)
@@ -151,7 +150,7 @@ def _gower(
     return total
 
 
-def _deviations(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _deviations(points: Array, weights: Array) -> Array:
     """A table D whose DᵀD is the sample covariance, with a row counted as often as it weighs."""
     shifted = points - points[weights.argmax()]  # so that a constant column is exactly 0
     total = weights.sum()
@@ -160,7 +159,7 @@ def _deviations(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return centered * np.sqrt(weights / freedom)[:, None]
 
 
-def _inverse_covariance(deviations: np.ndarray) -> np.ndarray:
+def _inverse_covariance(deviations: Array) -> Array:
     """By way of the correlations, so that the columns' units do not decide the rank."""
     spread = np.linalg.norm(deviations, axis=0)
     if spread.all():
@@ -171,7 +170,7 @@ def _inverse_covariance(deviations: np.ndarray) -> np.ndarray:
 
 
 @jit
-def _on_sphere(degrees: np.ndarray) -> np.ndarray:
+def _on_sphere(degrees: Array) -> Array:
     """Compiled, like the next, because numpy's trigonometry depends on the vector units."""
     points = np.zeros((len(degrees), 3))
     for i in range(len(degrees)):
@@ -183,7 +182,7 @@ def _on_sphere(degrees: np.ndarray) -> np.ndarray:
 
 
 @jit
-def _chords_to_arcs(lengths: np.ndarray) -> None:
+def _chords_to_arcs(lengths: Array) -> None:
     """From chords of the unit sphere to kilometres, in place."""
     for i in range(len(lengths)):
         lengths[i] = 2 * EARTH_RADIUS_KM * math.asin(min(lengths[i] / 2, 1.0))

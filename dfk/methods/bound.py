@@ -11,13 +11,14 @@ but a value counts as a bound only after a pass over all of them.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from dfk.instance import Instance
 from dfk.instance.balls import PRUNED
-from dfk.instance.constraints import least_within
+from dfk.instance.constraints import chooser
 from dfk.instance.derived import without_shares
 from dfk.methods.subgradient import Ascent
 from dfk.solution.assignment import lp
@@ -26,6 +27,7 @@ from dfk.solution.certificate import ROUNDING, Certificate
 from dfk.support.kernels import jit, sum_by_halves
 from dfk.support.tasks import Run, blocks, progress_bar, run_tasks
 
+Array = np.ndarray
 MAX_CERTIFIED_PAIRS = 2_500_000_000  # clients × facilities
 MAX_PRUNED_PAIRS = 2_000_000_000_000  # for `large_bound.py`, which skips most of them
 WORKING_CELLS = 60_000_000  # the working set's distances, kept in single precision
@@ -54,7 +56,7 @@ def check_fits(instance: Instance) -> None:
         )
 
 
-def first_multipliers(instance: Instance, centers: np.ndarray) -> tuple[lp.Fractional, np.ndarray]:
+def first_multipliers(instance: Instance, centers: Array) -> tuple[lp.Fractional, Array]:
     """The assignment to these centres, and each client's least distance plus price in it."""
     distances = instance.distances(centers)
     fractional = lp.fair_assignment(instance, centers, distances)
@@ -63,10 +65,10 @@ def first_multipliers(instance: Instance, centers: np.ndarray) -> tuple[lp.Fract
 
 def climb(
     instance: Instance,
-    centers: np.ndarray,
+    centers: Array,
     rounds: int,
     run: Run,
-    improve: Callable[[np.ndarray], float] | None = None,
+    improve: Callable[[Array], float] | None = None,
     enough: float = np.inf,
 ) -> Certificate:
     """Climb from the duals of the assignment to `centers`, for at most `rounds` rounds.
@@ -93,20 +95,18 @@ def climb(
     return best
 
 
-def worths(instance: Instance, certificate: Certificate) -> tuple[float, np.ndarray]:
+def worths(instance: Instance, certificate: Certificate) -> tuple[float, Array]:
     """A base and each facility's worth: centres cost at least the base plus their worths."""
-    order = np.argsort(instance.client_codes, kind="stable")
-    starts = lp.group_starts(instance.client_codes[order], len(instance.cell_sizes))
-    u, weights, prices = certificate.multipliers[order], instance.weights[order], certificate.prices
-    everywhere = np.arange(instance.n_facilities)
-    paid = np.einsum("fh,hc->fc", prices, instance.members)
-    worth = _pass(instance, everywhere, order, weights, u, starts, paid)
-    worth -= _most_collected(instance, prices, everywhere)
+    relaxation, everywhere = Relaxation(instance, n_jobs=1), np.arange(instance.n_facilities)
+    u, weights = certificate.multipliers[relaxation.clients], relaxation.weights
+    paid = np.einsum("fh,hc->fc", certificate.prices, instance.members)
+    worth = relaxation.screen(everywhere, u, paid)
+    worth -= _most_collected(instance, certificate.prices, everywhere)
     margin = 1e-12 * ((weights * np.abs(u)).sum() + instance.k * np.abs(worth).max())
     return float((weights * u).sum() - margin), worth
 
 
-def if_opened(instance: Instance, certificate: Certificate) -> np.ndarray:
+def if_opened(instance: Instance, certificate: Certificate) -> Array:
     """For each facility, a lower bound on the cost of any solution that opens it."""
     base, worth = worths(instance, certificate)
     colors = instance.facility_codes
@@ -121,7 +121,7 @@ def if_opened(instance: Instance, certificate: Certificate) -> np.ndarray:
 
 
 def nearest_bound(
-    instance: Instance, centers: np.ndarray, factor: float, run: Run
+    instance: Instance, centers: Array, factor: float, run: Run
 ) -> tuple[float, float]:
     """Φ(C, centers) and a lower bound on the optimum, climbed until it is within `factor` of that.
 
@@ -149,20 +149,24 @@ class Relaxation:
         self.last_chosen = np.zeros(instance.n_facilities)
         self.working, self.cache, self.clock = instance.eligible, np.empty((0, 0), np.float32), 0
 
-    def certificate(self, u: np.ndarray) -> Certificate:
-        """The bound that u proves over all facilities, in double precision."""
-        instance, eligible = self.instance, self.instance.eligible
-        parts = [eligible[part] for part in blocks(len(eligible), len(u), 1 << 25)]
-        shared = self.clients, self.weights, u, self.starts
-        tasks = [(instance, part, *shared, self._prices(part)) for part in parts]
-        self.worth[eligible] = np.concatenate(run_tasks(_pass, tasks, self.n_jobs))
-        self.worth[eligible] -= self._rent(eligible)
-        return self.settled(u)
+    def screen(self, facilities: Array, u: Array, prices: Array) -> Array:
+        """`sum_negative` on all clients, in double precision, at each facility's `prices`."""
+        parts, shared = blocks(len(facilities), len(u), 1 << 22), (self.weights, u, self.starts)
+        tasks = [(self.instance, facilities[p], self.clients, *shared, prices[p]) for p in parts]
+        return np.concatenate(run_tasks(_read_and_screen, tasks, self.n_jobs))
 
-    def settled(self, u: np.ndarray) -> Certificate:
-        """The bound, once every worth is that of u and the facility's duals."""
+    def certificate(self, u: Array) -> Certificate:
+        """The bound that u proves over all facilities."""
+        eligible = self.instance.eligible
+        self.worth[eligible] = self.screen(eligible, u, self._prices(eligible))
+        return self.settled(u, REFRESHES)
+
+    def settled(self, u: Array, refreshes: int) -> Certificate:
+        """The bound, once every `worth` holds `sum_negative` for u and the facility's duals."""
         instance, eligible = self.instance, self.instance.eligible
-        self._open(eligible, u, lambda at: self._row(eligible[at]))
+        self.worth[eligible] -= self._rent(eligible)
+        row = partial(instance.distances, clients=self.clients)
+        self._open(eligible, u, refreshes, lambda at: row(eligible[[at]])[0])
         prices = np.einsum("fr,rh->fh", self.duals, lp.group_rules(instance).rows)
         # Huge duals can cancel into prices that are not quite feasible, so charge for the prices.
         negative = self.worth[eligible] + self._rent(eligible)
@@ -194,32 +198,32 @@ class Relaxation:
         for part in blocks(len(self.working), n):
             self.cache[part] = instance.distances(self.working[part], self.clients)
 
-    def evaluate(self, u: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    def evaluate(self, u: Array) -> tuple[float, Array, Array]:
         """On the working set: the value, a subgradient (1 − times served) and the centres."""
         working, self.clock = self.working, self.clock + 1
         prices = self._prices(working).astype(np.float32)
         weights, multipliers = self.weights.astype(np.float32), u.astype(np.float32)
-        self.worth[working] = _screen(self.cache, weights, multipliers, self.starts, prices)
+        self.worth[working] = sum_negative(self.cache, weights, multipliers, self.starts, prices)
         self.worth[working] -= self._rent(working)
-        opened, total, served = self._open(working, u, self.cache.__getitem__)
+        opened, total, served = self._open(working, u, REFRESHES, self.cache.__getitem__)
         self.last_chosen[opened] = self.clock
         return (self.weights * u).sum() + total, 1 - served, opened
 
     def _open(
-        self, facilities: np.ndarray, u: np.ndarray, row: Callable[[int], np.ndarray]
-    ) -> tuple[np.ndarray, float, np.ndarray]:
+        self, facilities: Array, u: Array, refreshes: int, row: Callable[[int], Array]
+    ) -> tuple[Array, float, Array]:
         """The k facilities of least worth within the quotas, that worth, and whom they serve.
 
         A worth from old duals is too low, if anything. So the total is a bound at every turn, and
         exact once all k are fresh. Duplicate facilities could put that off for long, hence the cap.
         """
         instance = self.instance
-        fresh: dict[int, tuple[np.ndarray, np.ndarray]] = {}
+        fresh: dict[int, tuple[Array, Array]] = {}
         while True:
             worth = self.worth[facilities]
             chosen = _least(instance, worth, facilities).tolist()
             stale = [at for at in chosen if at not in fresh]
-            capped = len(fresh) > REFRESHES * instance.k
+            capped = len(fresh) > refreshes * instance.k
             for at in stale:
                 fresh[at] = self._solve(facilities[at], row(at), u)
             if capped or not stale:
@@ -228,7 +232,7 @@ class Relaxation:
                     served[fresh[at][0]] += fresh[at][1]
                 return facilities[chosen], worth[chosen].sum(), served
 
-    def _solve(self, f: int, distances: np.ndarray, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _solve(self, f: int, distances: Array, u: Array) -> tuple[Array, Array]:
         """Make facility f's duals and worth exact. Returns the clients it takes, and what part."""
         r = len(self.rows)
         duals, options = np.zeros((2, r)), np.zeros((2, len(u)))
@@ -240,28 +244,25 @@ class Relaxation:
         _, duals, flow, _ = run_simplex(costs, np.arange(2), limits, duals)
         self.duals[f] = duals[0]
         prices = self._prices(np.array([f]))
-        self.worth[f] = _screen(options[:1], self.weights, options[1], self.starts, prices)[0]
+        self.worth[f] = sum_negative(options[:1], self.weights, options[1], self.starts, prices)[0]
         self.worth[f] -= (duals[0] * self.limits[f]).sum()
         taken = np.flatnonzero(flow[0])
         return taken, flow[0, taken] / self.weights[taken]
 
-    def _prices(self, facilities: np.ndarray | slice) -> np.ndarray:
+    def _prices(self, facilities: Array | slice) -> Array:
         return np.einsum("fr,rh->fh", self.duals[facilities], self.rows)
 
-    def _rent(self, facilities: np.ndarray) -> np.ndarray:
+    def _rent(self, facilities: Array) -> Array:
         return (self.duals[facilities] * self.limits[facilities]).sum(axis=1)
 
-    def _row(self, f: int) -> np.ndarray:
-        return self.instance.distances(np.array([f]), self.clients)[0]
 
-
-def _least(instance: Instance, worth: np.ndarray, facilities: np.ndarray) -> np.ndarray:
+def _least(instance: Instance, worth: Array, facilities: Array) -> Array:
     """The positions of the k least of these facilities' worths, within the quotas."""
     colors = instance.facility_codes[facilities]
-    return least_within(worth, colors, instance.fewest, instance.most, instance.k)
+    return chooser(colors, instance.fewest, instance.most, instance.k)(worth)
 
 
-def _most_collected(instance: Instance, prices: np.ndarray, facilities: np.ndarray) -> np.ndarray:
+def _most_collected(instance: Instance, prices: Array, facilities: Array) -> Array:
     """For each row of prices, the most that a fair cluster pays in all, rounded up.
 
     The dearest fair mix is a knapsack, whose dual is least at one of the prices.
@@ -283,31 +284,12 @@ def _most_collected(instance: Instance, prices: np.ndarray, facilities: np.ndarr
     return per_client * sizes + rounding
 
 
-def _pass(
-    instance: Instance,
-    facilities: Any,
-    clients: Any,
-    weights: Any,
-    u: Any,
-    starts: Any,
-    prices: Any,
-) -> np.ndarray:
-    return np.concatenate(
-        [
-            _screen(instance.distances(facilities[part], clients), weights, u, starts, prices[part])
-            for part in blocks(len(facilities), len(u))
-        ]
-    )
+def _read_and_screen(instance: Instance, facilities: Any, clients: Any, *rest: Any) -> Array:
+    return sum_negative(instance.distances(facilities, clients), *rest)
 
 
 @jit
-def _screen(
-    distances: np.ndarray,
-    weights: np.ndarray,
-    u: np.ndarray,
-    starts: np.ndarray,
-    prices: np.ndarray,
-) -> np.ndarray:
+def sum_negative(distances: Array, weights: Array, u: Array, starts: Array, prices: Array) -> Array:
     """For each row, Σ weight·min(0, distance − u + price), in the precision of the arguments."""
     totals, terms = np.zeros(len(distances)), np.zeros(len(u), u.dtype)
     zero = terms[0]

@@ -10,15 +10,7 @@ from dfk.solution.assignment.lp import facility_rules, is_wide
 
 
 def announce(instance: Instance, method: str, certify: bool, options: dict[str, Any]) -> None:
-    """Print why this call can take minutes, if it can."""
-    if causes := long_steps(instance, method, certify, options):
-        print(f"dfk: this can take minutes or more: {'; '.join(causes)}.", file=sys.stderr)
-
-
-def long_steps(
-    instance: Instance, method: str, certify: bool, options: dict[str, Any]
-) -> list[str]:
-    """The steps of this call that are long, each with the size that makes it so."""
+    """Print the steps of this call that are long, each with the size that makes it so."""
     n, k, rules = instance.n_clients, instance.k, len(facility_rules(instance).rows)
     pairs, causes = n * instance.n_facilities, []
     if n * k > 2.5e7:
@@ -40,4 +32,5 @@ def long_steps(
         size = min(size, n)
         if size * instance.n_facilities > 5e8:
             causes.append(f"the coreset has {size:,} points for {instance.n_facilities:,} sites")
-    return causes
+    if causes:
+        print(f"dfk: this can take minutes or more: {'; '.join(causes)}.", file=sys.stderr)

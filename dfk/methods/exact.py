@@ -127,7 +127,7 @@ def _searched(instance: Instance, run: Run, strict: bool, start: Any = None) -> 
     if strict:
         with suppress(BudgetError):
             found = made_strict(found, run)
-    return on_true_costs(found, derived.cut_to(view, np.inf)) if view.forbids else found
+    return on_true_costs(found, derived.changed(view, ceiling=np.inf)) if view.forbids else found
 
 
 def _floors(best: Solution, run: Run) -> np.ndarray:
@@ -143,4 +143,5 @@ def _floors(best: Solution, run: Run) -> np.ndarray:
 
 def _finite(instance: Instance) -> Instance:
     uncut = instance.forbids and instance.ceiling == np.inf
-    return derived.cut_to(instance, next(instance_ceilings(instance))) if uncut else instance
+    ceiling = next(instance_ceilings(instance)) if uncut else instance.ceiling
+    return derived.changed(instance, ceiling=ceiling)

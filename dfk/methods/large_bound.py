@@ -8,29 +8,31 @@ Then one exact pass proves the bound. It takes the facilities a ball at a time, 
 clients whom the triangle inequality shows to be too far from all of them.
 """
 
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dfk.instance import Instance, balls
 from dfk.instance.constraints import chooser
-from dfk.methods.bound import Relaxation, first_multipliers
-from dfk.methods.search.sketch import draw_candidates, draw_sample
+from dfk.methods.bound import Relaxation, first_multipliers, sum_negative
+from dfk.methods.search.sketch import draw_sample
 from dfk.solution.assignment.lp import group_starts
 from dfk.solution.certificate import Certificate
 from dfk.support.kernels import jit, sum_by_halves
 from dfk.support.tasks import Run, blocks, progress_bar, run_tasks
 
 # Each of these buys a higher bound with time.
-ROUNDS, STEPS = 40, 8  # rounds at most, and the sample's steps in each
+ROUNDS, STEPS = 18, 8  # rounds at most, and the sample's steps in each
 SAMPLE = 30_000  # clients
 KEPT, RENEWED = 500, 200  # facilities that stay in the working set each round, and that join it
-STRANGERS = 2000  # tried for that from anywhere, and as many from the balls of the 100 best
+HOMES = 15  # of the balls that hold those, which are searched for better ones each round
 DRAWS = 50  # noisy choices of centres, whose mean is the soft minimum
 REPRICINGS = 15  # of a facility outside the working set, while it would lower the bound
+REFRESHES = 5  # worths solved exactly at the end, for each centre
+TILE = 1024  # clients who are skipped together; fewer skip more, in more calls
 # Lengths, as parts of a client's mean cost.
-SLACK = 0.003  # in the exact pass, a facility that lowers the bound by less keeps its prices
-FIRST_NOISE, COOLING = 0.01, 0.96  # on a worth, for each client of a cluster; it falls each round
+FIRST_NOISE, COOLING = 0.01, 0.92  # on a worth, for each client of a cluster; it falls each round
 FIRST_STEP = 0.01  # of a dual
 PACE, MOMENTUM = 0.7, 0.8  # of the multipliers, in units of that noise; more overshoots
 
@@ -38,9 +40,11 @@ PACE, MOMENTUM = 0.7, 0.8  # of the multipliers, in units of that noise; more ov
 def climb(instance: Instance, centers: np.ndarray, rounds: int, run: Run) -> Certificate:
     """A certificate, from the duals of the assignment to `centers`."""
     state, noise = Climb(instance, centers, run), FIRST_NOISE
-    with progress_bar("lower bound", min(rounds, ROUNDS), run.progress) as bar:
-        for _ in range(min(rounds, ROUNDS)):
-            state.renew_working_set()
+    rounds = min(rounds, ROUNDS)
+    sweep = state.rng.permutation(len(state.balls))  # the rounds try every ball once
+    with progress_bar("lower bound", rounds, run.progress) as bar:
+        for turn in range(rounds):
+            state.renew_working_set(sweep[turn::ROUNDS])
             state.ascend(noise * state.unit)
             noise *= COOLING
             bar.update()
@@ -105,16 +109,14 @@ class Climb(Relaxation):
         self.working, self.duals[centers] = centers, fractional.duals
         self.enough = np.zeros(len(instance.most))
 
-    def renew_working_set(self) -> None:
-        """Replace its worst by the best of some strangers, as priced on the sample."""
-        instance, rng = self.instance, self.rng
-        homes = balls.nearest(instance, self.working[:100], self.hubs)
-        beside = rng.choice(np.concatenate([self.balls[each] for each in homes]), STRANGERS)
-        strangers = np.r_[draw_candidates(instance, STRANGERS, rng), beside]
-        strangers = np.setdiff1d(strangers, self.working)
-        self.worth[strangers], self.duals[strangers] = self._priced(strangers, self._sample())
+    def renew_working_set(self, strangers: np.ndarray) -> None:
+        """Replace its worst by the best in the balls `strangers`, and in those of its own best."""
+        homes = balls.nearest(self.instance, self.working[:KEPT], self.hubs)
+        tried = [self.balls[at] for at in np.union1d(strangers, self.rng.choice(homes, HOMES))]
+        tried = [ball[~np.isin(ball, self.working)] for ball in tried]
+        self._each(self._priced, [ball for ball in tried if len(ball)])
         kept = np.union1d(self.centers, self.working[:KEPT])  # the centres meet the quotas
-        self.working = np.r_[kept, self._best_first(strangers)[:RENEWED]]
+        self.working = np.r_[kept, self._best_first(np.concatenate(tried))[:RENEWED]]
 
     def ascend(self, noise: float) -> None:
         """One round of steps, which leaves the working set sorted."""
@@ -144,13 +146,14 @@ class Climb(Relaxation):
 
     def prove(self, progress: bool) -> Certificate:
         """Find every facility's worth on all clients, and then solve the best exactly."""
-        self.enough -= SLACK * self.unit * self.cluster
         with progress_bar("proving it", len(self.balls), progress) as bar:
-            tasks = [(ball, self.crowd) for ball in self.balls]
-            found = run_tasks(self._priced, tasks, self.n_jobs, bar.update)
-        for ball, (worths, duals) in zip(self.balls, found, strict=True):
+            self._each(self._proved, self.balls, bar.update)
+        return self.settled(self.crowd.u, REFRESHES)
+
+    def _each(self, task: Any, parts: list[np.ndarray], done: Any = lambda: None) -> None:
+        found = run_tasks(task, product(parts, [self._sample()]), self.n_jobs, done)
+        for ball, (worths, duals) in zip(parts, found, strict=True):
             self.worth[ball], self.duals[ball] = worths, duals
-        return self.settled(self.crowd.u)
 
     def _sample(self) -> Crowd:
         return self.crowd._replace(weights=self.drawn).part(self.drawn > 0)
@@ -159,25 +162,39 @@ class Climb(Relaxation):
         excess = self.worth[facilities] - self.enough[self.instance.facility_codes[facilities]]
         return facilities[np.argsort(excess, kind="stable")]
 
-    def _priced(self, facilities: np.ndarray, crowd: Crowd) -> tuple[np.ndarray, np.ndarray]:
+    def _priced(self, ball: np.ndarray, sample: Crowd) -> tuple[np.ndarray, np.ndarray]:
         """Their worths and duals: the nearest working facility's, improved till they are enough."""
-        instance, count = self.instance, len(facilities)
-        least = balls.least_distances(instance, facilities)[crowd.clients] - crowd.u
-        duals = self.duals[self.working[balls.nearest(instance, facilities, self.working)]]
-        offers, worths = Offers(self, facilities, duals.copy()), np.full(count, -np.inf)
+        instance, count = self.instance, len(ball)
+        reach, radii = balls.from_hub(instance, ball, sample.clients)
+        duals = self.duals[self.working[balls.nearest(instance, ball, self.working)]]
+        offers, worths = Offers(self, ball, duals.copy()), np.full(count, -np.inf)
         low, taken = np.ones(count, bool), np.zeros((count, len(self.starts)))
         for _ in range(REPRICINGS if duals.size else 1):
             prices = offers.prices()[low]
-            near = np.flatnonzero(least + prices.min(axis=0)[crowd.groups] <= 0)
-            parts = [crowd.part(near[part]) for part in blocks(len(near), len(prices), 1 << 18)]
-            taken[low] = sum(_move(instance, facilities[low], p, prices, [])[2] for p in parts)
+            horizons = (radii[low, None] - prices).max(axis=0)
+            near = sample.part(reach - sample.u <= horizons[sample.groups])
+            taken[low] = _move(instance, ball[low], near, prices, [])[2]
             better = low & (offers.worths(taken) > worths)
             worths[better], duals[better] = offers.worths(taken)[better], offers.duals[better]
-            low = worths < self.enough[instance.facility_codes[facilities]]
-            if not low.any():
+            if not (low := worths < self.enough[instance.facility_codes[ball]]).any():
                 break
             offers.follow(taken, low[:, None])
         return worths, duals
+
+    def _proved(self, ball: np.ndarray, sample: Crowd) -> tuple[np.ndarray, np.ndarray]:
+        """Their sums of negative terms over all clients, under the duals from the sample."""
+        _, duals = self._priced(ball, sample)
+        reach, radii = balls.from_hub(self.instance, ball, self.clients)
+        least, sums = reach - self.crowd.u, np.zeros(len(ball))
+        for h, prices in enumerate(Offers(self, ball, duals).prices().T):
+            near = np.flatnonzero((self.crowd.groups == h) & (least <= (radii - prices).max()))
+            near = near[np.argsort(least[near], kind="stable")]
+            for tile in (near[part] for part in blocks(len(near), 1, TILE)):
+                some = least[tile[0]] <= radii - prices
+                distances = self.instance.distances(ball[some], self.clients[tile])
+                terms = self.weights[tile], self.crowd.u[tile], np.uint64([0, len(tile)])
+                sums[some] += sum_negative(distances, *terms, prices[some, None])
+        return sums, duals
 
     def _visit(self, crowd: Crowd, prices: np.ndarray, moves: list[Any]) -> np.ndarray:
         """Make the crowd's `moves`, in place. Then what the working set takes at these prices."""

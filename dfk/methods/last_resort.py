@@ -109,7 +109,7 @@ def _share_out_of_reach(instance: Instance, client: int) -> list[str] | None:
 def _needs_forbidden(failed: Solution, given: bool) -> bool:
     """Whether a lower bound proves that someone must use a forbidden pair."""
     instance = failed.instance
-    counting = derived.for_solvers(derived.counting_forbidden(instance))
+    counting = derived.for_solvers(derived.changed(instance, __class__=derived.CountingForbidden))
     needed, noise = fair_assignment(counting, failed.centers).bound, 1e-9 * instance.total
     if needed and not given:
         if instance.n_clients * instance.n_facilities > MAX_PROOF_PAIRS:

@@ -17,7 +17,7 @@ from scipy import sparse
 from dfk.instance import Instance
 from dfk.solution import Solution
 from dfk.solution.assignment.counts import MAX_WHOLE, size_step, slack, units
-from dfk.solution.assignment.rounding import round_assignment, rounded
+from dfk.solution.assignment.rounding import adding, round_assignment, rounded
 
 MOVABLE = 1e5  # people in the second program; more can mend more, and are counted less surely
 UNEVEN = 100  # the ratio of the heaviest to the lightest client, from which weights need care
@@ -70,15 +70,15 @@ class Program:
         negligible = free / size_unit < self.leeway / m  # their tiny entries would upset HiGHS
         sizes = counts @ np.where(negligible, 0, unit / size_unit)
         cells = self.sites * m + groups[self.clients]
-        carried = _sums(cells, counts.size, self.weights / unit[groups[self.clients]])
+        carried = adding(cells, counts.size, self.weights / unit[groups[self.clients]])
         self.always = [
-            _sums(self.clients, len(weights))[weights > 0] @ x == 1,
+            adding(self.clients, len(weights))[weights > 0] @ x == 1,
             x <= y[self.sites],
             carried @ x == cp.vec(counts, order="C"),
             cp.sum(y) == instance.k,
         ]
 
-        before = (_sums(groups, m) @ self.seated).T
+        before = (adding(groups, m) @ self.seated).T
         self.rules = self._share_rules(
             counts @ (instance.members * unit).T, sizes, size_unit, before
         )
@@ -87,7 +87,7 @@ class Program:
         self.rules["min_size"] = [sizes >= cp.multiply(least, y) - self.leeway]
         if instance.capped:
             self.rules["max_size"] = [sizes <= cp.multiply(most, y) + self.leeway]
-        have = _sums(instance.facility_codes[facilities], len(instance.most)) @ y
+        have = adding(instance.facility_codes[facilities], len(instance.most)) @ y
         self.rules[instance.quotas_in_words] = [have >= instance.fewest, have <= instance.most]
         self.rules["the fixed facilities"] = [y >= np.isin(facilities, instance.fixed)]
         if strict:  # whole counts are enough: the rest is a flow, which has a whole optimum
@@ -192,9 +192,3 @@ def conflict(instance: Instance, strict: bool, seconds: float) -> list[str] | No
         if time.monotonic() < deadline and impossible(others):
             needed = others
     return needed
-
-
-def _sums(owners: np.ndarray, count: int, values: Any = 1.0) -> sparse.csr_array:
-    """The matrix that adds each entry of a vector, times its value, into its owner's row."""
-    entries = np.broadcast_to(values, len(owners)), (owners, np.arange(len(owners)))
-    return sparse.csr_array(entries, shape=(count, len(owners)))

@@ -1,4 +1,4 @@
-"""Check a lower bound with plain numpy. This file shares no code with any solver.
+"""Check a lower bound. This file shares no code with any solver.
 
 For any multipliers u (one a client) and prices p (one a facility and group), a fair solution costs
 
@@ -11,17 +11,18 @@ counts w times in each sum. One in several groups pays all their prices, and σ_
 over the attributes.
 """
 
-import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dfk.instance import Instance, metrics
 from dfk.instance.balls import PRUNED, divide
+from dfk.support.kernels import jit
 from dfk.support.tasks import blocks, progress_bar, run_tasks
 
 ROUNDING = 2e-15  # 18 roundings, charged on every term: huge numbers that cancel prove nothing
-CHUNK = 2048  # terms that numpy adds in pairs, so that each is rounded at most 23 times
+CHUNK = 1024  # clients who are skipped or summed together
 
 
 class Certificate(NamedTuple):
@@ -42,13 +43,13 @@ def gap(cost: float, bound: float) -> float:
 def recompute_bound(instance: Instance, multipliers: np.ndarray, prices: np.ndarray) -> float:
     """The lower bound that these numbers prove, whatever their origin."""
     beta, alpha, weights = instance.beta, instance.alpha, instance.weights
-    everywhere, paid = np.arange(instance.n_facilities), prices @ instance.members
-    parts = divide(instance, everywhere) if instance.metric in PRUNED else [everywhere]
+    parts, paid = divide(instance, np.arange(instance.n_facilities)), prices @ instance.members
     tasks = [(instance, part, multipliers, paid[part]) for part in parts]
     worth = np.full(instance.n_facilities, -np.inf)
     with progress_bar("checking the bound", len(tasks), show=True) as bar:
         sums = run_tasks(_negative_parts, tasks, -1, bar.update)
-    worth[np.concatenate(parts)] = np.concatenate(sums) * (1 + 2 * ROUNDING)
+    additions = CHUNK + instance.n_clients / CHUNK + paid.shape[1]  # that round any one term
+    worth[np.concatenate(parts)] = np.concatenate(sums) * (1 + additions * ROUNDING / 16)
 
     sigma = np.zeros(instance.n_facilities)
     for groups in instance.attributes:
@@ -71,22 +72,32 @@ def recompute_bound(instance: Instance, multipliers: np.ndarray, prices: np.ndar
     return max(0.0, float((weights * multipliers).sum() + worth[opened].sum() - lost))
 
 
-def _negative_parts(instance: Instance, facilities: Any, u: Any, paid: Any) -> list[float]:
+def _negative_parts(instance: Instance, facilities: Any, u: Any, paid: Any) -> np.ndarray:
     """For each facility, Σ weight·min(0, d − u + price) over all clients."""
-    clients, cells = np.arange(instance.n_clients), instance.client_codes
+    least, radii = np.full(len(u), -np.inf), np.zeros(len(facilities))
     if instance.metric in PRUNED:  # d(c, f) ≥ d(c, first) − d(first, f), less the rounding errors
         points, how = instance.facilities[facilities], (instance.metric, instance.metric_options)
-        radius = metrics.pairwise(points[:1], points, *how).max()
-        least = metrics.pairwise(points[:1], instance.clients, *how)[0] * (1 - 1e-6)
-        least = np.minimum(least - radius * (1 + 1e-6), instance.ceiling)
-        clients = np.flatnonzero(least - u + paid.min(axis=0)[cells] <= 0)
-    clients = clients[np.argsort(cells[clients], kind="stable")]
-    sums = [np.zeros(len(facilities))]
-    for members in np.split(clients, np.flatnonzero(np.diff(cells[clients])) + 1):
-        for chunk in (members[part] for part in blocks(len(members), 1, CHUNK)):
-            sums.append(np.empty(len(facilities)))
-            for rows in blocks(len(facilities), len(chunk), 1 << 17):
-                terms = instance.distances(facilities[rows], chunk) - u[chunk]
-                terms += paid[rows, cells[chunk[0]], None]
-                sums[-1][rows] = (np.minimum(terms, 0, out=terms) * instance.weights[chunk]).sum(1)
-    return [math.fsum(each) for each in np.transpose(sums).tolist()]
+        radii = metrics.pairwise(points[:1], points, *how)[0] * (1 + 1e-6)
+        reach = metrics.pairwise(points[:1], instance.clients, *how)[0] * (1 - 1e-6)
+        least = np.minimum(reach, instance.ceiling) - u
+    sums = np.zeros(len(facilities))
+    for cell, prices in enumerate(paid.T):
+        near = np.flatnonzero((instance.client_codes == cell) & (least <= (radii - prices).max()))
+        near = near[np.argsort(least[near])]
+        for clients in (near[part] for part in blocks(len(near), 1, CHUNK)):
+            some = least[clients[0]] <= radii - prices
+            distances = instance.distances(facilities[some], clients)
+            sums[some] += _add_up(distances, u[clients], prices[some], instance.weights[clients])
+    return sums
+
+
+@partial(jit, fastmath={"reassoc"})  # the rounding errors are bounded for sums in any order
+def _add_up(distances: Any, u: Any, prices: Any, weights: Any) -> np.ndarray:
+    sums = np.zeros(len(prices))
+    for f, price in enumerate(prices):
+        total = 0.0
+        for c in range(len(u)):
+            term = distances[f, c] - u[c] + price
+            total += weights[c] * term if term < 0 else 0.0
+        sums[f] = total
+    return sums

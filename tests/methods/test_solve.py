@@ -110,7 +110,9 @@ def test_better_centres_from_the_relaxation_are_used(monkeypatch):
 def test_too_large_to_certify_or_solve_exactly():
     instance = dfk.Instance(*dfk.datasets.blobs(60_000), 3)
     with pytest.raises(ValueError, match="50,000 rows would fit"):
-        dfk.solve(instance, certify=True)
+        dfk.solve(dfk.Instance(*dfk.datasets.blobs(60_000), 3, metric="cosine"), certify=True)
+    with pytest.raises(ValueError, match="1,414,213 rows would fit"):
+        dfk.solve(dfk.Instance(*dfk.datasets.blobs(1_500_000), 3), certify=True)
     with pytest.raises(ValueError, match="at most 1,000,000"):
         dfk.solve(instance, "exact")
 

@@ -35,25 +35,16 @@ def list_guesses(
     families: Families, first: np.ndarray, most: int, batch: int, rng: np.random.Generator
 ) -> Iterator[np.ndarray]:
     """Batches of guesses, one a row: all, or else `first` and an even spread, `most` in all."""
-    total = count_guesses(families)
-    offset, stride, count = 0, 1, total
+    count = total = count_guesses(families)
+    offset = 0
     if total > most:
         yield first[None]
         offset = total * int(rng.integers(2**62)) // 2**62  # the total may be beyond any int64
-        stride = _golden_stride(total)
         count = most - 1
     kind = np.int64 if total * (count + 1) < 2**62 else object  # Python's integers never overflow
     for start in range(0, count, batch):
         steps = np.arange(start, min(start + batch, count)).astype(kind)
-        yield _unrank(families, (offset + stride * steps) % total)
-
-
-def _golden_stride(total: int) -> int:
-    """A step that spreads evenly over `total` numbers, and meets none twice before it meets all."""
-    stride = (math.isqrt(5 * total**2) - total) // 2  # total × (√5 − 1)/2, in whole numbers
-    while math.gcd(stride, total) != 1:
-        stride += 1
-    return stride
+        yield _unrank(families, (offset + steps * total // count) % total)
 
 
 def _unrank(families: Families, ranks: np.ndarray) -> np.ndarray:

@@ -26,14 +26,12 @@ from dfk.methods.search.walk import Found, Search, explore
 from dfk.solution.assignment.lp import facility_rules, fair_assignment, is_wide
 from dfk.support.tasks import Run, progress_bar, run_tasks
 
+Array = np.ndarray
+
 
 def search(
-    instance: Instance,
-    run: Run,
-    start: np.ndarray | None = None,
-    effort: float = 1.0,
-    fair: bool = True,
-) -> np.ndarray:
+    instance: Instance, run: Run, start: Array | None = None, effort: float = 1.0, fair: bool = True
+) -> Array:
     """Centres within the quotas with a low fair cost; unless `fair`, those of the first pass.
 
     `effort` scales the work, through both the number of starts and their length. `start` must
@@ -54,14 +52,14 @@ def search(
     return np.sort(min(found, key=instance.nearest_cost))
 
 
-def _nearest_pass(job: Search, given: list[np.ndarray]) -> np.ndarray:
+def _nearest_pass(job: Search, given: list[Array]) -> Array:
     if _is_small(job.instance):
-        return _on_whole(job, TUNING.whole, given[0] if given else None, fair=False)
+        return _levels(job, (TUNING.whole,), given, fair=False)
     levels = TUNING.nearest_of_many if job.instance.k > TUNING.many else TUNING.nearest
     return _levels(job, levels, given, fair=False)
 
 
-def _fair_pass(job: Search, given: list[np.ndarray]) -> np.ndarray:
+def _fair_pass(job: Search, given: list[Array]) -> Array:
     """Centres no dearer than any of those `given`, the last of which is the nearest pass's."""
     instance = job.instance
     priced = [(fair_assignment(instance, centers), centers) for centers in given]
@@ -73,7 +71,7 @@ def _fair_pass(job: Search, given: list[np.ndarray]) -> np.ndarray:
         need = _need_for_effort(instance, fractional.cost, given[-1])
         found = _levels(job._replace(effort=job.effort * need), TUNING.fair, given, fair=True)
     elif _is_small(instance) and groups_kept(instance, instance.k) > 0 and not wide:
-        found = _on_whole(job, TUNING.whole_fair, best, fair=True)  # regions keep their colours
+        found = _levels(job, (TUNING.whole_fair,), [best], fair=True)  # regions keep their colours
     if set(found) != set(best):
         challenger = fair_assignment(instance, found)
         if challenger.cost < fractional.cost:
@@ -85,7 +83,7 @@ def _fair_pass(job: Search, given: list[np.ndarray]) -> np.ndarray:
     return best
 
 
-def _need_for_effort(instance: Instance, fair_cost: float, nearest: np.ndarray) -> float:
+def _need_for_effort(instance: Instance, fair_cost: float, nearest: Array) -> float:
     """From 0 to 1: how far the best centres may be from those of the `nearest` pass."""
     price_of_fairness = fair_cost / (instance.nearest_cost(nearest) or 1) - 1
     reasons = [
@@ -104,16 +102,7 @@ def _is_small(instance: Instance) -> bool:
     return instance.n_clients <= TUNING.whole.clients and pairs <= most
 
 
-def _on_whole(job: Search, level: Level, start: np.ndarray | None, fair: bool) -> np.ndarray:
-    instance, seed = job.instance, job.run.seed
-    sample = draw_sample(instance, level.clients, np.random.default_rng(seed), fair)
-    sketch = make_sketch(instance, sample, instance.eligible, level.bundles)
-    return explore(sketch, start, [seed], _scaled(level, job)).centers
-
-
-def _levels(
-    job: Search, levels: tuple[Level, ...], given: list[np.ndarray], fair: bool
-) -> np.ndarray:
+def _levels(job: Search, levels: tuple[Level, ...], given: list[Array], fair: bool) -> Array:
     instance, seed = job.instance, job.run.seed
     rng = np.random.default_rng([seed, fair])
     coarse, *finer = (_scaled(level, job) for level in levels)
@@ -159,7 +148,7 @@ def _first_walk(instance: Instance, level: Level, given: Any, fair: bool, seed: 
     It begins at the first of those `given`, if any.
     """
     rng, start = np.random.default_rng(seed), given[0] if given else None
-    count = max(TUNING.candidates, TUNING.candidates_each * instance.k)
+    count = max(TUNING.candidates, level.keep * instance.k)
     facilities = np.unique(np.concatenate([draw_candidates(instance, count, rng), *given]))
     sample = draw_sample(instance, level.clients, rng, fair)
     sketch = make_sketch(instance, sample, facilities, level.bundles)

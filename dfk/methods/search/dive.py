@@ -17,24 +17,22 @@ from dfk.methods.search.tuning import TUNING
 from dfk.methods.subgradient import Ascent
 from dfk.support.kernels import jit
 
+Array = np.ndarray
+
 
 class Lists(NamedTuple):
     """Owner i's entries are those from `bounds[i]` up to `bounds[i + 1]`."""
 
-    bounds: np.ndarray
-    items: np.ndarray
-    distances: np.ndarray
+    bounds: Array
+    items: Array
+    distances: Array
 
 
 class Relaxed:
     """The relaxation on the pairs within the clients' horizons."""
 
     def __init__(
-        self,
-        distances: np.ndarray,
-        horizon: np.ndarray,
-        weights: np.ndarray,
-        choose: Callable[..., Any],
+        self, distances: Array, horizon: Array, weights: Array, choose: Callable[..., Any]
     ) -> None:
         self.weights, self.choose = weights, choose
         self.fixed = np.zeros(len(distances), dtype=bool)
@@ -46,14 +44,14 @@ class Relaxed:
         order = np.argsort((clients << 32) + lengths.view(np.int32), kind="stable")
         self.facilities_of = _lists(clients, len(horizon), facilities[order], lengths[order])
 
-    def evaluate(self, u: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
+    def evaluate(self, u: Array) -> tuple[float, Array, Array]:
         """The value, a subgradient (1 − times served) and the centres."""
         _find_worths(self.facilities_of, self.weights, u, self.worth)
         opened = self.choose(np.where(self.fixed, -np.inf, self.worth))
         value = (self.weights * u).sum() + self.worth[opened].sum()
         return value, _slack(self.clients_of, u, opened), opened
 
-    def climb(self, ascent: Ascent, steps: int, upper: float) -> np.ndarray:
+    def climb(self, ascent: Ascent, steps: int, upper: float) -> Array:
         """Take some steps, and return how often each facility was opened lately."""
         often = np.zeros(len(self.fixed))
         often[ascent.restart(self.evaluate)] = 1
@@ -68,8 +66,8 @@ class Relaxed:
 
 
 def dives(
-    sketch: Sketch, centers: np.ndarray, count: int, rng: np.random.Generator
-) -> Iterator[tuple[np.ndarray, float]]:
+    sketch: Sketch, centers: Array, count: int, rng: np.random.Generator
+) -> Iterator[tuple[Array, float]]:
     """The centres from `count` dives, all but the first a little blurred, and a lower bound.
 
     `centers` must be roughly right, since they set the horizons. Several dives climb for longer.
@@ -99,7 +97,7 @@ def dives(
         yield core[relaxed.fixed], ascent.value
 
 
-def _horizon(distances: np.ndarray, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+def _horizon(distances: Array, first: Array, second: Array) -> Array:
     """It draws in where distances are much alike, as in many dimensions, to keep the pairs few."""
     for part in (1, 0.5, 0.25, 0.1, 0):
         horizon = part * TUNING.horizon * second + (1 - part) * first
@@ -108,7 +106,7 @@ def _horizon(distances: np.ndarray, first: np.ndarray, second: np.ndarray) -> np
     return horizon
 
 
-def _fix_surest(relaxed: Relaxed, scores: np.ndarray, shares: np.ndarray) -> int:
+def _fix_surest(relaxed: Relaxed, scores: Array, shares: Array) -> int:
     """Fix more facilities, all from one set within the quotas. Returns how many are fixed."""
     ranks = np.where(relaxed.fixed, -3, np.where(shares > TUNING.sure, -2, -scores))
     allowed = relaxed.choose(ranks)
@@ -120,13 +118,13 @@ def _fix_surest(relaxed: Relaxed, scores: np.ndarray, shares: np.ndarray) -> int
     return count
 
 
-def _lists(owners: np.ndarray, count: int, items: np.ndarray, distances: np.ndarray) -> Lists:
+def _lists(owners: Array, count: int, items: Array, distances: Array) -> Lists:
     bounds = np.r_[0, np.cumsum(np.bincount(owners, minlength=count))]
     return Lists(bounds.astype(np.uint64), items.astype(np.uint32), distances)
 
 
 @jit
-def _find_worths(near: Lists, weights: np.ndarray, u: np.ndarray, worth: np.ndarray) -> None:
+def _find_worths(near: Lists, weights: Array, u: Array, worth: Array) -> None:
     """`near` has each client's facilities, nearest first."""
     for f in range(len(worth)):
         worth[f] = 0.0
@@ -139,7 +137,7 @@ def _find_worths(near: Lists, weights: np.ndarray, u: np.ndarray, worth: np.ndar
 
 
 @jit
-def _slack(near: Lists, u: np.ndarray, opened: np.ndarray) -> np.ndarray:
+def _slack(near: Lists, u: Array, opened: Array) -> Array:
     """`near` has each facility's clients."""
     slack = np.full(len(u), 1.0)
     for f in opened:

@@ -4,7 +4,8 @@ The clients of fair clusters are fair together. So they and their centres are a 
 their own, and whatever saves cost there saves at least as much on the whole.
 """
 
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -26,9 +27,8 @@ class Clusters(NamedTuple):
 
 def region_size(instance: Instance) -> int:
     """How many clusters a region has."""
-    return int(
-        np.clip(TUNING.region_duals // len(facility_rules(instance).rows), *TUNING.region_clusters)
-    )
+    rules = len(facility_rules(instance).rows)
+    return int(np.clip(TUNING.region_duals // rules, *TUNING.region_clusters))
 
 
 def improve_regions(job: Search, centers: np.ndarray, fractional: Fractional) -> np.ndarray:
@@ -36,27 +36,26 @@ def improve_regions(job: Search, centers: np.ndarray, fractional: Fractional) ->
     instance, rng = job.instance, np.random.default_rng([job.run.seed, 5])
     each = instance.n_clients * instance.k * max(1, len(facility_rules(instance).rows) / 10)
     rounds = np.clip(TUNING.region_work / each, *TUNING.region_rounds) * np.sqrt(job.effort)
-    clusters, fruitless = Clusters(centers, fractional.shares.tocsc(), fractional.prices), 0
+    centers, fruitless = centers.copy(), 0
+    shares, prices = fractional.shares, fractional.prices
     for turn in range(int(np.ceil(rounds))):
         if turn and turn % TUNING.refresh == 0 and not is_wide(instance):
-            fractional = fair_assignment(instance, clusters.centers)
-            clusters = Clusters(clusters.centers, fractional.shares.tocsc(), fractional.prices)
-        regions = _cut(instance, clusters, region_size(instance), rng)
-        tasks = [
-            (instance, _select(clusters, region), [job.run.seed, 6, turn, number])
-            for number, region in enumerate(regions)
-        ]
-        improved = _merge(clusters, regions, job.each(_improve, tasks))
-        fruitless = fruitless + 1 if (improved.centers == clusters.centers).all() else 0
-        clusters = improved
+            shares, _, prices, *_ = fair_assignment(instance, centers)
+        clusters = Clusters(centers, shares.tocsc(), prices)
+        regions = _cut(instance, clusters, rng)
+        tasks = [(instance, clusters, r, [job.run.seed, 6, turn, i]) for i, r in enumerate(regions)]
+        fruitless += 1
+        for region, better in zip(regions, job.each(_improve, tasks), strict=True):
+            if better and not np.isin(better.centers, np.delete(centers, region)).any():
+                centers[region], prices[region] = better.centers, better.prices
+                shares = shares * ~np.isin(np.arange(instance.k), region) + better.shares
+                fruitless = 0
         if fruitless > TUNING.refresh:
             break
-    return clusters.centers
+    return centers
 
 
-def _cut(
-    instance: Instance, clusters: Clusters, size: int, rng: np.random.Generator
-) -> list[np.ndarray]:
+def _cut(instance: Instance, clusters: Clusters, rng: np.random.Generator) -> list[np.ndarray]:
     """Regions of clusters: one at random, with the nearest of those that no region has yet."""
     loads = clusters.shares.T @ instance.distances(clusters.centers).T  # each at each centre
     free, regions = np.ones(instance.k, dtype=bool), []
@@ -64,53 +63,29 @@ def _cut(
         if free[first]:
             others = np.flatnonzero(free)
             nearness = np.where(others == first, -np.inf, loads[first, others])
-            region = others[np.argsort(nearness, kind="stable")[:size]]
+            region = others[np.argsort(nearness, kind="stable")[: region_size(instance)]]
             free[region] = False
             regions.append(region)
     return regions
 
 
-def _select(clusters: Clusters, region: np.ndarray) -> Clusters:
-    return Clusters(clusters.centers[region], clusters.shares[:, region], clusters.prices[region])
-
-
-def _merge(clusters: Clusters, regions: list[np.ndarray], parts: list[Clusters]) -> Clusters:
-    """Put the regions' results in, but none that opens a centre which is open elsewhere."""
-    centers, prices = clusters.centers.copy(), clusters.prices.copy()
-    columns, sources, count = np.arange(len(centers)), [clusters.shares], len(centers)
-    for region, part in zip(regions, parts, strict=True):
-        if not np.isin(part.centers, np.delete(centers, region)).any():
-            centers[region] = part.centers
-            prices[region] = part.prices
-            columns[region] = count + np.arange(len(region))
-            sources.append(part.shares)
-            count += len(region)
-    return Clusters(centers, sparse.hstack(sources, format="csc")[:, columns], prices)
-
-
-def _improve(instance: Instance, region: Clusters, seed: list[int]) -> Clusters:
-    """The region with better centres of the same colours, or as it was."""
-    weights = region.shares.sum(axis=1)
-    members = np.flatnonzero(weights)
-    part = derived.on_clients(instance, members, weights[members])
-    part.k = len(region.centers)
-    colors = instance.facility_codes[region.centers]
-    part.fewest = part.most = np.bincount(colors, minlength=len(instance.most))
+def _improve(instance: Instance, now: Clusters, region: np.ndarray, seed: Any) -> Clusters | None:
+    """Better centres of the same colours for the region, if any are found."""
+    old, shares = now.centers[region], now.shares[:, region]
+    members = np.flatnonzero(shares.sum(axis=1))
+    part = derived.on_clients(instance, members, shares.sum(axis=1)[members])
+    part.k = len(old)
+    part.fewest = part.most = np.bincount(instance.facility_codes[old], minlength=len(part.most))
 
     sample = draw_sample(part, TUNING.region.clients, np.random.default_rng(seed), fair=True)
-    prices = region.prices[:, sample.cells]
-    facilities = shortlist(part, sample, region.centers, prices, TUNING.region.keep)
+    prices = now.prices[region][:, sample.cells]
+    facilities = shortlist(part, sample, old, prices, TUNING.region.keep)
     sketch = make_sketch(part, sample, facilities, TUNING.region.bundles)
-    centers = explore(sketch, region.centers, seed, TUNING.region).centers
-    if set(centers) == set(region.centers):
-        return region
-    try:
-        found = fair_assignment(part, centers)
-    except ArithmeticError:  # a region right on a bound can be past it by a rounding error
-        return region
-    before = (region.shares[members] * part.distances(region.centers).T).sum()
-    if found.cost >= before * (1 - 1e-9):
-        return region
-    rows, columns = found.shares.nonzero()
-    entries = found.shares.data, (members[rows], columns)
-    return Clusters(centers, sparse.csc_array(entries, region.shares.shape), found.prices)
+    centers = explore(sketch, old, seed, TUNING.region).centers
+    with suppress(ArithmeticError):  # a region right on a bound can be past it by a rounding error
+        found = set(centers) != set(old) and fair_assignment(part, centers)
+        if found and found.cost < (shares[members] * part.distances(old).T).sum() * (1 - 1e-9):
+            rows, columns = found.shares.nonzero()
+            entries = found.shares.data, (members[rows], region[columns])
+            return Clusters(centers, sparse.csc_array(entries, now.shares.shape), found.prices)
+    return None

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from dfk.instance import Instance
-from dfk.instance.derived import on_clients, without_limit
+from dfk.instance.derived import changed, on_clients
 from dfk.methods.search.swaps import Sites
 from dfk.methods.search.tuning import TUNING
 from dfk.solution.assignment.lp import Rules, break_ties, bundle_sums, facility_rules, group_starts
@@ -35,6 +35,10 @@ class Sketch(NamedTuple):
     costs: Costs
     sites: Sites
     by_bundle: np.ndarray  # the distances, transposed and in single precision
+
+    def cluster_costs(self, flow: np.ndarray) -> np.ndarray:
+        """What each cluster would cost at each facility."""
+        return (sparse.csc_array(flow.astype(np.float32)) @ self.by_bundle).astype(float)
 
 
 def groups_kept(instance: Instance, k: int) -> int:
@@ -120,7 +124,7 @@ def _bundle(instance: Instance, sample: Sample, facilities: np.ndarray, bundles:
     if count <= bundles:
         return np.arange(count)
     landmarks = facilities[np.linspace(0, len(facilities) - 1, TUNING.landmarks).astype(int)]
-    profile = np.ascontiguousarray(without_limit(instance).distances(landmarks, sample.clients).T)
+    profile = changed(instance, max_distance=None).distances(landmarks, sample.clients).T.copy()
     profile -= TUNING.shared_distance * profile.mean(axis=1, keepdims=True)
     squares, bundle, rows = profile**2, sample.groups.copy(), np.arange(count)
     while (made := bundle.max() + 1) < bundles:
@@ -194,13 +198,6 @@ def _around(
     depth = min(depth, len(facilities))
     within = np.flatnonzero(reach <= np.partition(reach, depth - 1)[depth - 1])
     nearest_first = within[np.argsort(reach[within], kind="stable")]
-    count = TUNING.shortlist_priced * keep // (1 + colors)
-    return facilities[nearest_first[_thinning(depth, count)]]
-
-
-def _thinning(depth: int, count: int) -> np.ndarray:
-    """About `count` ranks below `depth`, ever further apart."""
-    log_depth = 0.7 * depth.bit_length()  # a true logarithm's last bit can vary with the processor
-    ratio = 1 + log_depth / max(count, 1)
-    ranks = np.cumprod(np.full(2 * count + 1, ratio)).astype(np.int64) - 1
-    return np.unique(np.r_[0, ranks[ranks < depth]])
+    count = 1 + TUNING.shortlist_priced * keep // (1 + colors)
+    ranks = np.arange(count) + np.arange(count) ** 3 * max(depth - count, 0) // count**3
+    return facilities[nearest_first[ranks[ranks < depth]]]

@@ -12,7 +12,6 @@ import numpy as np
 
 from dfk.instance import Instance
 from dfk.methods.search.sketch import Sample, Sketch, draw_candidates, draw_sample, make_sketch
-from dfk.methods.search.swaps import cluster_costs
 from dfk.methods.search.tuning import TUNING
 from dfk.methods.search.walk import Walk, match_centers
 from dfk.solution import Solution
@@ -65,12 +64,11 @@ def strict_search(solution: Solution, seed: int) -> Solution:
     if too_wide or merged or len(instance.attributes) > 1 or k == 1 or near_the_lp:
         found = strict.improve_sizes(first, near)
     else:
-        centers, sizes = _walk(first, sample, rng)
+        found, (centers, sizes) = first, _walk(first, sample, rng)
         moved = rounded(instance, centers, solution.method)
         walked = strict.fill_clusters(moved, sizes[:, None])
-        found, near = min(
-            (first, near), (walked, moved), key=lambda x: _score(x[0].cost, x[0].sizes)
-        )
+        if _score(walked.cost, walked.sizes) < _score(first.cost, first.sizes):
+            found, near = walked, moved
         found = strict.improve_sizes(found, near, rounds=1)
     notes = first.notes if len(found.idle) == len(first.idle) else solution.notes
     proof: Any = {"lower_bound": solution.lower_bound, "certificate": solution.certificate}
@@ -151,7 +149,7 @@ class SizeWalk(Walk):
         return seating
 
     def _recentered(self, seating: Seating) -> np.ndarray:
-        costs = cluster_costs(self.sketch.by_bundle, seating.flow)
+        costs = self.sketch.cluster_costs(seating.flow)
         sizes = seating.sizes[:, None]
         costs += ((sizes < self.floors) | (sizes > self.capacities)) * (self.k * costs.max() + 1)
         self.work += self.costs.distances.size + TUNING.call_work

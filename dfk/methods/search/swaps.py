@@ -60,7 +60,17 @@ def descend(
     which stops at about `budget`.
     """
     k, n = len(state.centers), len(costs.weights)
-    market = _allocate(costs, sites, k)
+    market = _Market(
+        prices=np.zeros((k, costs.rows.shape[1])),
+        first=np.zeros(n),
+        second=np.zeros(n),
+        home=np.zeros(n, np.int64),
+        loss=np.zeros(k),
+        have=np.zeros(len(sites.most), np.int64),
+        change=np.zeros(k),
+        offers=np.zeros(n),
+        tempted=np.zeros(n, np.int64),
+    )
     trial = State(0.0, state.centers.copy(), state.duals.copy(), np.zeros((k, n)))
     limits = state.duals.copy()
     noise = _take_stock(costs, sites, state, market)
@@ -93,22 +103,6 @@ def descend(
             work += n * k
             break
     return value, work
-
-
-@jit
-def _allocate(costs: Costs, sites: Sites, k: int) -> _Market:
-    n = len(costs.weights)
-    return _Market(
-        prices=np.zeros((k, costs.rows.shape[1])),
-        first=np.zeros(n),
-        second=np.zeros(n),
-        home=np.zeros(n, np.int64),
-        loss=np.zeros(k),
-        have=np.zeros(len(sites.most), np.int64),
-        change=np.zeros(k),
-        offers=np.zeros(n),
-        tempted=np.zeros(n, np.int64),
-    )
 
 
 @step
@@ -219,16 +213,3 @@ def _accept(trial: State, state: State) -> None:
         state.centers[i] = trial.centers[i]
         for q in range(state.duals.shape[1]):
             state.duals[i, q] = trial.duals[i, q]
-
-
-@jit
-def cluster_costs(by_bundle: np.ndarray, flow: np.ndarray) -> np.ndarray:
-    """flow @ by_bundle, for a sparse flow: what each cluster would cost at each facility."""
-    costs = np.zeros((len(flow), by_bundle.shape[1]))
-    for j in range(len(by_bundle)):
-        for i in range(len(flow)):
-            amount = flow[i, j]
-            if amount > 0:
-                for f in range(by_bundle.shape[1]):
-                    costs[i, f] += amount * by_bundle[j, f]
-    return costs

@@ -11,7 +11,7 @@ class Level(NamedTuple):
 
     clients: int  # sampled; more estimate a cost better
     bundles: int  # of neighbours, into which those are merged; more tell close centres apart
-    keep: int  # candidates around each centre of the level before; more reach further
+    keep: int  # candidates for each centre, around it after the first level; more reach further
     starts: int  # more escape a poor local optimum
     budget: float  # work for each start
     patience: int  # kicks in a row that may fail, for each centre
@@ -24,20 +24,20 @@ class Tuning(NamedTuple):
     # Small instances are searched whole. Others go through levels, from coarse to fine.
     whole_pairs: int = 40_000_000  # clients × facilities; above this the table is too large
     whole_pairs_each: int = 100_000  # for each centre; above this, levels are quicker
-    whole: Level = Level(10_000, 10_000, keep=0, starts=1, budget=1e8, patience=3, dives=2)
-    whole_fair: Level = Level(10_000, 10_000, keep=0, starts=1, budget=1e9, patience=6)
+    whole: Level = Level(10_000, 10_000, keep=10**5, starts=1, budget=1e8, patience=3, dives=2)
+    whole_fair: Level = Level(10_000, 10_000, keep=10**5, starts=1, budget=1e9, patience=6)
     nearest: tuple[Level, ...] = (
-        Level(clients=10_000, bundles=1_000, keep=0, starts=3, budget=5e7, patience=1),
+        Level(clients=10_000, bundles=1_000, keep=10, starts=3, budget=5e7, patience=1),
         Level(clients=50_000, bundles=4_000, keep=3, starts=3, budget=5e7, patience=0),
         Level(clients=100_000, bundles=50_000, keep=8, starts=1, budget=3e8, patience=0),
     )
     nearest_of_many: tuple[Level, ...] = (
-        Level(clients=10_000, bundles=1_000, keep=0, starts=2, budget=1e8, patience=0),
+        Level(clients=10_000, bundles=1_000, keep=10, starts=2, budget=1e8, patience=0),
         Level(clients=50_000, bundles=6_000, keep=2, starts=1, budget=1e8, patience=0, dives=1),
         Level(clients=100_000, bundles=12_000, keep=6, starts=1, budget=2e8, patience=0),
     )
     fair: tuple[Level, ...] = (
-        Level(clients=10_000, bundles=1_000, keep=0, starts=8, budget=3e8, patience=4),
+        Level(clients=10_000, bundles=1_000, keep=10, starts=8, budget=3e8, patience=4),
         Level(clients=50_000, bundles=8_000, keep=4, starts=5, budget=6e8, patience=3),
         Level(clients=200_000, bundles=50_000, keep=12, starts=1, budget=1.5e9, patience=0),
     )
@@ -59,8 +59,9 @@ class Tuning(NamedTuple):
     effort_clients: tuple[int, int] = 1_000, 10_000  # between these it grows with the clients
 
     # Sketches.
-    candidates: int = 1_000  # facilities in a first sketch; a pass of swaps reads them all
-    candidates_each: int = 10  # at least, for each centre
+    candidates: int = (
+        1_000  # facilities in a first sketch, at least; a pass of swaps reads them all
+    )
     oversampling: int = 30  # drawn for each candidate; more find small remote clusters
     group_sample: int = 200  # clients of each group at least, or its prices are noise
     max_duals: int = 300  # past this the rarest groups are merged, for a quicker LP

@@ -11,7 +11,7 @@ from dfk.instance import Instance
 from dfk.instance.constraints import Colors, fitting
 from dfk.methods.search.dive import dives
 from dfk.methods.search.sketch import Sketch
-from dfk.methods.search.swaps import State, cluster_costs, descend
+from dfk.methods.search.swaps import State, descend
 from dfk.methods.search.tuning import TUNING, Level
 from dfk.solution.assignment.lp import Rules
 from dfk.solution.assignment.simplex import run_simplex
@@ -144,7 +144,7 @@ class Walk:
 
     def recenter(self, state: State) -> State:
         """Keep the clusters and choose all centres afresh, which can pass colours between them."""
-        costs = cluster_costs(self.sketch.by_bundle, state.flow)
+        costs = self.sketch.cluster_costs(state.flow)
         if np.ptp(self.sites.spare, axis=0).any():
             centers = self.make_room(costs, state.flow.sum(axis=1))
         else:

@@ -8,17 +8,13 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+Array = np.ndarray
 MORE_ARCS = 3  # a client, each round
 
 
 def solve_by_columns(
-    distances: np.ndarray,
-    weights: np.ndarray,
-    groups: np.ndarray,
-    rows: np.ndarray,
-    limits: np.ndarray,
-    wanted: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray] | None:
+    distances: Array, weights: Array, groups: Array, rows: Array, limits: Array, wanted: Array
+) -> tuple[Array, Array] | None:
     """The optimal flow (centres × clients) and the rules' duals, or None if HiGHS fails.
 
     `wanted` marks the arcs to start with.
@@ -60,7 +56,7 @@ def solve_by_columns(
 
 
 def _without_arcs(
-    costs: np.ndarray, weights: np.ndarray, groups: np.ndarray, rows: np.ndarray, limits: np.ndarray
+    costs: Array, weights: Array, groups: Array, rows: Array, limits: Array
 ) -> highspy.Highs:
     """Rows: clients served, counts defined, rules, sizes defined, and for each group a detour.
 
@@ -99,7 +95,7 @@ def _without_arcs(
     return model
 
 
-def mark_least(values: np.ndarray, count: int) -> np.ndarray:
+def mark_least(values: Array, count: int) -> Array:
     """Marks the `count` least of each column. Ties go to the first."""
     marked, values = np.zeros(values.shape, dtype=bool), values.copy()
     for _ in range(count):

@@ -19,6 +19,7 @@ from dfk.solution.assignment.columns import mark_least, solve_by_columns
 from dfk.solution.assignment.simplex import Costs, run_simplex
 from dfk.support.kernels import jit
 
+Array = np.ndarray
 MAX_GAP = 1e-6  # between every run's cost and its lower bound, relative to the cost
 DENSE_LIMIT = 250  # duals; the dense basis grows with their square, so HiGHS takes more
 MANY_CLIENTS, WIDE = 5_000, 1_500  # on so many, the simplex's long steps pay up to this many duals
@@ -32,10 +33,10 @@ ROUGH_STEP = 0.03  # the first step of those prices, as a part of the distances'
 class Rules(NamedTuple):
     """The constraints `rows @ counts[i] <= limits[i]` on each cluster's group counts."""
 
-    rows: np.ndarray
-    limits: np.ndarray
+    rows: Array
+    limits: Array
 
-    def prices(self, duals: np.ndarray) -> np.ndarray:
+    def prices(self, duals: Array) -> Array:
         """duals @ rows, but not by BLAS, whose last bits depend on the processor."""
         return sparse.csr_array(duals) @ self.rows
 
@@ -45,12 +46,12 @@ class Fractional(NamedTuple):
 
     shares: sparse.csr_array
     cost: float
-    prices: np.ndarray
+    prices: Array
     bound: float
-    duals: np.ndarray
+    duals: Array
 
 
-def share_rows(instance: Instance, bounded: np.ndarray | bool = True) -> np.ndarray:
+def share_rows(instance: Instance, bounded: Array | bool = True) -> Array:
     """Constraints (2) and (3) as `rows @ group counts <= 0`, less those that cannot bind.
 
     Groups that are not `bounded` get none.
@@ -67,7 +68,7 @@ def share_rows(instance: Instance, bounded: np.ndarray | bool = True) -> np.ndar
     return np.vstack(parts)
 
 
-def group_rules(instance: Instance, bounded: np.ndarray | bool = True) -> Rules:
+def group_rules(instance: Instance, bounded: Array | bool = True) -> Rules:
     """The shares and the sizes as rules on the groups' counts, with limits for each facility."""
     rows, size = share_rows(instance, bounded), instance.attribute_of == 0
     limits = np.broadcast_to(0.0, (instance.n_facilities, len(rows)))
@@ -78,13 +79,13 @@ def group_rules(instance: Instance, bounded: np.ndarray | bool = True) -> Rules:
     return Rules(rows, limits)
 
 
-def facility_rules(instance: Instance, bounded: np.ndarray | bool = True) -> Rules:
+def facility_rules(instance: Instance, bounded: Array | bool = True) -> Rules:
     """The same rules on the cells' counts. The solvers know only cells, and call them groups."""
     rows, limits = group_rules(instance, bounded)
     return Rules(rows @ instance.members, limits)
 
 
-def group_prices(instance: Instance, fractional: Fractional) -> np.ndarray:
+def group_prices(instance: Instance, fractional: Fractional) -> Array:
     """k × groups. A client's price at a centre is the sum of its groups'."""
     return group_rules(instance).prices(fractional.duals)
 
@@ -95,7 +96,7 @@ def is_wide(instance: Instance) -> bool:
 
 
 def fair_assignment(
-    instance: Instance, centers: np.ndarray, distances: np.ndarray | None = None
+    instance: Instance, centers: Array, distances: Array | None = None
 ) -> Fractional:
     """The instance's assignment LP for these centres, at their k × n `distances` if given."""
     rows, limits = facility_rules(instance)
@@ -103,7 +104,7 @@ def fair_assignment(
     return solve_lp(instance, distances, Rules(rows, limits[centers]))
 
 
-def solve_lp(instance: Instance, distances: np.ndarray, rules: Rules) -> Fractional:
+def solve_lp(instance: Instance, distances: Array, rules: Rules) -> Fractional:
     """Solve the LP under any rules. Its cost is infinite if it needs a forbidden pair."""
 
     def attempt(ceiling: float) -> Attempt:
@@ -117,14 +118,12 @@ def solve_lp(instance: Instance, distances: np.ndarray, rules: Rules) -> Fractio
     return best.answer._replace(cost=best.cost, bound=last.answer.bound)
 
 
-def _cost(shares: sparse.csr_array, distances: np.ndarray) -> float:
+def _cost(shares: sparse.csr_array, distances: Array) -> float:
     clients, centers = shares.nonzero()
     return float((shares.data * distances[centers, clients]).sum())
 
 
-def _solve(
-    distances: np.ndarray, groups: np.ndarray, weights: np.ndarray, rules: Rules
-) -> Fractional:
+def _solve(distances: Array, groups: Array, weights: Array, rules: Rules) -> Fractional:
     """Raises unless the duality gap is at most `MAX_GAP`."""
     if not weights.all():
         present = np.flatnonzero(weights)
@@ -143,12 +142,12 @@ def _solve(
     )
 
 
-def group_starts(groups: np.ndarray, m: int) -> np.ndarray:
+def group_starts(groups: Array, m: int) -> Array:
     """Where each of m groups begins in a sorted array, in the form `dual_simplex` takes."""
     return np.searchsorted(groups, np.arange(m + 1)).astype(np.uint64)
 
 
-def break_ties(distances: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def break_ties(distances: Array, weights: Array) -> Array:
     """Add fixed noise in place, too small to matter to the total, lest the simplex stall."""
     scale = np.average(distances.min(axis=0), weights=weights)
     scale = scale or distances.min(initial=1, where=distances > 0) / weights.sum()
@@ -158,11 +157,7 @@ def break_ties(distances: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 
 def _refine(
-    distances: np.ndarray,
-    groups: np.ndarray,
-    weights: np.ndarray,
-    rules: Rules,
-    solver: Callable[..., Any],
+    distances: Array, groups: Array, weights: Array, rules: Rules, solver: Callable[..., Any]
 ) -> Fractional | None:
     k = len(distances)
     duals = np.zeros(rules.limits.shape)
@@ -173,7 +168,7 @@ def _refine(
         bundles, owner = order.argsort(), groups[order]
     count = 0
     while True:
-        keys, bundles = _renumber(bundles * k + choice)  # stays sorted by group
+        keys, bundles = np.unique(bundles * k + choice, return_inverse=True)  # sorted by group
         owner = owner[keys // k]
         loads = np.bincount(bundles, weights)
         means = np.zeros((k, len(keys)))
@@ -192,16 +187,8 @@ def _refine(
     return Fractional(shares, _cost(shares, distances), prices, max(float(bound), 0.0), duals)
 
 
-def _renumber(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """`np.unique` with its inverse, in linear time for small whole numbers."""
-    present = np.bincount(keys) > 0
-    return np.flatnonzero(present), (np.cumsum(present) - 1)[keys]
-
-
 @jit
-def _preferences(
-    distances: np.ndarray, groups: np.ndarray, prices: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def _preferences(distances: Array, groups: Array, prices: Array) -> tuple[Array, Array]:
     """Each client's centre of least distance plus price, and that least value."""
     choice, least = np.zeros(len(groups), np.int64), np.full(len(groups), np.inf)
     for i in range(len(distances)):
@@ -214,9 +201,7 @@ def _preferences(
 
 
 @jit
-def bundle_sums(
-    distances: np.ndarray, weights: np.ndarray, bundles: np.ndarray, sums: np.ndarray
-) -> None:
+def bundle_sums(distances: Array, weights: Array, bundles: Array, sums: Array) -> None:
     """Add each row's weighted distances into `sums`, by the clients' bundles."""
     for i in range(len(distances)):
         for j in range(len(bundles)):
@@ -224,8 +209,8 @@ def bundle_sums(
 
 
 def _by_simplex(
-    means: np.ndarray, weights: np.ndarray, groups: np.ndarray, rules: Rules, duals: np.ndarray
-) -> np.ndarray | None:
+    means: Array, weights: Array, groups: Array, rules: Rules, duals: Array
+) -> Array | None:
     """The bundles' optimal flow, or None if it failed. `duals` is the start and is updated."""
     m = rules.rows.shape[1]
     costs = Costs(break_ties(means.copy(), weights), weights, group_starts(groups, m), rules.rows)
@@ -239,8 +224,8 @@ def _by_simplex(
 
 
 def _by_highs(
-    means: np.ndarray, weights: np.ndarray, groups: np.ndarray, rules: Rules, duals: np.ndarray
-) -> np.ndarray | None:
+    means: Array, weights: Array, groups: Array, rules: Rules, duals: Array
+) -> Array | None:
     """As `_by_simplex`, but from no start."""
     arcs = _likely_arcs(means, weights, groups, rules)
     solved = solve_by_columns(means, weights, groups, rules.rows, rules.limits, arcs)
@@ -250,9 +235,7 @@ def _by_highs(
     return flow
 
 
-def _likely_arcs(
-    distances: np.ndarray, weights: np.ndarray, groups: np.ndarray, rules: Rules
-) -> np.ndarray:
+def _likely_arcs(distances: Array, weights: Array, groups: Array, rules: Rules) -> Array:
     """Each client's best few centres under rough prices.
 
     Among many centres, prices build up over long chains, which short steps never find. So the LP
@@ -274,9 +257,7 @@ def _likely_arcs(
     return mark_least(offers, FIRST_ARCS)
 
 
-def _rough_prices(
-    distances: np.ndarray, weights: np.ndarray, groups: np.ndarray, rules: Rules
-) -> np.ndarray:
+def _rough_prices(distances: Array, weights: Array, groups: Array, rules: Rules) -> Array:
     """Prices near the optimal ones, by ever shorter steps against the rules that are broken."""
     k, m = len(distances), rules.rows.shape[1]
     duals, prices = np.zeros(rules.limits.shape), np.zeros((k, m))
@@ -293,7 +274,7 @@ def _rough_prices(
     return prices
 
 
-def _deal(flow: np.ndarray, bundles: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
+def _deal(flow: Array, bundles: Array, weights: Array) -> sparse.csr_array:
     """Deal each bundle's members out along its flows, so that few clients are split."""
     noise = 1e-9 * min(weights.min(), 1) + 1e-13 * weights.sum()
     flow = np.where(flow > 1e-12 * flow.sum(axis=0), flow, 0)
@@ -311,9 +292,7 @@ def _deal(flow: np.ndarray, bundles: np.ndarray, weights: np.ndarray) -> sparse.
     return sparse.csr_array((amounts, (clients, centers)), shape=(len(bundles), len(flow)))
 
 
-def _overlaps(
-    weights: np.ndarray, flows: np.ndarray, noise: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _overlaps(weights: Array, flows: Array, noise: float) -> tuple[Array, Array, Array]:
     """Lay the clients end to end, and the flows likewise: each overlap, its client and its flow."""
     centers = np.flatnonzero(flows)
     client_ends = np.cumsum(weights)
@@ -328,7 +307,7 @@ def _overlaps(
     order = np.argsort(ends, kind="stable")
     amounts = np.diff(ends[order], prepend=0)
     closes_client = order < len(client_ends)
-    client: np.ndarray = np.cumsum(closes_client) - closes_client
+    client: Array = np.cumsum(closes_client) - closes_client
     flow = np.arange(len(order)) - client
 
     whole_client = closes_client & np.append(True, closes_client[:-1])

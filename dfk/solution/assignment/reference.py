@@ -6,14 +6,10 @@ import numpy as np
 from dfk.instance import Instance
 
 
-def group_weights(instance: Instance) -> np.ndarray:
-    """Clients × groups: each client's weight, in the columns of its groups."""
-    return instance.members.T[instance.client_codes] * instance.weights[:, None]
-
-
 def fairness_constraints(instance: Instance, x: cp.Variable) -> list[cp.Constraint]:
     """Constraints (1)–(3), where x[i, j] is the part of client j that centre i serves."""
-    counts = x @ group_weights(instance)
+    in_group = instance.members.T[instance.client_codes]
+    counts = x @ (in_group * instance.weights[:, None])
     sizes = x @ instance.weights[:, None]
     return [
         cp.sum(x, axis=0) == 1,  # (1)

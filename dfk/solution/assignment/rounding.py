@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -59,10 +60,10 @@ def round_assignment(
     clients, centers = (index[split] for index in shares.nonzero())
     cells = instance.client_codes[clients]
     groups = [instance.members[each].argmax(axis=0)[cells] for each in instance.attributes]
-    counts = [
-        centers * len(instance.cell_sizes) + each for each in ([cells] if by_cell else groups)
-    ]
-    passes = [_passes(node) for node in (clients, *counts, centers)]
+    groups = [cells] if by_cell else groups
+    counts = [centers * len(instance.cell_sizes) + each for each in groups]
+    layers = (np.unique(layer, return_inverse=True) for layer in (clients, *counts, centers))
+    passes = [adding(node_of, len(distinct)) for distinct, node_of in layers]
     nodes = sparse.vstack(passes, format="csr")
     load, noise = nodes @ (shares.data - portions.data)[split], 1e-6 + 1e-13 * instance.total
     low, high = np.floor(load + noise), np.ceil(load - noise)
@@ -85,7 +86,7 @@ def round_assignment(
     return portions
 
 
-def _passes(nodes: np.ndarray) -> sparse.csr_array:
-    """Nodes × arcs: which of the distinct `nodes` each arc passes."""
-    _, row = np.unique(nodes, return_inverse=True)
-    return sparse.csr_array((np.ones(len(row)), (row, np.arange(len(row)))))
+def adding(owners: np.ndarray, count: int, values: Any = 1.0) -> sparse.csr_array:
+    """The matrix that adds each entry of a vector, times its value, into its owner's row."""
+    entries = np.broadcast_to(values, len(owners)), (owners, np.arange(len(owners)))
+    return sparse.csr_array(entries, shape=(count, len(owners)))

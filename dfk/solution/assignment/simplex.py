@@ -22,6 +22,7 @@ import numpy as np
 
 from dfk.support.kernels import jit, step
 
+Array = np.ndarray
 OPTIMAL, CUT_OFF, STALLED = 0, 1, 2
 NONE = -1
 PIVOTS = 60  # for each dual; a run that needs more is taken to be cycling
@@ -34,44 +35,44 @@ class Costs(NamedTuple):
     the loops over it vectorise.
     """
 
-    distances: np.ndarray
-    weights: np.ndarray
-    starts: np.ndarray
-    rows: np.ndarray
+    distances: Array
+    weights: Array
+    starts: Array
+    rows: Array
 
 
 class _Point(NamedTuple):
     """Where the method stands: the duals (flat) and their prices, and each client's home."""
 
-    centers: np.ndarray
-    duals: np.ndarray
-    prices: np.ndarray
-    group: np.ndarray
-    home: np.ndarray
-    counts: np.ndarray  # centres × groups, with every client at home
+    centers: Array
+    duals: Array
+    prices: Array
+    group: Array
+    home: Array
+    counts: Array  # centres × groups, with every client at home
 
 
 class _Basis(NamedTuple):
     """Slot s ties `client[s]` to the centre `other[s]`, or has no client and holds that dual."""
 
-    client: np.ndarray
-    other: np.ndarray
-    holder: np.ndarray  # for each dual, the slot that holds it, or NONE
-    ties: np.ndarray  # for each client, how many slots tie it
-    edges: np.ndarray  # duals × slots
-    slopes: np.ndarray  # of L along each edge; for a tie, minus the flow on it
-    scratch: np.ndarray  # a number a slot
+    client: Array
+    other: Array
+    holder: Array  # for each dual, the slot that holds it, or NONE
+    ties: Array  # for each client, how many slots tie it
+    edges: Array  # duals × slots
+    slopes: Array  # of L along each edge; for a tie, minus the flow on it
+    scratch: Array  # a number a slot
 
 
 class _Ray(NamedTuple):
     """The chosen edge: how the duals and prices change along it, and who meets a border when."""
 
-    duals: np.ndarray
-    prices: np.ndarray
-    offer: np.ndarray  # each client's distance plus price at home
-    drift: np.ndarray  # how fast that changes
-    meets: np.ndarray  # how far along another centre first offers as little
-    heap: np.ndarray  # the clients, soonest first
+    duals: Array
+    prices: Array
+    offer: Array  # each client's distance plus price at home
+    drift: Array  # how fast that changes
+    meets: Array  # how far along another centre first offers as little
+    heap: Array  # the clients, soonest first
 
 
 class _Aim(NamedTuple):
@@ -97,17 +98,13 @@ class Solved(NamedTuple):
     """The LP's optimum, which is infinite unless it was reached, with the duals and the flow."""
 
     cost: float
-    duals: np.ndarray
-    flow: np.ndarray
+    duals: Array
+    flow: Array
     work: float  # in array elements
 
 
 def run_simplex(
-    costs: Costs,
-    centers: np.ndarray,
-    limits: np.ndarray,
-    start: np.ndarray | None = None,
-    cutoff: float = np.inf,
+    costs: Costs, centers: Array, limits: Array, start: Array | None = None, cutoff: float = np.inf
 ) -> Solved:
     """`dual_simplex` for callers in Python, from the duals `start` or from none."""
     duals = np.zeros(limits.shape) if start is None else start.copy()
@@ -118,12 +115,7 @@ def run_simplex(
 
 @jit
 def dual_simplex(
-    costs: Costs,
-    centers: np.ndarray,
-    limits: np.ndarray,
-    duals: np.ndarray,
-    cutoff: float,
-    flow: np.ndarray,
+    costs: Costs, centers: Array, limits: Array, duals: Array, cutoff: float, flow: Array
 ) -> tuple[int, float, float]:
     """Climb L from `duals` (changed in place) until it is optimal or reaches `cutoff`.
 
@@ -159,7 +151,7 @@ def dual_simplex(
 
 
 @step
-def set_prices(duals: np.ndarray, rows: np.ndarray, prices: np.ndarray) -> None:
+def set_prices(duals: Array, rows: Array, prices: Array) -> None:
     """prices = duals @ rows, for a flat array of duals."""
     for i in range(prices.shape[0]):
         for h in range(prices.shape[1]):
@@ -172,7 +164,7 @@ def set_prices(duals: np.ndarray, rows: np.ndarray, prices: np.ndarray) -> None:
 
 
 @jit
-def _allocate(costs: Costs, centers: np.ndarray, duals: np.ndarray) -> tuple[_Point, _Basis, _Ray]:
+def _allocate(costs: Costs, centers: Array, duals: Array) -> tuple[_Point, _Basis, _Ray]:
     """At first every slot holds its own dual."""
     n, size, shape = len(costs.weights), len(duals), (len(centers), costs.rows.shape[1])
     point = _Point(
@@ -209,7 +201,7 @@ def _allocate(costs: Costs, centers: np.ndarray, duals: np.ndarray) -> tuple[_Po
 
 
 @step
-def _start(costs: Costs, limits: np.ndarray, point: _Point, ray: _Ray) -> tuple[float, float]:
+def _start(costs: Costs, limits: Array, point: _Point, ray: _Ray) -> tuple[float, float]:
     """Send each client to its best offer. Returns L and the total weight."""
     distances, best, home = costs.distances, ray.offer, point.home
     set_prices(point.duals, costs.rows, point.prices)
@@ -235,7 +227,7 @@ def _start(costs: Costs, limits: np.ndarray, point: _Point, ray: _Ray) -> tuple[
 
 
 @step
-def _find_slopes(costs: Costs, limits: np.ndarray, point: _Point, basis: _Basis) -> int:
+def _find_slopes(costs: Costs, limits: Array, point: _Point, basis: _Basis) -> int:
     """The slope of L along each edge, and in `scratch` its squared length.
 
     L's gradient is by how much each rule is broken. Returns the number of duals that are free.
@@ -456,7 +448,7 @@ def _pivot(
 
 
 @step
-def _write_flow(costs: Costs, point: _Point, basis: _Basis, tied: bool, flow: np.ndarray) -> None:
+def _write_flow(costs: Costs, point: _Point, basis: _Basis, tied: bool, flow: Array) -> None:
     """Every client at home, less what its ties carry elsewhere if the basis is optimal."""
     for i in range(len(point.centers)):
         for j in range(len(costs.weights)):

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, LinearConstraint, OptimizeResult, milp
+from scipy.optimize import OptimizeResult, milp
 
 from dfk.instance import Index, Instance
 from dfk.solution import Solution
 from dfk.solution.assignment import counts as arithmetic
 from dfk.solution.assignment.counts import explain_shortage, greedy_counts, most_clusters
 from dfk.solution.assignment.lp import Rules, share_rows, solve_lp
-from dfk.solution.assignment.rounding import round_assignment
+from dfk.solution.assignment.rounding import adding, round_assignment
 from dfk.solution.claims import emptied
 from dfk.support.errors import BudgetError, InfeasibleError
 
@@ -103,12 +103,11 @@ def _fullest_counts(near: Solution, wanted: int) -> tuple[np.ndarray, bool]:
         best = best if (cheap := _cheapest_counts(near, cap)) is None else cheap
     if _in_use(best) >= cap:
         return best, True
-    objective, in_use = np.r_[np.zeros(start.size), -np.ones(instance.k)], (_in_use(best) + 1, cap)
-    result = _count_program(instance, centers, objective, *in_use)
-    better = _fair_counts(instance, result, centers)
+    in_use = _in_use(best) + 1, cap
+    better, result = _count_program(near, in_use, [])
     if better is None:
         if result.status == INFEASIBLE:  # HiGHS's presolve can err, so check without it
-            result = _count_program(instance, centers, objective, *in_use, presolve=False)
+            _, result = _count_program(near, in_use, [], presolve=False)
         return best, result.status == INFEASIBLE
     # The program sees no difference between clusters of equal limits, so match the LP's by size.
     limits = instance.spare(centers).T
@@ -120,25 +119,8 @@ def _fullest_counts(near: Solution, wanted: int) -> tuple[np.ndarray, bool]:
 
 def _cheapest_counts(near: Solution, used: int) -> np.ndarray | None:
     """Fair counts that are cheap to reach from `near`, with `used` clusters or more in use."""
-    instance, now = near.instance, near.cell_counts.ravel()
-    k, cells = instance.k, len(now)
-    pieces = _moves(near)
-    if not pieces:
-        return None
-    source, target, costs, lengths = map(np.array, zip(*pieces, strict=True))
-    leaves, enters = (
-        sparse.csr_array((np.ones(len(end)), (end, np.arange(len(end)))), shape=(cells, len(end)))
-        for end in (source, target)
-    )
-    moves = [
-        LinearConstraint(sparse.hstack([sparse.eye(cells, cells + k), leaves - enters]), now, now),
-        LinearConstraint(sparse.hstack([sparse.csr_array((cells, cells + k)), leaves]), 0, now),
-    ]
-    # The counts sum to the total, so this adds the present cost and the gap is relative to all.
-    unit = (near.cost or np.abs(costs).max() or 1) / max(1e4, instance.total / 100)
-    objective = np.r_[np.full(cells, near.cost / instance.total), np.zeros(k), costs] / unit
-    result = _count_program(instance, near.centers, objective, used, k, (moves, lengths, source))
-    counts = _fair_counts(instance, result, near.centers)
+    moves = _moves(near)
+    counts = _count_program(near, (used, near.instance.k), moves)[0] if moves else None
     return counts if counts is not None and _in_use(counts) >= used else None
 
 
@@ -177,79 +159,68 @@ def _mean_costs(extra: np.ndarray, people: np.ndarray, marks: np.ndarray) -> np.
 
 
 def _count_program(
-    instance: Instance,
-    centers: np.ndarray,
-    objective: np.ndarray,
-    fewest: int,
-    most: int,
-    moves: tuple[list[LinearConstraint], Any, Any] = ([], [], []),
-    presolve: bool = True,
-) -> OptimizeResult:
-    """Minimise over fair whole counts, a flag for each cluster in use, and any `moves`.
+    near: Solution, in_use: tuple[int, int], moves: list[Any], presolve: bool = True
+) -> tuple[np.ndarray | None, OptimizeResult]:
+    """Fair counts with so many clusters `in_use`: the cheapest by `moves`, or else the fullest.
 
-    Those are further variables, given by their constraints, their limits and their cells. A very
-    large group is counted in larger units, which need not be whole.
+    The variables are the counts, a flag for each cluster in use, and the people who make each
+    move. A very large group is counted in larger units, which need not be whole.
     """
-    k, m, (size, needs) = (
-        instance.k,
-        len(instance.cell_sizes),
-        arithmetic.smallest_cluster(instance),
-    )
-    more, lengths, cells = moves
-    limits = np.r_[np.tile(instance.cell_sizes, k), np.ones(k), lengths]
-    of_cell = np.tile(arithmetic.units(instance.cell_sizes), k)
-    unit = np.r_[of_cell, np.ones(k), of_cell[cells]]
+    instance, centers, now = near.instance, near.centers, near.cell_counts.ravel()
+    (k, m), (size, needs) = near.cell_counts.shape, arithmetic.smallest_cluster(instance)
+    source, target, costs, lengths = np.reshape(moves, (-1, 4)).T
+    leaves, enters = (adding(end.astype(int), k * m) for end in (source, target))
+    of_count = np.tile(arithmetic.units(instance.cell_sizes), k)
     each, shares = sparse.eye(k), share_rows(instance) @ instance.members
+    sizes, totals = sparse.kron(each, np.ones((1, m))), sparse.kron(np.ones((1, k)), sparse.eye(m))
     # Counts that are not whole get rounded, so moves keep a margin, which no proof relies on.
-    margin = np.tile(np.abs(shares) @ (of_cell[:m] > 1), k) * k * bool(more)
-
-    def rule(on_counts: object, on_flags: object, low: object, high: object) -> LinearConstraint:
-        rows = sparse.block_array([[on_counts, on_flags]], format="csr")
-        rows.resize(rows.shape[0], len(objective))
-        return LinearConstraint(rows, low, high)
-
-    sizes, totals = sparse.kron(each, np.ones((1, m))), instance.cell_sizes
-    constraints = [
-        rule(sparse.kron(each, 1e3 * shares), None, -np.inf, -1e3 * margin),  # past its tolerance
-        rule(sparse.kron(np.ones((1, k)), sparse.eye(m)), None, totals, totals),
-        rule(sizes, -size * each, 0, np.inf),
-        rule(sparse.kron(each, instance.members), -sparse.kron(each, needs[:, None]), 0, np.inf),
-        rule(sparse.csr_array((1, k * m)), sparse.csr_array(np.ones((1, k))), fewest, most),
+    margin = np.tile(np.abs(shares) @ (of_count[:m] > 1), k) * k * bool(moves)
+    rules: list[Any] = [  # the entries on the counts, the flags and the moves; the least; the most
+        ([sparse.kron(each, 1e3 * shares), None, None], -np.inf, -1e3 * margin),  # past tolerance
+        ([totals, None, None], instance.cell_sizes, instance.cell_sizes),
+        ([sizes, -size * each, None], 0, np.inf),
+        (
+            [sparse.kron(each, instance.members), -sparse.kron(each, needs[:, None]), None],
+            0,
+            np.inf,
+        ),
+        ([None, sparse.csr_array(np.ones((1, k))), None], *in_use),
+        ([sizes, None, None], instance.least_sizes[centers], instance.capacities[centers]),
     ]
-    if instance.capped or instance.least_sizes.any():
-        size_range = instance.least_sizes[centers], instance.capacities[centers]
-        constraints.append(rule(sizes, None, *size_range))
+    objective = np.r_[np.zeros(k * m), -np.ones(k)]
+    if moves:
+        rules.append(([sparse.eye(k * m), None, leaves - enters], now, now))
+        rules.append(([None, None, leaves], 0, now))
+        # The counts sum to the total, so this adds the present cost and the gap is relative to all.
+        objective = np.r_[np.full(k * m, near.cost / instance.total), np.zeros(k), costs]
+        objective /= (near.cost or np.abs(costs).max() or 1) / max(1e4, instance.total / 100)
+
+    unit = np.r_[of_count, np.ones(k), of_count[source.astype(int)]]
     result = milp(
         objective * unit,
-        constraints=[_in_units(each, unit) for each in constraints + more],
-        integrality=(np.arange(len(objective)) < k * m + k) & (unit == 1),
-        bounds=Bounds(0, limits / unit),
+        constraints=_in_units(rules, unit),
+        integrality=(np.arange(len(unit)) < k * m + k) & (unit == 1),
+        bounds=(0, np.r_[np.tile(instance.cell_sizes, k), np.ones(k), lengths] / unit),
         options=BUDGET | {"presolve": presolve},
     )
-    result.x = None if result.x is None else result.x * unit
-    return result
+    if result.x is None:
+        return None, result
+    counts = (result.x * unit)[: k * m].round().astype(np.int64).reshape(k, m)
+    counts[counts.argmax(axis=0), np.arange(m)] += instance.cell_sizes - counts.sum(axis=0)
+    if not arithmetic.is_fair(instance, counts, centers):  # only the tolerances let them pass
+        counts = greedy_counts(instance, counts, _in_use(counts), centers)
+    return counts if counts.any() else None, result
 
 
-def _in_units(constraint: LinearConstraint, unit: np.ndarray) -> LinearConstraint:
-    """The same rows for variables in these units, each with the largest entry that it had."""
-    before = sparse.csr_array(constraint.A)
+def _in_units(rules: list[Any], unit: np.ndarray) -> tuple[Any, ...]:
+    """All rules for variables in these units. Each row keeps the largest entry that it had."""
+    entries, *sides = zip(*rules, strict=True)
+    heights = [max(block.shape[0] for block in row if block is not None) for row in entries]
+    least, most = (np.concatenate([*map(np.broadcast_to, side, heights)]) for side in sides)
+    before = sparse.block_array(entries, format="csr")
     after = before @ sparse.diags_array(unit)
     had, has = (abs(each).max(axis=1).toarray().clip(1e-300) for each in (before, after))
-    shrink = had / has
-    rows = sparse.diags_array(shrink) @ after
-    return LinearConstraint(rows, constraint.lb * shrink, constraint.ub * shrink)
-
-
-def _fair_counts(instance: Instance, result: OptimizeResult, centers: Any) -> np.ndarray | None:
-    """The program's counts or, if only its tolerances let them pass, exactly fair ones nearby."""
-    if result.x is None:
-        return None
-    shape = instance.k, len(instance.cell_sizes)
-    counts = result.x[: shape[0] * shape[1]].round().astype(np.int64).reshape(shape)
-    counts[counts.argmax(axis=0), np.arange(shape[1])] += instance.cell_sizes - counts.sum(axis=0)
-    if not arithmetic.is_fair(instance, counts, centers):
-        counts = greedy_counts(instance, counts, _in_use(counts), centers)
-    return counts if counts.any() else None
+    return sparse.diags_array(had / has) @ after, least * had / has, most * had / has
 
 
 def _in_use(counts: np.ndarray) -> int:
@@ -258,16 +229,11 @@ def _in_use(counts: np.ndarray) -> int:
 
 def impossible(instance: Instance) -> InfeasibleError:
     """The error for an instance whose sizes rule out exact fairness."""
-    remedy = "loosen the sizes" if instance.capped else "set min_size to 0"
-    return InfeasibleError(
-        f"exact fairness with {_sizes_asked(instance)} is proved impossible: "
-        f"{explain_shortage(instance)}, or {remedy}"
-    )
-
-
-def _sizes_asked(instance: Instance) -> str:
     least = instance.least_sizes.max()
     asked = [f"min_size {'up to ' * np.ndim(instance.min_size)}{least:.15g}"] if least else []
-    if instance.capped:
-        asked.append(f"max_size of at most {instance.capacities.max():.15g}")
-    return " and ".join(asked)
+    asked += [f"max_size of at most {instance.capacities.max():.15g}"] if instance.capped else []
+    remedy = "loosen the sizes" if instance.capped else "set min_size to 0"
+    return InfeasibleError(
+        f"exact fairness with {' and '.join(asked)} is proved impossible: "
+        f"{explain_shortage(instance)}, or {remedy}"
+    )
