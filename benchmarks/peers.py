@@ -101,8 +101,9 @@ def pbp(folder: Path) -> Table:
     for instance, optimum in instances.orlib(folder):
         theirs = timed(pbp_pmedian.solve, instance.clients, instance.k, EXACT_SECONDS)
         ours = timed(dfk.solve, instance, "exact", time_limit=EXACT_SECONDS, progress=False)
-        proved = str(theirs.result[3]).lower() == "optimal", ours.result.optimal
-        assert all(np.array([theirs.result[0], ours.result.cost])[list(proved)] == optimum)
+        value, _, _, status, _ = theirs.result
+        proved = status == 0 and round(value) == optimum, ours.result.optimal
+        assert ours.result.cost == optimum or not ours.result.optimal
         runs.append([proved, (theirs.seconds, ours.seconds)])
     proofs, seconds = np.transpose(runs, (1, 0, 2))
     both = seconds[proofs.all(axis=1)]

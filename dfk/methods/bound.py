@@ -11,7 +11,6 @@ but a value counts as a bound only after a pass over all of them.
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -165,8 +164,9 @@ class Relaxation:
         """The bound, once every `worth` holds `sum_negative` for u and the facility's duals."""
         instance, eligible = self.instance, self.instance.eligible
         self.worth[eligible] -= self._rent(eligible)
-        row = partial(instance.distances, clients=self.clients)
-        self._open(eligible, u, refreshes, lambda at: row(eligible[[at]])[0])
+        self._open(
+            eligible, u, refreshes, lambda at: instance.distances(eligible[at], self.clients)
+        )
         prices = np.einsum("fr,rh->fh", self.duals, lp.group_rules(instance).rows)
         # Huge duals can cancel into prices that are not quite feasible, so charge for the prices.
         negative = self.worth[eligible] + self._rent(eligible)
@@ -209,15 +209,17 @@ class Relaxation:
         self.last_chosen[opened] = self.clock
         return (self.weights * u).sum() + total, 1 - served, opened
 
-    def _open(
-        self, facilities: Array, u: Array, refreshes: int, row: Callable[[int], Array]
-    ) -> tuple[Array, float, Array]:
+    def _open(self, facilities: Array, u: Array, refreshes: int, read: Callable[..., Array]) -> Any:
         """The k facilities of least worth within the quotas, that worth, and whom they serve.
 
         A worth from old duals is too low, if anything. So the total is a bound at every turn, and
         exact once all k are fresh. Duplicate facilities could put that off for long, hence the cap.
         """
         instance = self.instance
+        if not len(self.rows):  # then every worth is exact
+            least = _least(instance, self.worth[facilities], facilities)
+            terms = np.minimum(read(least) - u, 0)
+            return facilities[least], (terms * self.weights).sum(), (terms < 0).sum(axis=0)
         fresh: dict[int, tuple[Array, Array]] = {}
         while True:
             worth = self.worth[facilities]
@@ -225,7 +227,7 @@ class Relaxation:
             stale = [at for at in chosen if at not in fresh]
             capped = len(fresh) > refreshes * instance.k
             for at in stale:
-                fresh[at] = self._solve(facilities[at], row(at), u)
+                fresh[at] = self._solve(facilities[at], read([at])[0], u)
             if capped or not stale:
                 served = np.zeros(len(u))
                 for at in chosen:

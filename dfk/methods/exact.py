@@ -17,6 +17,7 @@ from dfk.methods.search.algorithm import search
 from dfk.methods.search.strict import made_strict
 from dfk.solution import Solution, claims
 from dfk.solution.assignment.counts import explain_shortage, most_clusters
+from dfk.solution.assignment.lp import facility_rules
 from dfk.solution.assignment.rounding import on_true_costs, rounded
 from dfk.support.errors import BudgetError
 from dfk.support.tasks import Run
@@ -71,7 +72,7 @@ def close_gap(
         best = min(best, _searched(instance, run, strict, best.centers), key=objective)
     seconds_left = time_limit - (time.monotonic() - began)
 
-    floors = _floors(best, run)
+    floors = _floors(best, run, strict)
     lower, deadline = float(floors.min()), time.monotonic() + seconds_left
     room = ROOM * max(1, time_limit / OPTIONS["exact"]["time_limit"].default)
     pairs_each = instance.count_allowed() / instance.n_facilities
@@ -130,15 +131,19 @@ def _searched(instance: Instance, run: Run, strict: bool, start: Any = None) -> 
     return on_true_costs(found, derived.changed(view, ceiling=np.inf)) if view.forbids else found
 
 
-def _floors(best: Solution, run: Run) -> np.ndarray:
+def _floors(best: Solution, run: Run, strict: bool) -> np.ndarray:
     """For each facility, a lower bound on any solution that opens it; infinite if none may."""
-    instance = _finite(best.instance)
+    instance, cost = _finite(best.instance), fair_objective(best, strict)
     floors = np.full(instance.n_facilities, np.inf)
     floors[instance.eligible] = 0
-    if len(instance.eligible) * instance.n_clients > FEW_PAIRS:
-        certificate = bound.climb(instance, best.centers, FLOOR_ROUNDS, run)
-        floors = np.maximum(floors, bound.if_opened(instance, certificate))
-    return floors
+    if len(instance.eligible) * instance.n_clients <= FEW_PAIRS:
+        return floors
+    undivided = instance.whole and (strict or not len(facility_rules(instance).rows))
+    whole = undivided and not (instance.distances(instance.eligible) % 1).any()  # so the optimum is
+    enough = cost - max(0.99 * whole, TOLERANCE * cost / 2)
+    certificate = bound.climb(instance, best.centers, FLOOR_ROUNDS, run, enough=enough)
+    floors = np.maximum(floors, bound.if_opened(instance, certificate))
+    return np.ceil(floors) if whole else floors
 
 
 def _finite(instance: Instance) -> Instance:

@@ -192,7 +192,7 @@ class Climb(Relaxation):
             for tile in (near[part] for part in blocks(len(near), 1, TILE)):
                 some = least[tile[0]] <= radii - prices
                 distances = self.instance.distances(ball[some], self.clients[tile])
-                terms = self.weights[tile], self.crowd.u[tile], np.uint64([0, len(tile)])
+                terms = self.weights[tile], self.crowd.u[tile], np.array([0, len(tile)], np.uint64)
                 sums[some] += sum_negative(distances, *terms, prices[some, None])
         return sums, duals
 

@@ -42,7 +42,8 @@ class Search(NamedTuple):
 def explore(sketch: Sketch, start: np.ndarray | None, seed: list[int], level: Level) -> Found:
     """Settle, then kick and settle again, until the level's budget or patience is spent."""
     walk = Walk(sketch, np.random.default_rng(seed), level.budget)
-    centers = walk.scatter() if start is None else np.searchsorted(sketch.facilities, start)
+    start = walk.rng.choice(sketch.facilities, sketch.k, replace=False) if start is None else start
+    centers = np.searchsorted(sketch.facilities, start)
     best = walk.settle(centers, np.zeros((sketch.k, len(sketch.costs.rows))))
     enough = 0.0
     if level.dives and best.cost > 0:
@@ -90,19 +91,6 @@ class Walk:
         self.quotas = Colors(self.sites.colors, self.sites.fewest, self.sites.most)
         self.plain = len(self.costs.rows) == 0 and np.count_nonzero(self.sites.most) == 1
         self.settled: set[bytes] = set()
-
-    def scatter(self) -> np.ndarray:
-        """Starting centres near clients that are drawn in proportion to their cost so far."""
-        distances, weights = self.costs.distances, self.costs.weights
-        served = np.full(len(weights), distances.max())
-        centers: list[int] = []
-        for _ in range(self.k):
-            odds = weights * served + 1e-300
-            offers = distances[:, self.rng.choice(len(odds), p=odds / odds.sum())].copy()
-            offers[centers] = np.inf
-            centers.append(int(offers.argmin()))
-            served = np.minimum(served, distances[centers[-1]])
-        return np.array(centers)
 
     def kick(self, centers: np.ndarray) -> np.ndarray:
         """Move a few centres anywhere, whatever the colours; `settle` restores the quotas."""
