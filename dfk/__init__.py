@@ -24,16 +24,10 @@ __version__ = "0.1.0"
 __all__ = ["FairKMedian", "Instance", "Solution", "assign", "load", "save", "solve", "verify"]
 __all__ += ["BudgetError", "ClusteringWarning", "InfeasibleError", "baselines", "datasets", "plots"]
 
-_HOMES = {
-    "FairKMedian": "methods.estimator",
-    "Instance": "instance",
-    "Solution": "solution",
-    "assign": "methods.solving",
-    "load": "solution.storage",
-    "save": "solution.storage",
-    "solve": "methods.solving",
-    "verify": "solution.verification",
-}
+_HOMES = {"Instance": "instance", "Solution": "solution", "FairKMedian": "methods.estimator"}
+_HOMES |= {"solve": "methods.solving", "assign": "methods.solving"}
+_HOMES |= {"save": "solution.storage", "load": "solution.storage"}
+_HOMES |= {"verify": "solution.verification"}
 
 sys.meta_path.append(old_paths.OldPaths())
 

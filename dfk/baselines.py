@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 from scipy import sparse
 
-from dfk.instance import Instance, derived
+from dfk.instance import Array, Instance, derived
 from dfk.instance.feasibility import check_plain
 from dfk.methods.paper.algorithm import choose_centers, on_coreset
 from dfk.methods.paper.coreset import Coreset, sample_coreset
@@ -114,7 +114,7 @@ def dickerson(instance: Instance, seed: int = 0, start: Solution | None = None) 
     return rounded(instance, centers, "dickerson").with_portions(sparse.csr_array(dealt))
 
 
-def _places(instance: Instance) -> np.ndarray:
+def _places(instance: Instance) -> Array:
     """For each facility, the client that it is: the heaviest, where a place has one a group."""
     each, rest = divmod(instance.n_clients, instance.n_facilities)
     if rest or (each > 1 and not np.array_equal(instance.clients[::each], instance.facilities)):
@@ -124,8 +124,8 @@ def _places(instance: Instance) -> np.ndarray:
 
 
 def _centers_within(
-    instance: Instance, portions: np.ndarray, reach: np.ndarray, homes: np.ndarray, serves: Any
-) -> np.ndarray:
+    instance: Instance, portions: Array, reach: Array, homes: Array, serves: Any
+) -> Array:
     """A centre for each cluster in `serves`, from outside it only if the quotas leave no choice.
 
     `homes` has each facility's cluster, and `reach` its distance from each cluster's old centre.
@@ -148,7 +148,7 @@ def _centers_within(
     return candidates[match_centers(costs, colors, instance.fewest, instance.most)]
 
 
-def _dealt_out(instance: Instance, portions: np.ndarray, serves: np.ndarray) -> np.ndarray:
+def _dealt_out(instance: Instance, portions: Array, serves: Array) -> Array:
     """Clients × centres: each cluster's people go to its centres in turn, like cards."""
     dealt = np.zeros((instance.n_clients, instance.k))
     by_group = np.argsort(instance.client_codes, kind="stable")

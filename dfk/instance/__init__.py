@@ -1,5 +1,5 @@
 """The problem. Begin with `definition.py`."""
 
-from dfk.instance.definition import Index, Instance
+from dfk.instance.definition import Array, Index, Instance
 
-__all__ = ["Index", "Instance"]
+__all__ = ["Array", "Index", "Instance"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dfk.instance import Instance, metrics
+from dfk.instance import Array, Instance, metrics
 from dfk.support.tasks import blocks
 
 BALL = 512  # facilities, on average; fewer rule out more clients, but each ball reads them all
@@ -10,19 +10,19 @@ BALL = 512  # facilities, on average; fewer rule out more clients, but each ball
 PRUNED = "euclidean", "cityblock", "chebyshev", "minkowski", "seuclidean", "haversine", "gower"
 
 
-def between(instance: Instance, these: np.ndarray, those: np.ndarray) -> np.ndarray:
+def between(instance: Instance, these: Array, those: Array) -> Array:
     """The distances from these facilities to those."""
     points = instance.facilities
     return metrics.pairwise(points[these], points[those], instance.metric, instance.metric_options)
 
 
-def nearest(instance: Instance, these: np.ndarray, among: np.ndarray) -> np.ndarray:
+def nearest(instance: Instance, these: Array, among: Array) -> Array:
     """For each of these facilities, the position of its nearest `among` those."""
     parts = blocks(len(these), len(among))
     return np.concatenate([between(instance, these[part], among).argmin(axis=1) for part in parts])
 
 
-def divide(instance: Instance, facilities: np.ndarray) -> list[np.ndarray]:
+def divide(instance: Instance, facilities: Array) -> list[Array]:
     """The facilities in parts, which go by nearness to their first where the metric is `PRUNED`."""
     cuts = np.arange(8 * BALL, len(facilities), 8 * BALL)  # for memory
     if instance.metric not in PRUNED:
@@ -34,7 +34,7 @@ def divide(instance: Instance, facilities: np.ndarray) -> list[np.ndarray]:
     return np.split(facilities[order], np.union1d(cuts, np.flatnonzero(np.diff(home[order])) + 1))
 
 
-def from_hub(instance: Instance, ball: np.ndarray, clients: np.ndarray) -> tuple[np.ndarray, ...]:
+def from_hub(instance: Instance, ball: Array, clients: Array) -> tuple[Array, ...]:
     """d(c, hub) rounded down, and d(hub, f) rounded up. Their difference is at most d(c, f)."""
     hub, points = instance.facilities[ball[:1]], instance.clients.take(clients, axis=0)
     reach = metrics.pairwise(hub, points, instance.metric, instance.metric_options)[0] * (1 - 1e-6)

@@ -13,7 +13,8 @@ from dfk.instance.groups import Groups, disjoint, read_groups
 from dfk.instance.points import Columns, is_among_rows, read_costs, read_counts, read_points
 from dfk.support.errors import InfeasibleError, Row, warn, whole
 
-Index = np.ndarray | slice
+Array = np.ndarray
+Index = Array | slice
 
 ALL = slice(None)
 MAX_PEOPLE = 1e11  # beyond this, floating point cannot deal weights out in whole people
@@ -80,9 +81,7 @@ class Instance:
         check_order("max_size", max_size, sites, "the facilities")
 
         self._read_people(groups, weights)
-        self.metric_options = metrics.fit_options(
-            self.metric, self.clients, self.weights, self.facilities, list(self.columns.categories)
-        )
+        self.metric_options = metrics.fit_options(self)
         shares = constraints.share_bounds(self, tolerance, min_share, max_share)
         self.exact_beta, self.exact_alpha = shares
         self.beta, self.alpha = np.array(shares, dtype=float)

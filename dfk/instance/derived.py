@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dfk.instance import Instance
+from dfk.instance import Array, Instance
 from dfk.instance.groups import disjoint
 
 
@@ -29,7 +29,7 @@ def for_solvers(instance: Instance, ceiling: float = np.inf) -> Instance:
 class CountingForbidden(Instance):
     """A forbidden pair costs 1, and any other nothing."""
 
-    def distances(self, *arguments: Any, **named: Any) -> np.ndarray:
+    def distances(self, *arguments: Any, **named: Any) -> Array:
         return np.isinf(super().distances(*arguments, **named)).astype(float)
 
 
@@ -51,7 +51,7 @@ def without_quotas(instance: Instance) -> Instance:
     return for_solvers(changed(instance, facility_codes=codes, fewest=k, most=k))
 
 
-def on_clients(instance: Instance, clients: np.ndarray, weights: np.ndarray) -> Instance:
+def on_clients(instance: Instance, clients: Array, weights: Array) -> Instance:
     """These clients alone, with these weights. The facilities and the share bounds stay."""
     view = copy(instance)
     view.clients = instance.clients[clients]
@@ -65,7 +65,7 @@ def on_clients(instance: Instance, clients: np.ndarray, weights: np.ndarray) -> 
     return view
 
 
-def topped_up(instance: Instance, facilities: np.ndarray) -> np.ndarray:
+def topped_up(instance: Instance, facilities: Array) -> Array:
     """These facilities, sorted, with the first others of each colour that is short of its quota."""
     parts = [facilities]
     for color, quota in enumerate(instance.most):
@@ -75,7 +75,7 @@ def topped_up(instance: Instance, facilities: np.ndarray) -> np.ndarray:
     return np.unique(np.concatenate(parts))
 
 
-def on_facilities(instance: Instance, facilities: np.ndarray) -> Instance:
+def on_facilities(instance: Instance, facilities: Array) -> Instance:
     """These facilities alone, numbered from 0. They must be enough for the quotas."""
     view = copy(instance)
     if instance.metric == "precomputed":

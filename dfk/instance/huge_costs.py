@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dfk.instance import Instance
+from dfk.instance import Array, Instance
 
 RISE = 1e5  # from a client's least cost to the first ceiling, and from one ceiling to the next
 PROBE = 500  # rows and columns read to find what is ordinary
@@ -48,7 +48,7 @@ def under_ceilings(
     return best, last
 
 
-def matrix_ceilings(costs: np.ndarray, leverage: float = 1) -> Iterator[float]:
+def matrix_ceilings(costs: Array, leverage: float = 1) -> Iterator[float]:
     """Rising ceilings for facilities × clients costs. An infinite one cuts nothing.
 
     To spare one person a forbidden pair, `leverage` times as many may have to move.
@@ -68,7 +68,7 @@ def instance_ceilings(instance: Instance) -> Iterator[float]:
     return _ceilings(probe, np.array([3 * edge.max() for edge in edges]))
 
 
-def _ceilings(probe: np.ndarray, costs: np.ndarray, top: float = RISE) -> Iterator[float]:
+def _ceilings(probe: Array, costs: Array, top: float = RISE) -> Iterator[float]:
     largest = costs.max()
     forbidden = largest == np.inf
     if forbidden:
@@ -81,5 +81,5 @@ def _ceilings(probe: np.ndarray, costs: np.ndarray, top: float = RISE) -> Iterat
     yield ceiling if forbidden else np.inf
 
 
-def _spread(count: int) -> np.ndarray:
+def _spread(count: int) -> Array:
     return np.arange(0, count, 1 + count // PROBE)

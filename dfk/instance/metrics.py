@@ -39,18 +39,18 @@ def canonical(metric: Metric) -> Metric:
     return name
 
 
-def fit_options(
-    metric: Metric, clients: Array, weights: Array, facilities: Array, categorical: list[int]
-) -> dict[str, Any]:
+def fit_options(instance: Any) -> dict[str, Any]:
     """Fix the parameters that would otherwise be estimated afresh from every block."""
+    metric, clients, weights = instance.metric, instance.clients, instance.weights
     if metric == "seuclidean":
         variance = (_deviations(clients, weights) ** 2).sum(axis=0)
         return {"V": np.where(variance > 0, variance, 1.0)}
     if metric == "mahalanobis":
         return {"VI": _inverse_covariance(_deviations(clients, weights))}
     if metric == "gower":
+        categorical = list(instance.columns.categories)
         numeric = np.setdiff1d(np.arange(clients.shape[1]), categorical)
-        span = np.ptp(np.vstack([clients, facilities]), axis=0)[numeric]
+        span = np.ptp(np.vstack([clients, instance.facilities]), axis=0)[numeric]
         return {"numeric": numeric, "span": np.where(span > 0, span, 1), "categorical": categorical}
     return {}
 

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from dfk.instance import Instance
+from dfk.instance import Array, Instance
 from dfk.instance.balls import PRUNED
 from dfk.instance.constraints import chooser
 from dfk.instance.derived import without_shares
@@ -26,7 +26,6 @@ from dfk.solution.certificate import ROUNDING, Certificate
 from dfk.support.kernels import jit, sum_by_halves
 from dfk.support.tasks import Run, blocks, progress_bar, run_tasks
 
-Array = np.ndarray
 MAX_CERTIFIED_PAIRS = 2_500_000_000  # clients × facilities
 MAX_PRUNED_PAIRS = 2_000_000_000_000  # for `large_bound.py`, which skips most of them
 WORKING_CELLS = 60_000_000  # the working set's distances, kept in single precision
@@ -164,9 +163,7 @@ class Relaxation:
         """The bound, once every `worth` holds `sum_negative` for u and the facility's duals."""
         instance, eligible = self.instance, self.instance.eligible
         self.worth[eligible] -= self._rent(eligible)
-        self._open(
-            eligible, u, refreshes, lambda at: instance.distances(eligible[at], self.clients)
-        )
+        self._open(eligible, u, refreshes, lambda i: instance.distances(eligible[i], self.clients))
         prices = np.einsum("fr,rh->fh", self.duals, lp.group_rules(instance).rows)
         # Huge duals can cancel into prices that are not quite feasible, so charge for the prices.
         negative = self.worth[eligible] + self._rent(eligible)
@@ -271,19 +268,14 @@ def _most_collected(instance: Instance, prices: Array, facilities: Array) -> Arr
     """
     per_client = np.zeros(len(prices))
     for groups in instance.attributes:
-        beta, alpha = instance.beta[groups], instance.alpha[groups]
-        least = np.full(len(prices), np.inf)
+        beta, alpha, least = instance.beta[groups], instance.alpha[groups], np.inf
         for level in prices.T[groups]:
             above = prices[:, groups] - level[:, None]
-            least = np.minimum(
-                least, level + (above * np.where(above > 0, alpha, beta)).sum(axis=1)
-            )
+            least = np.minimum(least, level + (above * np.where(above > 0, alpha, beta)).sum(1))
         per_client += least
-    sizes = np.where(
-        per_client > 0, instance.capacities[facilities], instance.least_sizes[facilities]
-    )
+    sizes = instance.capacities[facilities], instance.least_sizes[facilities]
     rounding = 3 * ROUNDING * instance.total * np.abs(prices).max(axis=1) * len(instance.attributes)
-    return per_client * sizes + rounding
+    return per_client * np.where(per_client > 0, *sizes) + rounding
 
 
 def _read_and_screen(instance: Instance, facilities: Any, clients: Any, *rest: Any) -> Array:

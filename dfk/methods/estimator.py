@@ -14,7 +14,7 @@ from sklearn.base import ClassNamePrefixFeaturesOutMixin as NamedOutputs
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from dfk.instance import Instance
+from dfk.instance import Array, Instance
 from dfk.instance.arrays import amount_each, as_pandas, check_order, index_of
 from dfk.instance.groups import Groups, read_groups
 from dfk.instance.metrics import Metric, pairwise
@@ -98,7 +98,7 @@ class FairKMedian(NamedOutputs, TransformerMixin, ClusterMixin, BaseEstimator):
         self.inertia_ = self.solution_.cost
         return self
 
-    def predict(self, X: Any, *, sensitive_features: Any = None) -> np.ndarray:
+    def predict(self, X: Any, *, sensitive_features: Any = None) -> Array:
         """Send each row to the centre of least distance plus its group's learned price.
 
         The shares among new rows are then fair only approximately, and only if the rows resemble
@@ -106,7 +106,7 @@ class FairKMedian(NamedOutputs, TransformerMixin, ClusterMixin, BaseEstimator):
         """
         return self._labels(self._distances(X), X, sensitive_features)
 
-    def transform(self, X: Any) -> np.ndarray:
+    def transform(self, X: Any) -> Array:
         """Each row's distance to each centre."""
         return self._distances(X)
 
@@ -120,7 +120,7 @@ class FairKMedian(NamedOutputs, TransformerMixin, ClusterMixin, BaseEstimator):
         weights = amount_each("sample_weight", sample_weight, len(labels), "rows")
         return -float((weights * distances[np.arange(len(labels)), labels]).sum())
 
-    def _distances(self, X: Any) -> np.ndarray:
+    def _distances(self, X: Any) -> Array:
         check_is_fitted(self)
         X, instance = self._validated(X, reset=False), self.solution_.instance
         if instance.metric == "precomputed":
@@ -130,7 +130,7 @@ class FairKMedian(NamedOutputs, TransformerMixin, ClusterMixin, BaseEstimator):
         centers = instance.facilities[self.medoid_indices_]
         return pairwise(points, centers, instance.metric, instance.metric_options)
 
-    def _labels(self, distances: np.ndarray, X: Any, groups: Any) -> np.ndarray:
+    def _labels(self, distances: Array, X: Any, groups: Any) -> Array:
         check_order("sensitive_features", groups, index_of(X), "X")
         instance, prices = self.solution_.instance, np.asarray(self.solution_.prices)
         if groups is None:
@@ -188,7 +188,7 @@ def _positions(instance: Instance, new: Groups) -> list[int]:
     return [known.index(label) for label in labels]
 
 
-def _as_given(instance: Instance, rows: np.ndarray) -> np.ndarray | None:
+def _as_given(instance: Instance, rows: Array) -> Array | None:
     """These clients in the columns that they came in, and with labels for their categories."""
     if instance.metric == "precomputed":
         return None

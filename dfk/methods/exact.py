@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from dfk.instance import Instance, derived
+from dfk.instance import Array, Instance, derived
 from dfk.instance.huge_costs import instance_ceilings
 from dfk.methods import bound
 from dfk.methods.options import OPTIONS
@@ -94,7 +94,7 @@ def close_gap(
 
 
 def _improved(
-    best: Solution, facilities: np.ndarray, strict: bool, deadline: float
+    best: Solution, facilities: Array, strict: bool, deadline: float
 ) -> tuple[Solution, float]:
     """The best answer on these facilities and a bound, or any answer if `best` is none.
 
@@ -131,7 +131,7 @@ def _searched(instance: Instance, run: Run, strict: bool, start: Any = None) -> 
     return on_true_costs(found, derived.changed(view, ceiling=np.inf)) if view.forbids else found
 
 
-def _floors(best: Solution, run: Run, strict: bool) -> np.ndarray:
+def _floors(best: Solution, run: Run, strict: bool) -> Array:
     """For each facility, a lower bound on any solution that opens it; infinite if none may."""
     instance, cost = _finite(best.instance), fair_objective(best, strict)
     floors = np.full(instance.n_facilities, np.inf)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dfk.instance import Instance, balls
+from dfk.instance import Array, Instance, balls
 from dfk.instance.constraints import chooser
 from dfk.methods.bound import Relaxation, first_multipliers, sum_negative
 from dfk.methods.search.sketch import draw_sample
@@ -37,7 +37,7 @@ FIRST_STEP = 0.01  # of a dual
 PACE, MOMENTUM = 0.7, 0.8  # of the multipliers, in units of that noise; more overshoots
 
 
-def climb(instance: Instance, centers: np.ndarray, rounds: int, run: Run) -> Certificate:
+def climb(instance: Instance, centers: Array, rounds: int, run: Run) -> Certificate:
     """A certificate, from the duals of the assignment to `centers`."""
     state, noise = Climb(instance, centers, run), FIRST_NOISE
     rounds = min(rounds, ROUNDS)
@@ -54,12 +54,12 @@ def climb(instance: Instance, centers: np.ndarray, rounds: int, run: Run) -> Cer
 class Crowd(NamedTuple):
     """Clients, sorted by group. A small cluster's members take longer `strides`."""
 
-    clients: np.ndarray
-    groups: np.ndarray
-    weights: np.ndarray
-    strides: np.ndarray
-    u: np.ndarray
-    velocity: np.ndarray
+    clients: Array
+    groups: Array
+    weights: Array
+    strides: Array
+    u: Array
+    velocity: Array
 
     def part(self, which: Any) -> "Crowd":
         """Only these."""
@@ -69,20 +69,20 @@ class Crowd(NamedTuple):
 class Offers:
     """Facilities and their duals, which rise where a rule is broken and else fall (Rprop)."""
 
-    def __init__(self, state: "Climb", facilities: np.ndarray, duals: np.ndarray) -> None:
+    def __init__(self, state: "Climb", facilities: Array, duals: Array) -> None:
         self.rows, self.limits, self.duals = state.rows, state.limits[facilities], duals
         self.steps = np.full(duals.shape, FIRST_STEP * state.unit)
         self.signs = np.zeros(duals.shape)
 
-    def prices(self) -> np.ndarray:
+    def prices(self) -> Array:
         """Facilities × groups."""
         return np.einsum("fr,rh->fh", self.duals, self.rows)
 
-    def worths(self, taken: np.ndarray) -> np.ndarray:
+    def worths(self, taken: Array) -> Array:
         """Given what `_take` found at the present prices."""
         return taken[:, 0] - (self.duals * self.limits).sum(axis=1)
 
-    def follow(self, taken: np.ndarray, moving: Any = True) -> None:
+    def follow(self, taken: Array, moving: Any = True) -> None:
         """Move the duals. A step grows while its direction holds, and halves when it turns."""
         broken = np.einsum("fh,rh->fr", taken[:, 1:], self.rows) - self.limits
         signs = np.sign(broken) * ((self.duals > 0) | (broken > 0)) * moving
@@ -93,7 +93,7 @@ class Offers:
 class Climb(Relaxation):
     """The relaxation and its multipliers. A facility worth `enough` for its colour stays shut."""
 
-    def __init__(self, instance: Instance, centers: np.ndarray, run: Run) -> None:
+    def __init__(self, instance: Instance, centers: Array, run: Run) -> None:
         super().__init__(instance, run.n_jobs)
         fractional, u = first_multipliers(instance, centers)
         self.centers, self.rng = centers, np.random.default_rng([run.seed, 7])
@@ -109,7 +109,7 @@ class Climb(Relaxation):
         self.working, self.duals[centers] = centers, fractional.duals
         self.enough = np.zeros(len(instance.most))
 
-    def renew_working_set(self, strangers: np.ndarray) -> None:
+    def renew_working_set(self, strangers: Array) -> None:
         """Replace its worst by the best in the balls `strangers`, and in those of its own best."""
         homes = balls.nearest(self.instance, self.working[:KEPT], self.hubs)
         tried = [self.balls[at] for at in np.union1d(strangers, self.rng.choice(homes, HOMES))]
@@ -150,7 +150,7 @@ class Climb(Relaxation):
             self._each(self._proved, self.balls, bar.update)
         return self.settled(self.crowd.u, REFRESHES)
 
-    def _each(self, task: Any, parts: list[np.ndarray], done: Any = lambda: None) -> None:
+    def _each(self, task: Any, parts: list[Array], done: Any = lambda: None) -> None:
         found = run_tasks(task, product(parts, [self._sample()]), self.n_jobs, done)
         for ball, (worths, duals) in zip(parts, found, strict=True):
             self.worth[ball], self.duals[ball] = worths, duals
@@ -158,11 +158,11 @@ class Climb(Relaxation):
     def _sample(self) -> Crowd:
         return self.crowd._replace(weights=self.drawn).part(self.drawn > 0)
 
-    def _best_first(self, facilities: np.ndarray) -> np.ndarray:
+    def _best_first(self, facilities: Array) -> Array:
         excess = self.worth[facilities] - self.enough[self.instance.facility_codes[facilities]]
         return facilities[np.argsort(excess, kind="stable")]
 
-    def _priced(self, ball: np.ndarray, sample: Crowd) -> tuple[np.ndarray, np.ndarray]:
+    def _priced(self, ball: Array, sample: Crowd) -> tuple[Array, Array]:
         """Their worths and duals: the nearest working facility's, improved till they are enough."""
         instance, count = self.instance, len(ball)
         reach, radii = balls.from_hub(instance, ball, sample.clients)
@@ -181,7 +181,7 @@ class Climb(Relaxation):
             offers.follow(taken, low[:, None])
         return worths, duals
 
-    def _proved(self, ball: np.ndarray, sample: Crowd) -> tuple[np.ndarray, np.ndarray]:
+    def _proved(self, ball: Array, sample: Crowd) -> tuple[Array, Array]:
         """Their sums of negative terms over all clients, under the duals from the sample."""
         _, duals = self._priced(ball, sample)
         reach, radii = balls.from_hub(self.instance, ball, self.clients)
@@ -196,7 +196,7 @@ class Climb(Relaxation):
                 sums[some] += sum_negative(distances, *terms, prices[some, None])
         return sums, duals
 
-    def _visit(self, crowd: Crowd, prices: np.ndarray, moves: list[Any]) -> np.ndarray:
+    def _visit(self, crowd: Crowd, prices: Array, moves: list[Any]) -> Array:
         """Make the crowd's `moves`, in place. Then what the working set takes at these prices."""
         parts = list(blocks(len(crowd.u), len(self.working), 1 << 19))
         tasks = [(self.instance, self.working, crowd.part(part), prices, moves) for part in parts]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dfk.instance import Instance, derived
+from dfk.instance import Array, Instance, derived
 from dfk.methods import bound
 from dfk.methods.exact import close_gap
 from dfk.methods.program import conflict
@@ -75,13 +75,11 @@ def refusal(failed: Solution, strict: bool) -> Exception:
 
 
 def _fits(instance: Instance) -> bool:
-    return (
-        instance.n_clients * instance.n_facilities <= MAX_PROOF_PAIRS
-        and instance.count_allowed() <= MAX_PROGRAM_PAIRS
-    )
+    pairs = instance.n_clients * instance.n_facilities
+    return pairs <= MAX_PROOF_PAIRS and instance.count_allowed() <= MAX_PROGRAM_PAIRS
 
 
-def _only_at(instance: Instance, centers: np.ndarray) -> Instance:
+def _only_at(instance: Instance, centers: Array) -> Instance:
     """The instance whose only facilities are these, in this order, whatever the quotas."""
     return derived.without_quotas(derived.on_facilities(instance, centers))
 

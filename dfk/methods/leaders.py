@@ -25,7 +25,7 @@ from typing import Any
 
 import numpy as np
 
-from dfk.instance import Instance, derived, metrics
+from dfk.instance import Array, Instance, balls, derived
 from dfk.instance.feasibility import check_plain
 from dfk.methods import bound
 from dfk.methods.search.algorithm import search
@@ -89,7 +89,7 @@ def sample_size(k: int, roughness: float, epsilon: float, gamma: float) -> float
     return (1 + e) * roughness * k * (math.log(k) - math.log(gamma)) / max(e * e, 1e-300)
 
 
-def draw_leaders(instance: Instance, rough: np.ndarray, draws: int, seed: int) -> np.ndarray:
+def draw_leaders(instance: Instance, rough: Array, draws: int, seed: int) -> Array:
     """Step 2: the distinct clients of independent draws, in proportion to their cost."""
     costs = instance.distances(rough).min(axis=0) * instance.weights
     if not costs.any():  # every client stands on a point of S, which leads it
@@ -98,7 +98,7 @@ def draw_leaders(instance: Instance, rough: np.ndarray, draws: int, seed: int) -
     return np.unique(rng.choice(len(costs), draws, p=costs / costs.sum()))
 
 
-def nearest_facilities(instance: Instance, clients: np.ndarray, sites: np.ndarray) -> np.ndarray:
+def nearest_facilities(instance: Instance, clients: Array, sites: Array) -> Array:
     """Step 3: each leader's nearest facility of each colour. The leaders are clients and sites.
 
     An extra centre never raises the fair cost. So rather than replace repeats, a guess takes
@@ -115,8 +115,8 @@ def nearest_facilities(instance: Instance, clients: np.ndarray, sites: np.ndarra
 
 
 def cheapest_guess(
-    shortlist: Instance, start: np.ndarray | None, max_guesses: int, prune: bool, run: Run
-) -> tuple[np.ndarray, Guesses, float | None]:
+    shortlist: Instance, start: Array | None, max_guesses: int, prune: bool, run: Run
+) -> tuple[Array, Guesses, float | None]:
     """Step 4: the centres of least fair cost, the tally, and the margin of those unexamined.
 
     Any centres cost at least `base` plus their worths. The guesses come in order of that bound,
@@ -149,7 +149,7 @@ def cheapest_guess(
     return winner, Guesses(counted, counted - examined, examined), 0.0
 
 
-def _by_worth(instance: Instance, worth: np.ndarray) -> Iterator[tuple[float, np.ndarray]]:
+def _by_worth(instance: Instance, worth: Array) -> Iterator[tuple[float, Array]]:
     """Every set of centres within the quotas, with its total worth, in rising order of that."""
     ranked = np.lexsort([worth, instance.facility_codes])
     colors = [*instance.facility_codes[ranked].tolist(), None]
@@ -166,9 +166,8 @@ def _by_worth(instance: Instance, worth: np.ndarray) -> Iterator[tuple[float, np
                 heapq.heappush(heap, (worth[ranked[list(moved)]].sum(), moved))
 
 
-def _from_site(instance: Instance, site: int) -> np.ndarray:
+def _from_site(instance: Instance, site: int) -> Array:
     """A facility's distances to all. A cost matrix has none, so its nearest client stands in."""
     if instance.metric == "precomputed":
         return instance.clients[instance.clients[:, site].argmin()]
-    points = instance.facilities
-    return metrics.pairwise(points[[site]], points, instance.metric, instance.metric_options)[0]
+    return balls.between(instance, np.array([site]), np.arange(instance.n_facilities))[0]

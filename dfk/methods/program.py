@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from dfk.instance import Instance
+from dfk.instance import Array, Instance
 from dfk.solution import Solution
 from dfk.solution.assignment.counts import MAX_WHOLE, size_step, slack, units
 from dfk.solution.assignment.rounding import adding, round_assignment, rounded
@@ -33,8 +33,8 @@ SETTINGS: list[dict[str, Any]] = [
 class Answer(NamedTuple):
     """The solver's best centres and portions (None if none), its bound, and whether it finished."""
 
-    centers: np.ndarray | None
-    portions: np.ndarray | None
+    centers: Array | None
+    portions: Array | None
     bound: float
     finished: bool
 
@@ -47,7 +47,7 @@ class Program:
     """
 
     def __init__(
-        self, instance: Instance, facilities: np.ndarray, strict: bool, seated: Any = None
+        self, instance: Instance, facilities: Array, strict: bool, seated: Any = None
     ) -> None:
         import cvxpy as cp  # it takes a second to import
 
@@ -79,9 +79,8 @@ class Program:
         ]
 
         before = (adding(groups, m) @ self.seated).T
-        self.rules = self._share_rules(
-            counts @ (instance.members * unit).T, sizes, size_unit, before
-        )
+        people = counts @ (instance.members * unit).T
+        self.rules = self._share_rules(people, sizes, size_unit, before)
         least = (instance.least_sizes[facilities] - before.sum(axis=1)) / size_unit
         most = (instance.capacities[facilities] - before.sum(axis=1)) / size_unit
         self.rules["min_size"] = [sizes >= cp.multiply(least, y) - self.leeway]

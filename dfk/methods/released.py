@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dfk.instance import Instance
+from dfk.instance import Array, Instance
 from dfk.methods import bound
 from dfk.methods.paper import rings, submodular
 from dfk.methods.paper.algorithm import on_coreset
@@ -34,7 +34,7 @@ def improvement(distances: Any, weights: Any, fictitious: Any, chosen: list[int]
     return float((weights * (before - after)).sum())
 
 
-def color_counts(instance: Instance, nearest: np.ndarray) -> np.ndarray:
+def color_counts(instance: Instance, nearest: Array) -> Array:
     counts = np.zeros((nearest.max() + 1, len(instance.cell_labels)))
     np.add.at(counts, (nearest, instance.client_codes), instance.weights)
     return counts.astype(instance.group_sizes.dtype)
@@ -55,7 +55,7 @@ def build_rings(*arguments: Any, **named: Any) -> Any:
     return (rings.build_rings if on_records else _rings_of_matrix)(*arguments, **named)
 
 
-def _rings_of_matrix(distances: np.ndarray, delta: float, colors: Any = None) -> Any:
+def _rings_of_matrix(distances: Array, delta: float, colors: Any = None) -> Any:
     count, n = distances.shape
     groups = [0] * count if colors is None else colors
     sample = Instance(distances.T, [0] * n, 1, facility_groups=groups, metric="precomputed")
@@ -72,6 +72,6 @@ def kernel_tables(ground: Any, old_rings: Any) -> Any:
 
 
 def examine(*arguments: Any, **named: Any) -> Any:
-    if arguments and isinstance(arguments[0], np.ndarray):
+    if arguments and isinstance(arguments[0], Array):
         arguments = arguments[-1], *arguments[:-1]
     return submodular.examine(*arguments, **named)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dfk.instance import Instance
+from dfk.instance import Array, Instance
 from dfk.methods import bound, large_bound
 from dfk.methods.duration import announce
 from dfk.methods.exact import exact
@@ -108,7 +108,7 @@ def _certified(solution: Solution, instance: Instance, rounds: int, run: Run) ->
     """Add the lower bound. A search also tries the centres that the relaxation opens."""
     offers = []
 
-    def consider(centers: np.ndarray) -> float:
+    def consider(centers: Array) -> float:
         if instance.has_room(centers):
             offers.append((fair_assignment(instance, centers).cost, centers))
         return min([solution.fractional_cost, *(cost for cost, _ in offers)])
@@ -127,7 +127,7 @@ def _certified(solution: Solution, instance: Instance, rounds: int, run: Run) ->
     return replace(solution, lower_bound=best, certificate=certificate)
 
 
-def _within_quotas(instance: Instance, centers: np.ndarray) -> np.ndarray:
+def _within_quotas(instance: Instance, centers: Array) -> Array:
     instance.check_room(centers)
     have = np.bincount(instance.facility_codes[centers], minlength=len(instance.most))
     for (label, (fewest, most)), count in zip(instance.quotas.items(), have, strict=True):

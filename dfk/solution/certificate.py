@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dfk.instance import Instance, metrics
+from dfk.instance import Array, Instance, metrics
 from dfk.instance.balls import PRUNED, divide
 from dfk.support.kernels import jit
 from dfk.support.tasks import blocks, progress_bar, run_tasks
@@ -28,8 +28,8 @@ CHUNK = 1024  # clients who are skipped or summed together
 class Certificate(NamedTuple):
     """`multipliers` (clients), `prices` (facilities × groups) and the `bound` they prove."""
 
-    multipliers: np.ndarray
-    prices: np.ndarray
+    multipliers: Array
+    prices: Array
     bound: float
 
 
@@ -40,7 +40,7 @@ def gap(cost: float, bound: float) -> float:
     return float(cost / bound - 1) if bound > 0 else float("inf")
 
 
-def recompute_bound(instance: Instance, multipliers: np.ndarray, prices: np.ndarray) -> float:
+def recompute_bound(instance: Instance, multipliers: Array, prices: Array) -> float:
     """The lower bound that these numbers prove, whatever their origin."""
     beta, alpha, weights = instance.beta, instance.alpha, instance.weights
     parts, paid = divide(instance, np.arange(instance.n_facilities)), prices @ instance.members
@@ -72,7 +72,7 @@ def recompute_bound(instance: Instance, multipliers: np.ndarray, prices: np.ndar
     return max(0.0, float((weights * multipliers).sum() + worth[opened].sum() - lost))
 
 
-def _negative_parts(instance: Instance, facilities: Any, u: Any, paid: Any) -> np.ndarray:
+def _negative_parts(instance: Instance, facilities: Any, u: Any, paid: Any) -> Array:
     """For each facility, Σ weight·min(0, d − u + price) over all clients."""
     least, radii = np.full(len(u), -np.inf), np.zeros(len(facilities))
     if instance.metric in PRUNED:  # d(c, f) ≥ d(c, first) − d(first, f), less the rounding errors
@@ -92,7 +92,7 @@ def _negative_parts(instance: Instance, facilities: Any, u: Any, paid: Any) -> n
 
 
 @partial(jit, fastmath={"reassoc"})  # the rounding errors are bounded for sums in any order
-def _add_up(distances: Any, u: Any, prices: Any, weights: Any) -> np.ndarray:
+def _add_up(distances: Any, u: Any, prices: Any, weights: Any) -> Array:
     sums = np.zeros(len(prices))
     for f, price in enumerate(prices):
         total = 0.0

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from dfk.instance import Instance
+from dfk.instance import Array, Instance
 from dfk.instance.arrays import are_indices
 from dfk.solution import audit
 from dfk.solution.certificate import Certificate, gap
@@ -39,12 +39,12 @@ class Solution:
     """
 
     instance: Instance
-    centers: np.ndarray  # k distinct facility indices
-    labels: np.ndarray  # for each client, the position in `centers` of its largest portion
+    centers: Array  # k distinct facility indices
+    labels: Array  # for each client, the position in `centers` of its largest portion
     method: str = "given"
     # The assignment LP's optimum. Rounding can put `cost` below the optimum, so ratios use this.
     fractional_cost: float = float("nan")
-    prices: np.ndarray | None = None  # k × groups; the LP adds them to the distances
+    prices: Array | None = None  # k × groups; the LP adds them to the distances
     lower_bound: float | None = None
     certificate: Certificate | None = None  # from which `dfk.verify` recomputes a bound
     guarantee: str | None = None  # what is proved, in words
@@ -121,22 +121,22 @@ class Solution:
         return [note for note in self.notes if self.claim(note).kind == kind]
 
     @property
-    def counts(self) -> np.ndarray:
+    def counts(self) -> Array:
         """Each group's weight in each cluster, with columns as in `instance.group_labels`."""
         return self.cell_counts @ self.instance.members.T
 
     @property
-    def sizes(self) -> np.ndarray:
+    def sizes(self) -> Array:
         """The weight in each cluster."""
         return self.cell_counts.sum(axis=1)
 
     @property
-    def shares(self) -> np.ndarray:
+    def shares(self) -> Array:
         """Each group's share of each cluster; NaN for an empty cluster."""
         return self.counts / np.where(self.sizes > 0, self.sizes, np.nan)[:, None]
 
     @property
-    def idle(self) -> np.ndarray:
+    def idle(self) -> Array:
         """Positions in `centers` of the centres that serve nobody."""
         return np.flatnonzero(self.sizes == 0)
 
@@ -152,7 +152,7 @@ class Solution:
         """A cost that is reached without violation: `cost` if it has none, or `fractional_cost`."""
         return self.fractional_cost if self.violation else self.cost
 
-    def harm_of_labels(self, labels: np.ndarray) -> str | None:
+    def harm_of_labels(self, labels: Array) -> str | None:
         """What breaks further if each client goes whole to its label, in words, if anything."""
         whole = Solution(self.instance, self.centers, labels)
         shares = whole.violation if whole.violation > self.violation else 0

@@ -16,7 +16,7 @@ import pandas as pd
 from scipy import sparse
 
 from dfk import __version__
-from dfk.instance import Instance
+from dfk.instance import Array, Instance
 from dfk.solution import Guesses, Solution
 from dfk.solution.certificate import Certificate
 from dfk.solution.verification import review
@@ -151,7 +151,7 @@ def _plain(value: Any) -> Any:
         if math.isfinite(value):
             return float(value)
         return None if math.isnan(value) else str(value)
-    if isinstance(value, np.ndarray | np.generic):
+    if isinstance(value, Array | np.generic):
         finite = value.dtype.kind in "biuf" and np.isfinite(value).all()
         return value.tolist() if finite else _plain(value.tolist())
     if isinstance(value, dict):

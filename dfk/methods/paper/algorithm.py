@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from dfk.instance import Instance, derived
+from dfk.instance import Array, Instance, derived
 from dfk.instance.feasibility import check_plain
 from dfk.methods import bound
 from dfk.methods.paper import enumeration
@@ -50,7 +50,7 @@ def on_coreset(instance: Instance, coreset: Coreset) -> Instance:
 
 def choose_centers(
     instance: Instance, coreset: Coreset, delta: float, ring_colors: bool, how: Enumeration
-) -> tuple[np.ndarray, Winner]:
+) -> tuple[Array, Winner]:
     """Lines 2–15: the k centres, and how the guess that gave them won."""
     sample = on_coreset(instance, coreset)
     limit = bound.MAX_CERTIFIED_PAIRS if how.prune else MAX_DISTANCES

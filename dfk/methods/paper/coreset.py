@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfk.instance import Instance, metrics
+from dfk.instance import Array, Instance, metrics
 from dfk.support.errors import positive
 from dfk.support.tasks import blocks
 
@@ -13,8 +13,8 @@ from dfk.support.tasks import blocks
 class Coreset(NamedTuple):
     """Client indices, and weights under which their cost estimates that of all clients."""
 
-    points: np.ndarray
-    weights: np.ndarray
+    points: Array
+    weights: Array
 
 
 def theorem_4_size(instance: Instance, eta: float, gamma: float) -> int:
@@ -25,7 +25,7 @@ def theorem_4_size(instance: Instance, eta: float, gamma: float) -> int:
 
 
 def sample_coreset(
-    instance: Instance, size: int, rng: np.random.Generator, clients: np.ndarray | None = None
+    instance: Instance, size: int, rng: np.random.Generator, clients: Array | None = None
 ) -> Coreset:
     """`size` distinct points for `clients` (by default all), or every one if that is no more.
 
@@ -54,7 +54,7 @@ def sample_coreset(
     return Coreset(clients[drawn], weights[drawn] / chance[drawn])
 
 
-def rho(instance: Instance, coreset: Coreset) -> np.ndarray:
+def rho(instance: Instance, coreset: Coreset) -> Array:
     """ρ: for each client, the position in the coreset of its nearest point."""
     nearest, points = np.empty(instance.n_clients, dtype=np.int64), instance.clients[coreset.points]
     if instance.metric == "precomputed":
@@ -70,8 +70,8 @@ def rho(instance: Instance, coreset: Coreset) -> np.ndarray:
 
 
 def _rough_solution(
-    instance: Instance, clients: np.ndarray, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
+    instance: Instance, clients: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
     """Each client's cost and cluster under 2k facilities opened by distance sampling."""
     cost, cluster = np.full(len(clients), np.inf), np.zeros(len(clients), dtype=np.int64)
     for i in range(2 * instance.k):

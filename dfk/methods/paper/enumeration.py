@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dfk.instance import Instance, derived
+from dfk.instance import Array, Instance, derived
 from dfk.methods import bound
 from dfk.methods.paper import guesses
 from dfk.methods.paper.guesses import count_guesses, guess_families, list_guesses, right_guess
-from dfk.methods.paper.rings import Pairs, Rings, TooManyDistances, build_rings, ring_members
+from dfk.methods.paper.rings import Pairs, Rings, build_rings, ring_members
 from dfk.methods.paper.submodular import examine
 from dfk.methods.search.algorithm import search
 from dfk.solution import Guesses
@@ -42,7 +42,7 @@ class Winner(NamedTuple):
     """Line 15's Φ(C†, H) and H, the tally of guesses, and the margin of those unexamined."""
 
     cost: float
-    chosen: np.ndarray
+    chosen: Array
     guesses: Guesses
     margin: float | None
 
@@ -67,9 +67,9 @@ def promising_first(sample: Instance, pairs: Pairs, how: Enumeration) -> Winner:
     if counted <= min(most, QUICK_WORK / (sample.n_facilities * sample.n_clients + 1_000)):
         return plain(sample, pairs, how)
 
-    tried: dict[bytes, tuple[float, np.ndarray]] = {}
+    tried: dict[bytes, tuple[float, Array]] = {}
 
-    def try_guess(centers: np.ndarray) -> float:
+    def try_guess(centers: Array) -> float:
         guess = right_guess(pairs, centers)
         if guess.tobytes() not in tried and len(tried) < most:
             rings = build_rings(sample, pairs, guess)
@@ -92,7 +92,7 @@ def promising_first(sample: Instance, pairs: Pairs, how: Enumeration) -> Winner:
     return finished._replace(guesses=Guesses(counted, counted - examined, examined))
 
 
-def replace_repeats(sample: Instance, chosen: np.ndarray) -> np.ndarray:
+def replace_repeats(sample: Instance, chosen: Array) -> Array:
     """Repair 3: where two rings took one facility, the best other of its colour fills the slot."""
     chosen, colors = chosen.copy(), sample.facility_codes
     for i in range(len(chosen)):
@@ -106,7 +106,7 @@ def replace_repeats(sample: Instance, chosen: np.ndarray) -> np.ndarray:
 
 
 def _finish(
-    sample: Instance, pairs: Pairs, contenders: np.ndarray, cutoff: float, how: Enumeration
+    sample: Instance, pairs: Pairs, contenders: Array, cutoff: float, how: Enumeration
 ) -> Winner | None:
     """Take every guess whose rings each hold a contender, or None if that is over the budget."""
     held = ring_members(sample, pairs, np.arange(len(pairs.leaders)), contenders)
@@ -117,7 +117,7 @@ def _finish(
         return None
     try:
         rings = build_rings(sample, pairs, alive)
-    except TooManyDistances:
+    except ValueError:  # they have too many distances
         return None
     if count_guesses(families) > _budget(rings, how):
         return None
@@ -125,7 +125,7 @@ def _finish(
 
 
 def _enumerate(
-    rings: Rings, families: guesses.Families, sure: np.ndarray, cutoff: float, how: Enumeration
+    rings: Rings, families: guesses.Families, sure: Array, cutoff: float, how: Enumeration
 ) -> Winner:
     """Lines 4–15 in batches, for a set whose cost is below `cutoff`."""
     counted = count_guesses(families)
@@ -146,7 +146,7 @@ def _enumerate(
     return Winner(best, chosen, Guesses(counted, pruned, taken - pruned), margin)
 
 
-def _examine(*arguments: Any) -> tuple[float, np.ndarray, int]:
+def _examine(*arguments: Any) -> tuple[float, Array, int]:
     """A plain function travels to a worker by name, so the worker uses its own compiled cache."""
     return examine(*arguments)
 

@@ -7,15 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dfk.instance import Instance
+from dfk.instance import Array, Instance
 from dfk.support.tasks import blocks
 
 MAX_DISTANCES = 100_000_000  # facilities in the rings × coreset points
 ANY_COLOR = -1
-
-
-class TooManyDistances(ValueError):
-    """The coreset is too large for this many facilities."""
 
 
 class Pairs(NamedTuple):
@@ -25,11 +21,11 @@ class Pairs(NamedTuple):
     pair: its nearest coreset point, and the radius whose ring holds it.
     """
 
-    leaders: np.ndarray
-    radii: np.ndarray
-    limits: np.ndarray
-    colors: np.ndarray
-    right: np.ndarray
+    leaders: Array
+    radii: Array
+    limits: Array
+    colors: Array
+    right: Array
     delta: float
 
 
@@ -41,17 +37,17 @@ class Rings(NamedTuple):
     the ring, and `fictitious[p, c]` that to its fictitious facility.
     """
 
-    facilities: np.ndarray
-    colors: np.ndarray
-    quotas: np.ndarray
-    distances: np.ndarray
-    weights: np.ndarray
-    members: np.ndarray
-    bounds: np.ndarray
-    nearest: np.ndarray
-    fictitious: np.ndarray
+    facilities: Array
+    colors: Array
+    quotas: Array
+    distances: Array
+    weights: Array
+    members: Array
+    bounds: Array
+    nearest: Array
+    fictitious: Array
 
-    def holds(self, ring: int) -> np.ndarray:
+    def holds(self, ring: int) -> Array:
         """The facilities of this ring."""
         return self.facilities[self.members[self.bounds[ring] : self.bounds[ring + 1]]]
 
@@ -59,13 +55,13 @@ class Rings(NamedTuple):
 def check_distances(facilities: int, points: int, limit: int) -> None:
     """Refuse more than `limit` distances, and say what would fit."""
     if facilities * points > limit:
-        raise TooManyDistances(
+        raise ValueError(
             f"{facilities:,} facilities × {points:,} coreset points is above the limit of "
             f"{limit:,}; set coreset_size to at most {limit // facilities:,}"
         )
 
 
-def round_down(distances: np.ndarray, smallest: float, delta: float) -> tuple[np.ndarray, ...]:
+def round_down(distances: Array, smallest: float, delta: float) -> tuple[Array, ...]:
     """Line 3: the radius λ in Λ with λ ≤ distance < (1+δ)λ, and the next radius.
 
     Repair 1: Λ also holds 0, for a leader that stands on its facility.
@@ -97,9 +93,7 @@ def find_pairs(sample: Instance, delta: float, ring_colors: bool) -> Pairs:
     return Pairs(leaders, radii, limits, colors, right.ravel(), delta)
 
 
-def ring_members(
-    sample: Instance, pairs: Pairs, which: np.ndarray, among: np.ndarray
-) -> list[np.ndarray]:
+def ring_members(sample: Instance, pairs: Pairs, which: Array, among: Array) -> list[Array]:
     """Line 7: for each of the pairs `which`, the facilities of `among` that its ring holds."""
     colors, members = sample.facility_codes[among], []
     for part in blocks(len(which), len(among)):
@@ -114,7 +108,7 @@ def ring_members(
     return members
 
 
-def build_rings(sample: Instance, pairs: Pairs, which: np.ndarray) -> Rings:
+def build_rings(sample: Instance, pairs: Pairs, which: Array) -> Rings:
     """Lines 7–11 for the pairs `which`, whose rings are numbered from 0 in that order."""
     held = ring_members(sample, pairs, which, np.arange(sample.n_facilities))
     facilities, members = np.unique(np.concatenate(held), return_inverse=True)

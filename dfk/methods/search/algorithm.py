@@ -12,21 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from dfk.instance import Instance
-from dfk.methods.search.regions import improve_regions, region_size
-from dfk.methods.search.sketch import (
-    draw_candidates,
-    draw_sample,
-    groups_kept,
-    make_sketch,
-    shortlist,
-)
+from dfk.instance import Array, Instance
+from dfk.methods.search import regions, sketch
 from dfk.methods.search.tuning import TUNING, Level
 from dfk.methods.search.walk import Found, Search, explore
 from dfk.solution.assignment.lp import facility_rules, fair_assignment, is_wide
 from dfk.support.tasks import Run, progress_bar, run_tasks
-
-Array = np.ndarray
 
 
 def search(
@@ -40,7 +31,8 @@ def search(
     given = [] if start is None else [start]
     with progress_bar("search", None, run.progress) as bar:
         job = Search(instance, run, effort, bar.update)
-        nearest = _nearest_pass(job, given)
+        levels = TUNING.nearest_of_many if instance.k > TUNING.many else TUNING.nearest
+        nearest = _levels(job, (TUNING.whole,) if _is_small(instance) else levels, given, False)
         if fair and len(facility_rules(instance).rows):
             return np.sort(_fair_pass(job, [*given, nearest]))
 
@@ -52,34 +44,28 @@ def search(
     return np.sort(min(found, key=instance.nearest_cost))
 
 
-def _nearest_pass(job: Search, given: list[Array]) -> Array:
-    if _is_small(job.instance):
-        return _levels(job, (TUNING.whole,), given, fair=False)
-    levels = TUNING.nearest_of_many if job.instance.k > TUNING.many else TUNING.nearest
-    return _levels(job, levels, given, fair=False)
-
-
 def _fair_pass(job: Search, given: list[Array]) -> Array:
     """Centres no dearer than any of those `given`, the last of which is the nearest pass's."""
     instance = job.instance
     priced = [(fair_assignment(instance, centers), centers) for centers in given]
     fractional, best = min(priced, key=lambda each: each[0].cost)
     many, wide = instance.k > TUNING.many, is_wide(instance)
+    kept = sketch.groups_kept(instance, instance.k)
 
     found = best
     if not many:
         need = _need_for_effort(instance, fractional.cost, given[-1])
         found = _levels(job._replace(effort=job.effort * need), TUNING.fair, given, fair=True)
-    elif _is_small(instance) and groups_kept(instance, instance.k) > 0 and not wide:
-        found = _levels(job, (TUNING.whole_fair,), [best], fair=True)  # regions keep their colours
+    elif _is_small(instance) and kept > 0 and not wide:  # regions would keep their colours
+        found = _levels(job, (TUNING.whole_fair,), [best], fair=True)
     if set(found) != set(best):
         challenger = fair_assignment(instance, found)
         if challenger.cost < fractional.cost:
             fractional, best = challenger, found
 
-    sharper = groups_kept(instance, region_size(instance)) > groups_kept(instance, instance.k)
+    sharper = sketch.groups_kept(instance, regions.region_size(instance)) > kept
     if many or (sharper and not wide):
-        return improve_regions(job, best, fractional)
+        return regions.improve_regions(job, best, fractional)
     return best
 
 
@@ -112,20 +98,20 @@ def _levels(job: Search, levels: tuple[Level, ...], given: list[Array], fair: bo
     ]
     found = _until_agreed(job, _first_walk, firsts)
     for depth, level in enumerate(finer, 1):
-        sample = draw_sample(instance, level.clients, rng, fair)
+        sample = sketch.draw_sample(instance, level.clients, rng, fair)
         if depth == len(finer) and len(instance.eligible) <= TUNING.candidates:
             pool = [instance.eligible]
         else:
             sources = found if level.dives else found[: level.starts]  # a dive weighs all
             lists = [(instance, sample, each.centers, each.prices, level.keep) for each in sources]
-            pool = run_tasks(shortlist, lists, job.run.n_jobs)
-        sketch = make_sketch(instance, sample, np.unique(np.concatenate(pool)), level.bundles)
+            pool = run_tasks(sketch.shortlist, lists, job.run.n_jobs)
+        table = sketch.make_sketch(instance, sample, np.unique(np.concatenate(pool)), level.bundles)
         walks = [
-            (sketch, each.centers, [seed, fair, depth, i], level)
+            (table, each.centers, [seed, fair, depth, i], level)
             for i, each in enumerate(found[: level.starts])
         ]
         found = _until_agreed(job, explore, walks)
-        del sketch, walks  # before the next level builds its own
+        del table, walks  # before the next level builds its own
     return found[0].centers
 
 
@@ -149,10 +135,11 @@ def _first_walk(instance: Instance, level: Level, given: Any, fair: bool, seed: 
     """
     rng, start = np.random.default_rng(seed), given[0] if given else None
     count = max(TUNING.candidates, level.keep * instance.k)
-    facilities = np.unique(np.concatenate([draw_candidates(instance, count, rng), *given]))
-    sample = draw_sample(instance, level.clients, rng, fair)
-    sketch = make_sketch(instance, sample, facilities, level.bundles)
-    return explore(sketch, start, seed, level)
+    facilities = np.unique(np.r_[sketch.draw_candidates(instance, count, rng), *given])
+    sample = sketch.draw_sample(instance, level.clients, rng, fair)
+    return explore(
+        sketch.make_sketch(instance, sample, facilities, level.bundles), start, seed, level
+    )
 
 
 def _until_agreed(job: Search, walk: Any, starts: list[Any]) -> list[Found]:
@@ -160,7 +147,7 @@ def _until_agreed(job: Search, walk: Any, starts: list[Any]) -> list[Found]:
     found: list[Found] = []
     wave = math.ceil(TUNING.agreement * max(1, math.sqrt(job.effort)))
     for first in range(0, len(starts), wave):
-        found += job.each(walk, starts[first : first + wave])
+        found += run_tasks(walk, starts[first : first + wave], job.run.n_jobs, job.done)
         found.sort(key=lambda each: each.cost)
         ends = [frozenset(each.centers.tolist()) for each in found]
         if ends.count(ends[0]) >= wave:

@@ -10,19 +10,20 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from dfk.instance import Instance, derived
+from dfk.instance import Array, Instance, derived
 from dfk.methods.search.sketch import draw_sample, make_sketch, shortlist
 from dfk.methods.search.tuning import TUNING
 from dfk.methods.search.walk import Search, explore
 from dfk.solution.assignment.lp import Fractional, facility_rules, fair_assignment, is_wide
+from dfk.support.tasks import run_tasks
 
 
 class Clusters(NamedTuple):
     """Centres, the people at each (clients × centres) and their prices."""
 
-    centers: np.ndarray
+    centers: Array
     shares: sparse.csc_array
-    prices: np.ndarray
+    prices: Array
 
 
 def region_size(instance: Instance) -> int:
@@ -31,7 +32,7 @@ def region_size(instance: Instance) -> int:
     return int(np.clip(TUNING.region_duals // rules, *TUNING.region_clusters))
 
 
-def improve_regions(job: Search, centers: np.ndarray, fractional: Fractional) -> np.ndarray:
+def improve_regions(job: Search, centers: Array, fractional: Fractional) -> Array:
     """Cut the clusters into regions, afresh each round, for as long as that pays."""
     instance, rng = job.instance, np.random.default_rng([job.run.seed, 5])
     each = instance.n_clients * instance.k * max(1, len(facility_rules(instance).rows) / 10)
@@ -45,7 +46,8 @@ def improve_regions(job: Search, centers: np.ndarray, fractional: Fractional) ->
         regions = _cut(instance, clusters, rng)
         tasks = [(instance, clusters, r, [job.run.seed, 6, turn, i]) for i, r in enumerate(regions)]
         fruitless += 1
-        for region, better in zip(regions, job.each(_improve, tasks), strict=True):
+        found = run_tasks(_improve, tasks, job.run.n_jobs, job.done)
+        for region, better in zip(regions, found, strict=True):
             if better and not np.isin(better.centers, np.delete(centers, region)).any():
                 centers[region], prices[region] = better.centers, better.prices
                 shares = shares * ~np.isin(np.arange(instance.k), region) + better.shares
@@ -55,7 +57,7 @@ def improve_regions(job: Search, centers: np.ndarray, fractional: Fractional) ->
     return centers
 
 
-def _cut(instance: Instance, clusters: Clusters, rng: np.random.Generator) -> list[np.ndarray]:
+def _cut(instance: Instance, clusters: Clusters, rng: np.random.Generator) -> list[Array]:
     """Regions of clusters: one at random, with the nearest of those that no region has yet."""
     loads = clusters.shares.T @ instance.distances(clusters.centers).T  # each at each centre
     free, regions = np.ones(instance.k, dtype=bool), []
@@ -69,7 +71,7 @@ def _cut(instance: Instance, clusters: Clusters, rng: np.random.Generator) -> li
     return regions
 
 
-def _improve(instance: Instance, now: Clusters, region: np.ndarray, seed: Any) -> Clusters | None:
+def _improve(instance: Instance, now: Clusters, region: Array, seed: Any) -> Clusters | None:
     """Better centres of the same colours for the region, if any are found."""
     old, shares = now.centers[region], now.shares[:, region]
     members = np.flatnonzero(shares.sum(axis=1))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from dfk.instance import Instance
+from dfk.instance import Array, Instance
 from dfk.instance.derived import changed, on_clients
 from dfk.methods.search.swaps import Sites
 from dfk.methods.search.tuning import TUNING
@@ -20,23 +20,23 @@ class Sample(NamedTuple):
     The rules have limits for each of the instance's facilities.
     """
 
-    clients: np.ndarray
-    weights: np.ndarray
-    groups: np.ndarray
+    clients: Array
+    weights: Array
+    groups: Array
     rules: Rules
-    cells: np.ndarray  # one of each group's
+    cells: Array  # one of each group's
 
 
 class Sketch(NamedTuple):
     """Candidate facilities, and their mean `distances` to bundles of clients of one group."""
 
     k: int
-    facilities: np.ndarray
+    facilities: Array
     costs: Costs
     sites: Sites
-    by_bundle: np.ndarray  # the distances, transposed and in single precision
+    by_bundle: Array  # the distances, transposed and in single precision
 
-    def cluster_costs(self, flow: np.ndarray) -> np.ndarray:
+    def cluster_costs(self, flow: Array) -> Array:
         """What each cluster would cost at each facility."""
         return (sparse.csc_array(flow.astype(np.float32)) @ self.by_bundle).astype(float)
 
@@ -71,8 +71,8 @@ def draw_sample(instance: Instance, size: int, rng: np.random.Generator, fair: b
 
 
 def _draw(
-    members: np.ndarray, weights: np.ndarray, wanted: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
+    members: Array, weights: Array, wanted: int, rng: np.random.Generator
+) -> tuple[Array, Array]:
     """`wanted` of the members, the heavy ones first (priority sampling), and relative weights."""
     if wanted >= len(members):
         return members, weights
@@ -84,7 +84,7 @@ def _draw(
     return members[drawn], np.maximum(weights[drawn], priorities[ranked[wanted]])
 
 
-def make_sketch(instance: Instance, sample: Sample, facilities: np.ndarray, bundles: int) -> Sketch:
+def make_sketch(instance: Instance, sample: Sample, facilities: Array, bundles: int) -> Sketch:
     """Merge the sample into about `bundles` bundles of neighbours."""
     bundles = min(bundles, max(TUNING.fewest_bundles, TUNING.max_cells // len(facilities)))
     bundle_of = _bundle(instance, sample, facilities, bundles)
@@ -109,12 +109,10 @@ def make_sketch(instance: Instance, sample: Sample, facilities: np.ndarray, bund
         closest=distances.argmin(axis=1),
     )
     costs = Costs(distances, weights, starts, sample.rules.rows)
-    return Sketch(
-        instance.k, facilities, costs, sites, np.ascontiguousarray(distances.T, np.float32)
-    )
+    return Sketch(instance.k, facilities, costs, sites, distances.T.astype(np.float32, order="C"))
 
 
-def _bundle(instance: Instance, sample: Sample, facilities: np.ndarray, bundles: int) -> np.ndarray:
+def _bundle(instance: Instance, sample: Sample, facilities: Array, bundles: int) -> Array:
     """Each client's bundle. They are numbered group by group.
 
     A client is described by its distances to a few facilities, which works for any metric and for
@@ -144,7 +142,7 @@ def _bundle(instance: Instance, sample: Sample, facilities: np.ndarray, bundles:
     return np.unique(sample.groups * (bundle.max() + 1) + bundle, return_inverse=True)[1]
 
 
-def draw_candidates(instance: Instance, size: int, rng: np.random.Generator) -> np.ndarray:
+def draw_candidates(instance: Instance, size: int, rng: np.random.Generator) -> Array:
     """About `size` facilities, more of the groups that get more centres, or all that may open.
 
     Those far from the crowd are favoured, since a small remote cluster needs candidates too.
@@ -155,9 +153,8 @@ def draw_candidates(instance: Instance, size: int, rng: np.random.Generator) -> 
     for color in np.flatnonzero(instance.most):
         members = np.flatnonzero(instance.facility_codes == color)
         wanted = max(instance.most[color], size * instance.most[color] // instance.most.sum())
-        members = rng.choice(
-            members, min(TUNING.oversampling * wanted, len(members)), replace=False
-        )
+        drawn = min(TUNING.oversampling * wanted, len(members))
+        members = rng.choice(members, drawn, replace=False)
         remote = instance.distances(members, crowd).min(axis=1) ** 2
         odds = 1 + remote / (remote.mean() or 1)
         parts.append(rng.choice(members, min(wanted, len(members)), False, odds / odds.sum()))
@@ -167,8 +164,8 @@ def draw_candidates(instance: Instance, size: int, rng: np.random.Generator) -> 
 
 
 def shortlist(
-    instance: Instance, sample: Sample, centers: np.ndarray, prices: np.ndarray, keep: int
-) -> np.ndarray:
+    instance: Instance, sample: Sample, centers: Array, prices: Array, keep: int
+) -> Array:
     """The centres and, for each cluster, `keep` good facilities of each group out of all."""
     distances = instance.distances(centers, sample.clients)
     labels = (distances + prices[:, sample.groups]).argmin(axis=0)
@@ -190,9 +187,7 @@ def shortlist(
     return np.unique(np.concatenate(found))
 
 
-def _around(
-    facilities: np.ndarray, reach: np.ndarray, k: int, keep: int, colors: int
-) -> np.ndarray:
+def _around(facilities: Array, reach: Array, k: int, keep: int, colors: int) -> Array:
     """The nearest facilities, and ever sparser ones out to about a quarter of a cluster's share."""
     depth = max(TUNING.shortlist_depth * keep, len(facilities) // (4 * k))
     depth = min(depth, len(facilities))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dfk.instance import Instance
+from dfk.instance import Array, Instance
 from dfk.methods.search.sketch import Sample, Sketch, draw_candidates, draw_sample, make_sketch
 from dfk.methods.search.tuning import TUNING
 from dfk.methods.search.walk import Walk, match_centers
@@ -29,10 +29,10 @@ class Seating(NamedTuple):
     """Centres (rows of the sketch) and whole cluster sizes, with their best flow."""
 
     score: float  # the cost, times `TUNING.empty` for each empty cluster
-    centers: np.ndarray
-    sizes: np.ndarray
-    duals: np.ndarray
-    flow: np.ndarray
+    centers: Array
+    sizes: Array
+    duals: Array
+    flow: Array
 
 
 def made_strict(solution: Solution, run: Run) -> Solution:
@@ -75,7 +75,7 @@ def strict_search(solution: Solution, seed: int) -> Solution:
     return replace(found, notes=notes, claims=first.claims, **proof)
 
 
-def _walk(first: Solution, sample: Sample, rng: Any) -> tuple[np.ndarray, np.ndarray]:
+def _walk(first: Solution, sample: Sample, rng: Any) -> tuple[Array, Array]:
     """The best centres that the walk finds, sorted, and their clusters' sizes."""
     instance = first.instance
     facilities = np.union1d(draw_candidates(instance, TUNING.candidates, rng), first.centers)
@@ -95,14 +95,14 @@ def _walk(first: Solution, sample: Sample, rng: Any) -> tuple[np.ndarray, np.nda
 class SizeWalk(Walk):
     """A walk over centres and sizes together."""
 
-    def __init__(self, instance: Instance, sketch: Sketch, groups: np.ndarray, rng: Any) -> None:
+    def __init__(self, instance: Instance, sketch: Sketch, groups: Array, rng: Any) -> None:
         super().__init__(sketch, rng, TUNING.strict.budget)
         self.instance, self.groups = instance, groups
         self.floors = instance.least_sizes[sketch.facilities]
         self.capacities = instance.capacities[sketch.facilities]
         self.seen: set[frozenset[tuple[int, int]]] = set()
 
-    def seat(self, centers: np.ndarray, sizes: np.ndarray, near: Seating | None = None) -> Seating:
+    def seat(self, centers: Array, sizes: Array, near: Seating | None = None) -> Seating:
         """The best flow for these centres and sizes. It scores infinity unless it beats `near`."""
         rows, limits = size_rules(self.instance, sizes, self.groups)
         start = None if near is None else near.duals
@@ -148,14 +148,14 @@ class SizeWalk(Walk):
             seating = moved
         return seating
 
-    def _recentered(self, seating: Seating) -> np.ndarray:
+    def _recentered(self, seating: Seating) -> Array:
         costs = self.sketch.cluster_costs(seating.flow)
         sizes = seating.sizes[:, None]
         costs += ((sizes < self.floors) | (sizes > self.capacities)) * (self.k * costs.max() + 1)
         self.work += self.costs.distances.size + TUNING.call_work
         return match_centers(costs, *self.quotas)
 
-    def _transfers(self, seating: Seating) -> np.ndarray:
+    def _transfers(self, seating: Seating) -> Array:
         """The most promising sizes that differ in two clusters, by the bound from the duals."""
         instance, sizes, totals = self.instance, seating.sizes, self.instance.group_sizes
         amounts = np.arange(-TUNING.transfer, TUNING.transfer + 1)
@@ -169,7 +169,7 @@ class SizeWalk(Walk):
         now = TUNING.transfer  # the row of the present sizes
         step, taker, giver = np.nonzero(fair[now + 1 :, :, None] & fair[now - 1 :: -1, None])
 
-        def after(table: np.ndarray) -> np.ndarray:
+        def after(table: Array) -> Array:
             """Its sum over the clusters, after each transfer."""
             change = table - table[now]
             return table[now].sum(0) + change[now + 1 + step, taker] + change[now - 1 - step, giver]
@@ -181,5 +181,5 @@ class SizeWalk(Walk):
         return sizes + (1 + step[best, None]) * (each[taker[best]] - each[giver[best]])
 
 
-def _score(cost: float, sizes: np.ndarray) -> float:
+def _score(cost: float, sizes: Array) -> float:
     return cost * np.where(sizes > 0, 1, TUNING.empty).prod()

@@ -59,9 +59,7 @@ class Tuning(NamedTuple):
     effort_clients: tuple[int, int] = 1_000, 10_000  # between these it grows with the clients
 
     # Sketches.
-    candidates: int = (
-        1_000  # facilities in a first sketch, at least; a pass of swaps reads them all
-    )
+    candidates: int = 1_000  # facilities in a first sketch, at least; swaps read them all
     oversampling: int = 30  # drawn for each candidate; more find small remote clusters
     group_sample: int = 200  # clients of each group at least, or its prices are noise
     max_duals: int = 300  # past this the rarest groups are merged, for a quicker LP

@@ -1,13 +1,13 @@
 """One start of the search: descend, kick, descend again, and keep what is better."""
 
 import math
-from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from dfk.instance import Instance
+from dfk.instance import Array, Instance
 from dfk.instance.constraints import Colors, fitting
 from dfk.methods.search.dive import dives
 from dfk.methods.search.sketch import Sketch
@@ -15,15 +15,15 @@ from dfk.methods.search.swaps import State, descend
 from dfk.methods.search.tuning import TUNING, Level
 from dfk.solution.assignment.lp import Rules
 from dfk.solution.assignment.simplex import run_simplex
-from dfk.support.tasks import Run, run_tasks
+from dfk.support.tasks import Run
 
 
 class Found(NamedTuple):
     """A start's best centres (facility indices), their cost on its sketch, and their prices."""
 
     cost: float
-    centers: np.ndarray
-    prices: np.ndarray
+    centers: Array
+    prices: Array
 
 
 class Search(NamedTuple):
@@ -34,12 +34,8 @@ class Search(NamedTuple):
     effort: float
     done: Callable[[], object]
 
-    def each(self, task: Callable[..., Any], arguments: Iterable[tuple[Any, ...]]) -> list[Any]:
-        """Call `task` on each tuple, on the run's workers."""
-        return run_tasks(task, arguments, self.run.n_jobs, self.done)
 
-
-def explore(sketch: Sketch, start: np.ndarray | None, seed: list[int], level: Level) -> Found:
+def explore(sketch: Sketch, start: Array | None, seed: list[int], level: Level) -> Found:
     """Settle, then kick and settle again, until the level's budget or patience is spent."""
     walk = Walk(sketch, np.random.default_rng(seed), level.budget)
     start = walk.rng.choice(sketch.facilities, sketch.k, replace=False) if start is None else start
@@ -62,9 +58,7 @@ def explore(sketch: Sketch, start: np.ndarray | None, seed: list[int], level: Le
     return Found(best.cost, sketch.facilities[best.centers], prices)
 
 
-def match_centers(
-    costs: np.ndarray, colors: np.ndarray, fewest: np.ndarray, most: np.ndarray
-) -> np.ndarray:
+def match_centers(costs: Array, colors: Array, fewest: Array, most: Array) -> Array:
     """Distinct facilities within the quotas, for clusters with these k × facilities `costs`.
 
     Clusters are first matched to the places that the quotas offer, each at its cheapest facility
@@ -92,7 +86,7 @@ class Walk:
         self.plain = len(self.costs.rows) == 0 and np.count_nonzero(self.sites.most) == 1
         self.settled: set[bytes] = set()
 
-    def kick(self, centers: np.ndarray) -> np.ndarray:
+    def kick(self, centers: Array) -> Array:
         """Move a few centres anywhere, whatever the colours; `settle` restores the quotas."""
         closed = np.delete(np.arange(self.count), centers)
         moves = min(self.rng.integers(1, 1 + TUNING.kick_moves + self.k // 10), self.k, len(closed))
@@ -100,7 +94,7 @@ class Walk:
         centers[self.rng.permutation(self.k)[:moves]] = self.rng.permutation(closed)[:moves]
         return centers
 
-    def settle(self, centers: np.ndarray, duals: np.ndarray) -> State:
+    def settle(self, centers: Array, duals: Array) -> State:
         """A local optimum within the quotas, under both recentring and swaps."""
         state = self.evaluate(centers, duals)
         colors, fewest, most = self.quotas
@@ -121,7 +115,7 @@ class Walk:
             if self.plain:
                 return state
 
-    def evaluate(self, centers: np.ndarray, duals: np.ndarray) -> State:
+    def evaluate(self, centers: Array, duals: Array) -> State:
         """Solve the sketch's assignment LP, starting from `duals`."""
         limits = self.sites.limits[centers]
         if limits.size and not self.roomy(centers):  # its clusters will do, to choose roomier ones
@@ -140,11 +134,11 @@ class Walk:
         self.work += self.costs.distances.size + TUNING.call_work
         return state if (centers == state.centers).all() else self.evaluate(centers, state.duals)
 
-    def roomy(self, centers: np.ndarray) -> bool:
+    def roomy(self, centers: Array) -> bool:
         """Whether these centres can hold everyone, and all get enough."""
         return bool((self.sites.spare[centers].sum(axis=0) >= 0).all())
 
-    def make_room(self, costs: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    def make_room(self, costs: Array, sizes: Array) -> Array:
         """Centres whose sizes fit: charge ever more for each person too many or too few."""
         spare, excess = self.sites.spare, sizes[:, None] - sizes.mean()
         overflow = np.maximum(excess - spare[:, 0], 0) + np.maximum(-excess - spare[:, 1], 0)

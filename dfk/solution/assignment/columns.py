@@ -4,6 +4,8 @@ Few of the clients × centres arcs are ever used. So the LP starts with a few li
 client, and takes in those that its own prices show to be cheaper, until there are none.
 """
 
+from typing import Any
+
 import highspy
 import numpy as np
 from scipy import sparse
@@ -13,13 +15,10 @@ MORE_ARCS = 3  # a client, each round
 
 
 def solve_by_columns(
-    distances: Array, weights: Array, groups: Array, rows: Array, limits: Array, wanted: Array
-) -> tuple[Array, Array] | None:
-    """The optimal flow (centres × clients) and the rules' duals, or None if HiGHS fails.
-
-    `wanted` marks the arcs to start with.
-    """
-    (k, n), m = distances.shape, rows.shape[1]
+    distances: Array, weights: Array, groups: Array, rules: Any, wanted: Array, rule_duals: Array
+) -> Array | None:
+    """The optimal flow (centres × clients), from the `wanted` arcs on, or None if HiGHS fails."""
+    (k, n), (rows, limits), m = distances.shape, rules, rules.rows.shape[1]
     # HiGHS's tolerances are absolute, so bring the costs and the weights into its range.
     costs = distances - distances.min(axis=0)
     scale = max(np.median(costs[costs > 0]) / 1e3, costs.max() / 1e9) if costs.any() else 1.0
@@ -36,9 +35,8 @@ def solve_by_columns(
         ends = np.column_stack([clients, n + centers * m + groups[clients]]).ravel()
         count = len(clients)
         free = np.zeros(count), np.full(count, np.inf)
-        model.addCols(
-            count, costs[wanted], *free, 2 * count, 2 * np.arange(count), ends, np.ones(2 * count)
-        )
+        matrix = 2 * count, 2 * np.arange(count), ends, np.ones(2 * count)
+        model.addCols(count, costs[wanted], *free, *matrix)
         model.setOptionValue("solver", "simplex" if len(arcs) > 1 else "ipm")
         model.run()
         if model.getModelStatus() != highspy.HighsModelStatus.kOptimal:
@@ -51,8 +49,9 @@ def solve_by_columns(
     flow = np.zeros((k, n))
     centers, clients = map(np.concatenate, zip(*arcs, strict=True))
     flow[centers, clients] = model.getSolution().col_value[before:]
-    rule_duals = duals[n + k * m : n + k * m + limits.size].reshape(limits.shape)
-    return unit * flow, np.maximum(-scale * rule_duals, 0)
+    of_rules = duals[n + k * m : n + k * m + limits.size].reshape(limits.shape)
+    rule_duals[:] = np.maximum(-scale * of_rules, 0)
+    return unit * flow
 
 
 def _without_arcs(

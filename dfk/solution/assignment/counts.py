@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from dfk.instance import Instance
+from dfk.instance import Array, Instance
 
 MAX_SCAN = 1 << 16  # sizes tried in a row for one cluster; more find a nearer one, slowly
 MAX_WHOLE = 1e6  # HiGHS's tolerances are absolute, so it cannot count more people than this singly
 
 
-def units(people: Any, whole: bool = True) -> np.ndarray:
+def units(people: Any, whole: bool = True) -> Array:
     """The units in which a program should count these amounts: 1 where they can be `whole`."""
     return np.where((people == 0) | (whole & (people <= MAX_WHOLE)), 1, people / 1e4)
 
 
-def slack(instance: Instance, counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def slack(instance: Instance, counts: Array) -> tuple[Array, Array]:
     """By how many people each group is above β·size, and below α·size, given whole cell counts."""
     sizes = counts.astype(np.int64).sum(axis=1, keepdims=True).astype(object)
     exact = (counts.astype(np.int64) @ instance.members.T).astype(object)
@@ -25,7 +25,7 @@ def slack(instance: Instance, counts: np.ndarray) -> tuple[np.ndarray, np.ndarra
     return above.astype(float), below.astype(float)
 
 
-def count_range(instance: Instance, sizes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def count_range(instance: Instance, sizes: Array) -> tuple[Array, Array]:
     """⌈β·size⌉ and ⌊α·size⌋, exactly, with a row for each size and a column for each group."""
     tables = []
     for shares, sign in ((instance.exact_beta, -1), (instance.exact_alpha, 1)):
@@ -33,13 +33,11 @@ def count_range(instance: Instance, sizes: np.ndarray) -> tuple[np.ndarray, np.n
         kind = np.int64 if fits else object
         tops = np.array([share.numerator for share in shares], dtype=kind)
         bottoms = np.array([share.denominator for share in shares], dtype=kind)
-        tables.append(
-            sign * (sign * sizes.astype(kind)[:, None] * tops // bottoms).astype(np.int64)
-        )
-    return tables[0], tables[1]
+        tables.append(sign * (sign * sizes.astype(kind)[:, None] * tops // bottoms))
+    return tables[0].astype(np.int64), tables[1].astype(np.int64)
 
 
-def smallest_cluster(instance: Instance) -> tuple[int, np.ndarray]:
+def smallest_cluster(instance: Instance) -> tuple[int, Array]:
     """The least size of a fair cluster in use, and the least of each group that one needs.
 
     The size is the least for which the clients left over are fair too, as they must be.
@@ -82,7 +80,7 @@ def explain_shortage(instance: Instance) -> str:
     )
 
 
-def is_fair(instance: Instance, counts: np.ndarray, centers: np.ndarray) -> bool:
+def is_fair(instance: Instance, counts: Array, centers: Array) -> bool:
     """Whether these cell counts hold everyone, within the sizes and the share bounds, exactly."""
     sizes, of_groups = counts.sum(axis=1), counts @ instance.members.T
     low, high = count_range(instance, sizes)
@@ -91,7 +89,7 @@ def is_fair(instance: Instance, counts: np.ndarray, centers: np.ndarray) -> bool
     return bool(everyone and fits.all() and ((low <= of_groups) & (of_groups <= high)).all())
 
 
-def greedy_counts(instance: Instance, wanted: np.ndarray, clusters: int, centers: Any) -> Any:
+def greedy_counts(instance: Instance, wanted: Array, clusters: int, centers: Any) -> Any:
     """Exactly fair counts near the fractional counts `wanted`, in at most the largest `clusters`.
 
     Clusters are carved off, smallest first, so that the rest stays fair as a whole, keeps enough
@@ -115,12 +113,8 @@ def greedy_counts(instance: Instance, wanted: np.ndarray, clusters: int, centers
 
 
 def _carve(
-    instance: Instance,
-    rest: np.ndarray,
-    span: tuple[int, int],
-    keep: np.ndarray,
-    wanted: np.ndarray,
-) -> np.ndarray | None:
+    instance: Instance, rest: Array, span: tuple[int, int], keep: Array, wanted: Array
+) -> Array | None:
     """A fair cluster near `wanted`, of a size in `span`, that leaves a fair rest holding `keep`."""
     first = instance.attributes[0]  # only its counts are made to add up
     total = int(rest[first].sum())
@@ -152,8 +146,8 @@ def size_step(instance: Instance) -> int:
 
 
 def _sizes_near(
-    instance: Instance, rest: np.ndarray, wanted: int, low: int, high: int
-) -> Iterator[np.ndarray]:
+    instance: Instance, rest: Array, wanted: int, low: int, high: int
+) -> Iterator[Array]:
     """Blocks of sizes from `low` to `high` for a cluster out of `rest`, those near `wanted` first.
 
     Among billions, the next fair size can be too far to scan. So the last block has the sizes at
@@ -171,6 +165,6 @@ def _sizes_near(
         yield sizes[(low <= sizes) & (sizes <= high)]
 
 
-def _outward(middle: int, start: int) -> np.ndarray:
+def _outward(middle: int, start: int) -> Array:
     offsets = np.arange(start, start + 1024)
     return np.column_stack([middle - offsets, middle + offsets]).ravel()

@@ -13,13 +13,12 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 
-from dfk.instance import Instance
+from dfk.instance import Array, Instance
 from dfk.instance.huge_costs import Attempt, matrix_ceilings, under_ceilings
 from dfk.solution.assignment.columns import mark_least, solve_by_columns
 from dfk.solution.assignment.simplex import Costs, run_simplex
 from dfk.support.kernels import jit
 
-Array = np.ndarray
 MAX_GAP = 1e-6  # between every run's cost and its lower bound, relative to the cost
 DENSE_LIMIT = 250  # duals; the dense basis grows with their square, so HiGHS takes more
 MANY_CLIENTS, WIDE = 5_000, 1_500  # on so many, the simplex's long steps pay up to this many duals
@@ -208,9 +207,7 @@ def bundle_sums(distances: Array, weights: Array, bundles: Array, sums: Array) -
             sums[i, bundles[j]] += weights[j] * distances[i, j]
 
 
-def _by_simplex(
-    means: Array, weights: Array, groups: Array, rules: Rules, duals: Array
-) -> Array | None:
+def _by_simplex(means: Array, weights: Array, groups: Array, rules: Rules, duals: Array) -> Any:
     """The bundles' optimal flow, or None if it failed. `duals` is the start and is updated."""
     m = rules.rows.shape[1]
     costs = Costs(break_ties(means.copy(), weights), weights, group_starts(groups, m), rules.rows)
@@ -223,38 +220,27 @@ def _by_simplex(
     return None
 
 
-def _by_highs(
-    means: Array, weights: Array, groups: Array, rules: Rules, duals: Array
-) -> Array | None:
-    """As `_by_simplex`, but from no start."""
-    arcs = _likely_arcs(means, weights, groups, rules)
-    solved = solve_by_columns(means, weights, groups, rules.rows, rules.limits, arcs)
-    if solved is None:
-        return None
-    flow, duals[:] = solved
-    return flow
-
-
-def _likely_arcs(distances: Array, weights: Array, groups: Array, rules: Rules) -> Array:
-    """Each client's best few centres under rough prices.
+def _by_highs(means: Array, weights: Array, groups: Array, rules: Rules, duals: Array) -> Any:
+    """As `_by_simplex`, but from each client's best few centres under rough prices.
 
     Among many centres, prices build up over long chains, which short steps never find. So the LP
     is first solved with neighbouring centres merged, and a client gets all those that it went to.
     """
-    if len(distances) > MANY_CENTERS:
-        coarse = distances[::MERGED].copy()
-        merged = coarse[:, distances.argmin(axis=1)].argmin(axis=0)
-        merged[::MERGED] = np.arange(len(coarse))
-        limits = np.zeros((len(coarse), len(rules.rows)))
+    flow = None
+    if len(means) > MANY_CENTERS:
+        merged = means[::MERGED][:, means.argmin(axis=1)].argmin(axis=0)
+        merged[::MERGED] = np.arange(len(merged[::MERGED]))
+        limits = np.zeros((merged.max() + 1, len(rules.rows)))
         np.add.at(limits, merged, rules.limits)
-        duals = np.zeros(limits.shape)
-        solver = _by_simplex if limits.size <= DENSE_LIMIT else _by_highs
-        flow = solver(coarse, weights, groups, Rules(rules.rows, limits), duals)
-        if flow is not None:
-            offers = distances + rules.prices(duals)[merged][:, groups]
-            return (flow[merged] > 0) | mark_least(offers, FIRST_ARCS_IF_MERGED)
-    offers = distances + _rough_prices(distances, weights, groups, rules)[:, groups]
-    return mark_least(offers, FIRST_ARCS)
+        solver, rough = _by_simplex if limits.size <= DENSE_LIMIT else _by_highs, 0 * limits
+        flow = solver(means[::MERGED].copy(), weights, groups, Rules(rules.rows, limits), rough)
+    if flow is None:
+        offers = means + _rough_prices(means, weights, groups, rules)[:, groups]
+        arcs = mark_least(offers, FIRST_ARCS)
+    else:
+        offers = means + rules.prices(rough)[merged][:, groups]
+        arcs = (flow[merged] > 0) | mark_least(offers, FIRST_ARCS_IF_MERGED)
+    return solve_by_columns(means, weights, groups, rules, arcs, duals)
 
 
 def _rough_prices(distances: Array, weights: Array, groups: Array, rules: Rules) -> Array:

@@ -1,9 +1,8 @@
 """LP (1)–(4) of the paper, written to be read. The tests hold the fast solver against it."""
 
 import cvxpy as cp
-import numpy as np
 
-from dfk.instance import Instance
+from dfk.instance import Array, Instance
 
 
 def fairness_constraints(instance: Instance, x: cp.Variable) -> list[cp.Constraint]:
@@ -18,7 +17,7 @@ def fairness_constraints(instance: Instance, x: cp.Variable) -> list[cp.Constrai
     ]
 
 
-def reference_lp(instance: Instance, centers: np.ndarray) -> tuple[float, np.ndarray]:
+def reference_lp(instance: Instance, centers: Array) -> tuple[float, Array]:
     """The optimum and the k × n optimal x of the whole LP."""
     distances = instance.distances(centers)
     x = cp.Variable(distances.shape, nonneg=True)  # (4)

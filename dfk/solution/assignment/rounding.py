@@ -8,12 +8,12 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import milp
 
-from dfk.instance import Instance
+from dfk.instance import Array, Instance
 from dfk.solution import Solution
 from dfk.solution.assignment.lp import fair_assignment, group_prices
 
 
-def rounded(instance: Instance, centers: np.ndarray, method: str) -> Solution:
+def rounded(instance: Instance, centers: Array, method: str) -> Solution:
     """Solve the assignment LP for these centres, and round it."""
     instance.check_room(centers)
     distances = instance.distances(centers)
@@ -38,7 +38,7 @@ def on_true_costs(seen: Solution, instance: Instance) -> Solution:
 
 
 def round_assignment(
-    instance: Instance, shares: sparse.csr_array, distances: np.ndarray, by_cell: bool = False
+    instance: Instance, shares: sparse.csr_array, distances: Array, by_cell: bool = False
 ) -> sparse.csr_array:
     """Whole portions that cost no more than `shares`, and whose sizes are its floors or ceilings.
 
@@ -86,7 +86,7 @@ def round_assignment(
     return portions
 
 
-def adding(owners: np.ndarray, count: int, values: Any = 1.0) -> sparse.csr_array:
+def adding(owners: Array, count: int, values: Any = 1.0) -> sparse.csr_array:
     """The matrix that adds each entry of a vector, times its value, into its owner's row."""
     entries = np.broadcast_to(values, len(owners)), (owners, np.arange(len(owners)))
     return sparse.csr_array(entries, shape=(count, len(owners)))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import OptimizeResult, milp
 
-from dfk.instance import Index, Instance
+from dfk.instance import Array, Index, Instance
 from dfk.solution import Solution
 from dfk.solution.assignment import counts as arithmetic
 from dfk.solution.assignment.counts import explain_shortage, greedy_counts, most_clusters
@@ -68,7 +68,7 @@ def improve_sizes(best: Solution, near: Solution, rounds: int = ROUNDS) -> Solut
     return best
 
 
-def fill_clusters(solution: Solution, counts: np.ndarray) -> Solution:
+def fill_clusters(solution: Solution, counts: Array) -> Solution:
     """The cheapest exactly fair assignment with the sizes of these fair cell counts.
 
     Where groups overlap, it keeps the counts themselves, or it would be no flow. All limits are
@@ -82,7 +82,7 @@ def fill_clusters(solution: Solution, counts: np.ndarray) -> Solution:
     return solution.with_portions(round_assignment(instance, shares, distances, by_cell=True))
 
 
-def size_rules(instance: Instance, sizes: np.ndarray, groups: Index = slice(None)) -> Rules:
+def size_rules(instance: Instance, sizes: Array, groups: Index = slice(None)) -> Rules:
     """Whole bounds on the counts of these `groups`, for clusters of at most these sizes."""
     low, high = (limit[:, groups] for limit in arithmetic.count_range(instance, sizes))
     identity = np.eye(low.shape[1])
@@ -90,7 +90,7 @@ def size_rules(instance: Instance, sizes: np.ndarray, groups: Index = slice(None
     return Rules(rows, np.column_stack([high, -low, sizes]).astype(float))
 
 
-def _fullest_counts(near: Solution, wanted: int) -> tuple[np.ndarray, bool]:
+def _fullest_counts(near: Solution, wanted: int) -> tuple[Array, bool]:
     """Fair counts with up to `wanted` clusters in use, and whether more is proved impossible."""
     instance, centers, start = near.instance, near.centers, near.cell_counts
     cap, best = min(wanted, most_clusters(instance)), greedy_counts(instance, start, 1, centers)
@@ -117,7 +117,7 @@ def _fullest_counts(near: Solution, wanted: int) -> tuple[np.ndarray, bool]:
     return max(better, best, key=_in_use), bool(proved)
 
 
-def _cheapest_counts(near: Solution, used: int) -> np.ndarray | None:
+def _cheapest_counts(near: Solution, used: int) -> Array | None:
     """Fair counts that are cheap to reach from `near`, with `used` clusters or more in use."""
     moves = _moves(near)
     counts = _count_program(near, (used, near.instance.k), moves)[0] if moves else None
@@ -150,7 +150,7 @@ def _moves(near: Solution) -> list[tuple[int, int, float, float]]:
     return pieces
 
 
-def _mean_costs(extra: np.ndarray, people: np.ndarray, marks: np.ndarray) -> np.ndarray:
+def _mean_costs(extra: Array, people: Array, marks: Array) -> Array:
     """With the people in order of their `extra` cost, its mean between each mark and the next."""
     order = np.argsort(extra, kind="stable")
     moved = np.append(0, np.cumsum(people[order]))
@@ -160,7 +160,7 @@ def _mean_costs(extra: np.ndarray, people: np.ndarray, marks: np.ndarray) -> np.
 
 def _count_program(
     near: Solution, in_use: tuple[int, int], moves: list[Any], presolve: bool = True
-) -> tuple[np.ndarray | None, OptimizeResult]:
+) -> tuple[Array | None, OptimizeResult]:
     """Fair counts with so many clusters `in_use`: the cheapest by `moves`, or else the fullest.
 
     The variables are the counts, a flag for each cluster in use, and the people who make each
@@ -212,7 +212,7 @@ def _count_program(
     return counts if counts.any() else None, result
 
 
-def _in_units(rules: list[Any], unit: np.ndarray) -> tuple[Any, ...]:
+def _in_units(rules: list[Any], unit: Array) -> tuple[Any, ...]:
     """All rules for variables in these units. Each row keeps the largest entry that it had."""
     entries, *sides = zip(*rules, strict=True)
     heights = [max(block.shape[0] for block in row if block is not None) for row in entries]
@@ -223,7 +223,7 @@ def _in_units(rules: list[Any], unit: np.ndarray) -> tuple[Any, ...]:
     return sparse.diags_array(had / has) @ after, least * had / has, most * had / has
 
 
-def _in_use(counts: np.ndarray) -> int:
+def _in_use(counts: Array) -> int:
     return int(counts.any(axis=1).sum())
 
 
