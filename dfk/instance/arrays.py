@@ -59,7 +59,7 @@ def matrix(name: str, values: Any, allow_inf: bool = False) -> np.ndarray:
                 raise ValueError(f"{name} column {column!r} is not numeric{hint}")
         values = values.astype(object).fillna(np.nan) if values.isna().any(axis=None) else values
     try:
-        if np.iscomplexobj(values):
+        if np.iscomplexobj(np.asarray(values)):
             raise ValueError("they are complex")
         numbers = np.array(values, dtype=float, order="C")
     except (TypeError, ValueError) as error:
@@ -102,7 +102,7 @@ def amount_each(name: str, values: Any, count: int, owners: str, allow_inf: bool
     if values is None:
         return np.ones(count)
     values = as_pandas(values)
-    if np.ndim(values) == 0 or issparse(values):
+    if np.isscalar(values) or issparse(values):
         raise ValueError(f"{name} must give one number for each of the {count} {owners}")
     numbers = amounts(name, values, allow_inf)
     if numbers.shape != (count, 1):

@@ -35,9 +35,8 @@ class CountingForbidden(Instance):
 
 def without_shares(instance: Instance) -> Instance:
     """All clients in one group, free to go to the nearest centre. The quotas stay."""
-    view = copy(instance)
+    view = changed(instance, cell_sizes=instance.cell_sizes.sum(keepdims=True))
     view.set_groups(disjoint(("all",), np.zeros_like(instance.client_codes)))
-    view.cell_sizes = instance.cell_sizes.sum(keepdims=True)
     view.exact_beta, view.exact_alpha = (Fraction(0),), (Fraction(1),)
     view.beta, view.alpha = np.zeros(1), np.ones(1)
     view.least_sizes, view.capped = np.broadcast_to(0.0, view.n_facilities), False
@@ -51,14 +50,16 @@ def without_quotas(instance: Instance) -> Instance:
     return for_solvers(changed(instance, facility_codes=codes, fewest=k, most=k))
 
 
+def only_at(instance: Instance, centers: Array) -> Instance:
+    """The instance whose only facilities are these, in this order, whatever the quotas."""
+    return without_quotas(on_facilities(instance, centers))
+
+
 def on_clients(instance: Instance, clients: Array, weights: Array) -> Instance:
     """These clients alone, with these weights. The facilities and the share bounds stay."""
-    view = copy(instance)
+    view = changed(instance, n_clients=len(clients), weights=weights, whole=False)
     view.clients = instance.clients[clients]
     view.client_codes = instance.client_codes[clients]
-    view.n_clients = len(clients)
-    view.weights = weights
-    view.whole = False
     view.cell_sizes = np.bincount(view.client_codes, weights, len(instance.cell_sizes))
     if not instance.capped:
         view.capacities = np.broadcast_to(view.total, view.n_facilities)
@@ -77,13 +78,12 @@ def topped_up(instance: Instance, facilities: Array) -> Array:
 
 def on_facilities(instance: Instance, facilities: Array) -> Instance:
     """These facilities alone, numbered from 0. They must be enough for the quotas."""
-    view = copy(instance)
+    view = changed(instance, n_facilities=len(facilities))
     if instance.metric == "precomputed":
         view.clients = instance.clients[:, facilities]
     else:
         view.facilities = instance.facilities[facilities]
     view.facility_codes = instance.facility_codes[facilities]
-    view.n_facilities = len(facilities)
     view.least_sizes = instance.least_sizes[facilities]
     view.capacities = instance.capacities[facilities]
     view.fixed = np.flatnonzero(np.isin(facilities, instance.fixed))

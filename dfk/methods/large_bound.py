@@ -40,11 +40,10 @@ PACE, MOMENTUM = 0.7, 0.8  # of the multipliers, in units of that noise; more ov
 def climb(instance: Instance, centers: Array, rounds: int, run: Run) -> Certificate:
     """A certificate, from the duals of the assignment to `centers`."""
     state, noise = Climb(instance, centers, run), FIRST_NOISE
-    rounds = min(rounds, ROUNDS)
-    sweep = state.rng.permutation(len(state.balls))  # the rounds try every ball once
-    with progress_bar("lower bound", rounds, run.progress) as bar:
-        for turn in range(rounds):
-            state.renew_working_set(sweep[turn::ROUNDS])
+    sweep = np.array_split(state.rng.permutation(len(state.balls)), ROUNDS)[:rounds]
+    with progress_bar("lower bound", len(sweep), run.progress) as bar:
+        for strangers in sweep:  # so that every ball is tried once
+            state.renew_working_set(strangers)
             state.ascend(noise * state.unit)
             noise *= COOLING
             bar.update()

@@ -1,11 +1,12 @@
 """Where a method found no answer: look for feasibility itself, or else say why there is none."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from dfk.instance import Array, Instance, derived
+from dfk.instance import Instance, derived
 from dfk.methods import bound
 from dfk.methods.exact import close_gap
 from dfk.methods.program import conflict
@@ -30,7 +31,7 @@ def rescued(failed: Solution, run: Run, strict: bool) -> Solution:
         view = derived.for_solvers(instance)
     else:
         facilities, start = failed.centers, np.arange(instance.k)
-        view = _only_at(instance, facilities)
+        view = derived.only_at(instance, facilities)
     if failed.method == "exact" or not _fits(view):  # the exact method has tried already
         return failed
     found, _, _ = close_gap(replace(failed, instance=view, centers=start), run, strict, SECONDS)
@@ -41,15 +42,19 @@ def rescued(failed: Solution, run: Run, strict: bool) -> Solution:
 def refusal(failed: Solution, strict: bool) -> Exception:
     """`InfeasibleError` with the constraints in conflict, if that is proved, else `BudgetError`."""
     instance, given = failed.instance, failed.method == "assign"
-    view = _only_at(instance, failed.centers) if given else instance
+    view = derived.only_at(instance, failed.centers) if given else instance
     clients, clusters = failed.portions.nonzero()
-    stranded: Any = clients[instance.distances(failed.centers)[clusters, clients] == np.inf]
+    distances = instance.distances(failed.centers)
+    cut = distances[clusters, clients] == np.inf
+    stranded: Any = clients[cut]
+    hosts = distances[np.unique(clusters[cut])].argmin(axis=1)  # who may have drawn them there
     rules = conflict(view, strict, SECONDS) if _fits(view) else None
-    for client in stranded[:: 1 + len(stranded) // MAX_ISLANDS]:
+    for client in [*stranded[:: 1 + len(stranded) // MAX_ISLANDS], *hosts[:MAX_ISLANDS]]:
         if rules is None and (rules := _share_out_of_reach(view, client)):
             stranded = [client]
-    if rules is None and view.forbids and _needs_forbidden(failed, given):
-        rules = ["the shares, sizes and quotas"]
+    with suppress(ArithmeticError):  # then nothing is proved
+        if rules is None and view.forbids and _needs_forbidden(failed, given):
+            rules = ["the shares, sizes and quotas"]
 
     limit = instance.max_distance
     those = "that cost inf" if limit is None else f"beyond max_distance {limit:g}"
@@ -77,11 +82,6 @@ def refusal(failed: Solution, strict: bool) -> Exception:
 def _fits(instance: Instance) -> bool:
     pairs = instance.n_clients * instance.n_facilities
     return pairs <= MAX_PROOF_PAIRS and instance.count_allowed() <= MAX_PROGRAM_PAIRS
-
-
-def _only_at(instance: Instance, centers: Array) -> Instance:
-    """The instance whose only facilities are these, in this order, whatever the quotas."""
-    return derived.without_quotas(derived.on_facilities(instance, centers))
 
 
 def _share_out_of_reach(instance: Instance, client: int) -> list[str] | None:

@@ -66,7 +66,7 @@ def test_forbidden_pairs_in_fit_and_predict():
     costs = np.where(np.kron(np.eye(2), np.ones((2, 2))), 1 - np.eye(4), np.inf)
     model = dfk.FairKMedian(2, metric="precomputed").fit(costs, sensitive_features=list("abab"))
     assert model.predict(costs, sensitive_features=list("abab")).tolist() == [0, 0, 1, 1]
-    with pytest.raises(dfk.InfeasibleError, match="row 0 of X costs inf"):
+    with pytest.raises(dfk.InfeasibleError, match="row 0 of X is forbidden"):
         model.predict(np.full((1, 4), np.inf), sensitive_features=["a"])
     points = dfk.plots.cluster_map(model.solution_, ax=Figure().subplots()).collections[1]
     assert np.isfinite(points.get_offsets().data).all()

@@ -146,7 +146,7 @@ def test_dives_reach_the_optimum_within_quotas(seed):
     view, rng = derived.for_solvers(instance), np.random.default_rng(seed)
     sketch = make_sketch(view, draw_sample(view, 120, rng, False), view.eligible, 120)
     start = explore(sketch, None, [seed], TUNING.whole._replace(budget=1e7, patience=0, dives=0))
-    found = [dfk.assign(instance, each) for each in dives(sketch, start.centers, 4, rng)]
+    found = [dfk.assign(instance, each) for each, _ in dives(sketch, start.centers, 4, rng)]
     assert not any(each.quota_violation for each in found)
     assert min(each.cost for each in found) == approx(dfk.solve(instance, "exact").cost, rel=1e-3)
 
@@ -200,7 +200,18 @@ def test_the_exact_method_loses_nothing_by_leaving_facilities_out(seed, monkeypa
     monkeypatch.setattr(exact, "search", lambda *_: poor)
     monkeypatch.setattr(exact, "FEW_PAIRS", 0)
     monkeypatch.setattr(exact, "FIRST_PAIRS", 0)
-    monkeypatch.setattr(bound, "climb", lambda *given: climb(*given[:2], seed % 2, *given[3:]))
+    monkeypatch.setattr(bound, "climb", lambda a, b, _, run, **c: climb(a, b, seed % 2, run, **c))
+    solution = dfk.solve(instance, "exact")
+    assert solution.optimal and solution.fractional_cost == approx(fractional_optimum(instance))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_whole_costs_round_the_bound_up_only_where_the_optimum_is_whole(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    costs, groups = rng.integers(0, 6, (9, 7)), np.arange(9) % (1 + seed % 2)
+    instance = dfk.Instance(costs + 0.25 * (seed > 5), groups, 3, 0.1, metric="precomputed")
+    monkeypatch.setattr(exact, "search", lambda *_: np.arange(3))
+    monkeypatch.setattr(exact, "FEW_PAIRS", 0)
     solution = dfk.solve(instance, "exact")
     assert solution.optimal and solution.fractional_cost == approx(fractional_optimum(instance))
 
@@ -224,7 +235,7 @@ def test_merged_centres_give_the_same_assignment_lp():
     "n, groups, k, options, cause",
     [
         (5_000, 2, 10, {"certify": True}, None),
-        (40_000, 2, 10, {"certify": True}, "certify reads 1,600,000,000 distances"),
+        (40_000, 2, 10, {"certify": True}, "certify bounds 1,600,000,000 pairs"),
         (40_000, 2, 1_000, {}, "40,000 clients are assigned to 1,000 centres"),
         (20_000, 100, 20, {}, "4,000 constraints"),
         (500, 2, 5, {"method": "exact"}, "time_limit of 300 s"),

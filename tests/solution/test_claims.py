@@ -65,8 +65,8 @@ def edited(solution, tmp_path, **changes):
         lambda s: {"optimal": True},
         lambda s: {"optimal": True, "method": "exact"},
         lambda s: {"guarantee": OPTIMAL_FRACTIONAL.text},
-        lambda s: {"guarantee": factor_claim(4.5, "").text},
-        lambda s: {"guarantee": factor_claim(1.01, "").text, "method": "paper"},
+        lambda s: {"guarantee": factor_claim(4.5, 1, "").text},
+        lambda s: {"guarantee": factor_claim(1.01, 1, "").text, "method": "paper"},
     ],
 )
 def test_a_false_claim_is_mended_and_does_not_verify(honest, lie, tmp_path):
