@@ -93,8 +93,8 @@ case "${1:-}" in
   lab) exec python -m jupyterlab notebooks "${@:2}" ;;
   refresh) TQDM_DISABLE=1 exec python -m scripts.refresh "${@:2}" ;;
   benchmark)
-    peers="holisticai==1.0.14 kmedoids==0.5.5 onebatch==0.1.0 pbp-pmedian==0.2.2" # no dependencies
-    python -m pip install --quiet $peers
+    python -m pip install --quiet --constraint requirements.txt \
+      'holisticai[bias]==1.0.14' kmedoids==0.5.5 onebatch==0.1.0 pbp-pmedian==0.2.2
     exec python -m benchmarks.run "${@:2}"
     ;;
   *) exec python -m scripts.reproduce "$@" ;;

@@ -1,5 +1,8 @@
 """dfk beside other programs, and beside optima that others published or that are proved."""
 
+import inspect
+import logging
+import re
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -115,34 +118,56 @@ def pbp(folder: Path) -> Table:
 
 
 def holistic(folder: Path) -> Table:
-    from holisticai.bias.mitigation import FairletClustering, VariationalFairClustering
+    from holisticai.bias.mitigation import VariationalFairClustering
 
+    logging.getLogger("mended").setLevel(logging.ERROR)  # it warns of every empty cell
+    variational = partial(VariationalFairClustering, 10, method="kmedian", normalize_input=False)
     table = [["Rows", "Program", "Cost", "Balance", "Time"]]
+    _strict_fit(*instances.table(folder, "Adult by sex", 100))  # compiles
     for n in (500, 2000):
         points, sex = instances.table(folder, "Adult by sex", n)
-        women = sex == "Female"
-        peers = {
-            "Variational": VariationalFairClustering(
-                10, lmbda=n / 4, method="kmedian", normalize_input=False, seed=0
-            ),
-            "Fairlets": FairletClustering(10, "Scalable", "KMedoids", p=2, q=5, seed=0),
+        groups = sex == "Female", sex == "Male"
+        penalized = [variational(lmbda=n / 2**halvings, seed=0) for halvings in range(7)]
+        with np.errstate(all="ignore"):  # it diverges under the largest penalties
+            tries = [one_thread(peer.fit, points, *groups) for peer in penalized]
+        runs = {
+            "Variational": max(tries, key=lambda run: _balance(run.result.labels_, groups[0])),
+            "Fairlets": one_thread(_mended_fairlets().fit, points, *groups),
+            "dfk": one_thread(_strict_fit, points, sex),
         }
-        runs = {name: one_thread(peer.fit, points, women, ~women) for name, peer in peers.items()}
-        runs["dfk"] = one_thread(_strict_labels, dfk.Instance(points, sex, 10, 0.1))
         for name, run in runs.items():
-            labels = np.asarray(run.result if name == "dfk" else peers[name].labels_)
-            clusters = [labels == each for each in np.unique(labels)]
-            cost = sum(cdist(points, points[each]).sum(axis=1).min() for each in clusters)
-            shares = np.array([women[each].mean() for each in clusters])
-            balance = (np.minimum(shares, 1 - shares) / np.maximum(shares, 1 - shares)).min()
-            table.append(
-                [f"{n:,}", name, f"{cost:,.1f}", f"{balance:.3f}", f"{run.processor:.2f} s"]
-            )
+            labels = np.asarray(run.result.labels_)
+            assert len(clusters := np.unique(labels)) == 10
+            cost = sum(cdist(points, points[labels == each]).sum(axis=1).min() for each in clusters)
+            row = [f"{n:,}", name, f"{cost:,.1f}", f"{_balance(labels, groups[0]):.3f}"]
+            table.append([*row, f"{run.processor:.2f} s"])
     return table
 
 
-def _strict_labels(instance: dfk.Instance) -> np.ndarray:
-    return dfk.solve(instance, strict=True, n_jobs=1, progress=False).labels
+def _balance(labels: Any, women: np.ndarray) -> float:
+    shares = np.array([women[labels == each].mean() for each in np.unique(labels)])
+    return float((np.minimum(shares, 1 - shares) / np.maximum(shares, 1 - shares)).min())
+
+
+def _mended_fairlets() -> Any:
+    """Scalable fairlets with k-medoids, less the three faults that docs/benchmarks.md names."""
+    from holisticai.bias.mitigation import FairletClustering
+    from sklearn.base import BaseEstimator
+
+    peer = FairletClustering(10, "Scalable", "KMedoids", p=2, q=5, seed=0)
+    source = Path(inspect.getfile(type(peer.decomposition))).read_text("utf-8")
+    names: dict[str, Any] = {"__name__": "mended"}
+    exec(re.sub(r"if (.*):(\s+msg = )", r"if not (\1):\2", source), names)
+    peer.algorithm.decomposition = names["ScalableFairletDecomposition"](peer.p, peer.q)
+    medoids = peer.clustering_model
+    medoids.__sklearn_tags__ = BaseEstimator().__sklearn_tags__
+    medoids.assign = lambda: enumerate(medoids.medoid_indices_[medoids.labels_])
+    return peer
+
+
+def _strict_fit(points: np.ndarray, groups: np.ndarray) -> dfk.FairKMedian:
+    model = dfk.FairKMedian(10, tolerance=0.1, strict=True, random_state=0, n_jobs=1)
+    return model.fit(points, sensitive_features=groups)
 
 
 def small(folder: Path) -> Table:
