@@ -23,10 +23,10 @@ def speedup(folder: Path) -> Table:
     names, adult = ("Adult by sex", "bank", "credit"), instances.table(folder, "Adult by sex")
     few = [instances.table(folder, name, n) for name in names for n in (200, 500, 2000)]
     works = {
-        "200, 500 and 2,000 rows of Adult, bank and credit": [(*data, 10, False) for data in few],
-        "The same, strict": [(*data, 10, True) for data in few],
-        "All of Adult, k = 10": [(*adult, 10, False)] * 3,
-        "All of Adult, k = 50": [(*adult, 50, False)] * 3,
+        "200, 500 and 2,000 rows of Adult, bank and credit": [(*d, 10, False, 0) for d in few],
+        "The same, strict": [(*d, 10, True, 0) for d in few],
+        "All of Adult, k = 10, five seeds": [(*adult, 10, False, seed) for seed in range(5)],
+        "All of Adult, k = 50, five seeds": [(*adult, 50, False, seed) for seed in range(5)],
     }
     table = [["Work", RELEASE, "Now", "Ratio", "Change in cost: mean", "Worst"]]
     with _packages() as (scratch, paths):

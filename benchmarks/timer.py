@@ -12,9 +12,9 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")
     dfk.solve(dfk.Instance(*dfk.datasets.segregated(60), 10), strict=True, effort=0.01)  # compiles
     path, results = Path(sys.argv[1]), []
-    for points, groups, k, strict in pickle.loads(path.read_bytes()):
+    for points, groups, k, strict, seed in pickle.loads(path.read_bytes()):
         instance, began = dfk.Instance(points, groups, k, 0.1), time.process_time()
-        solution = dfk.solve(instance, strict=strict, n_jobs=1, progress=False)
+        solution = dfk.solve(instance, seed=seed, strict=strict, n_jobs=1, progress=False)
         cost = solution.cost if strict else solution.fractional_cost
         results.append((cost, time.process_time() - began))
     path.write_bytes(pickle.dumps(results))

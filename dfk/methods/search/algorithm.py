@@ -83,9 +83,9 @@ def _need_for_effort(instance: Instance, fair_cost: float, nearest: Array) -> fl
 
 def _is_small(instance: Instance) -> bool:
     """An instance that is small, or whose clusters are, needs no coarse levels."""
-    most = min(TUNING.whole_pairs, TUNING.whole_pairs_each * instance.k)
+    quick = max(TUNING.whole_pairs_each * instance.k, (TUNING.whole_cluster * instance.k) ** 2)
     pairs = instance.n_clients * len(instance.eligible)
-    return instance.n_clients <= TUNING.whole.clients and pairs <= most
+    return instance.n_clients <= TUNING.whole.clients and pairs <= min(quick, TUNING.whole_pairs)
 
 
 def _levels(job: Search, levels: tuple[Level, ...], given: list[Array], fair: bool) -> Array:

@@ -24,6 +24,7 @@ class Tuning(NamedTuple):
     # Small instances are searched whole. Others go through levels, from coarse to fine.
     whole_pairs: int = 40_000_000  # clients × facilities; above this the table is too large
     whole_pairs_each: int = 100_000  # for each centre; above this, levels are quicker
+    whole_cluster: int = 100  # clients; levels would blur clusters this small
     whole: Level = Level(10_000, 10_000, keep=10**5, starts=1, budget=1e8, patience=3, dives=2)
     whole_fair: Level = Level(10_000, 10_000, keep=10**5, starts=1, budget=1e9, patience=6)
     nearest: tuple[Level, ...] = (
@@ -32,8 +33,8 @@ class Tuning(NamedTuple):
         Level(clients=100_000, bundles=50_000, keep=8, starts=1, budget=3e8, patience=0),
     )
     nearest_of_many: tuple[Level, ...] = (
-        Level(clients=10_000, bundles=1_000, keep=10, starts=2, budget=1e8, patience=0),
-        Level(clients=50_000, bundles=6_000, keep=2, starts=1, budget=1e8, patience=0, dives=1),
+        Level(clients=10_000, bundles=1_000, keep=10, starts=3, budget=1e8, patience=0, dives=1),
+        Level(clients=50_000, bundles=6_000, keep=3, starts=1, budget=1e8, patience=0, dives=1),
         Level(clients=100_000, bundles=12_000, keep=6, starts=1, budget=2e8, patience=0),
     )
     fair: tuple[Level, ...] = (
@@ -90,7 +91,7 @@ class Tuning(NamedTuple):
     region_clusters: tuple[int, int] = 4, 12  # more trade more people, in a slower LP
     region_duals: int = 120  # between those sizes, as many clusters as make this many duals
     region: Level = Level(clients=20_000, bundles=1_000, keep=8, starts=1, budget=8e7, patience=6)
-    region_work: float = 7e6  # rounds × clients × clusters, under ten rules or fewer
+    region_work: float = 4.5e6  # rounds × clients × clusters, under ten rules or fewer
     region_rounds: tuple[int, int] = 2, 18
     refresh: int = 3  # rounds between assignments of the whole, which move people between regions
 
