@@ -41,11 +41,11 @@ PARTS = {
     "What we add": [
         Entry(tests.tightness, "tightness", 11, ("tightness",)),
         Entry(tests.leaders, "tightness", 11, ("leaders",)),
-        Entry(tests.rivals, "rivals", 7, ("rivals",)),
         Entry(tests.ziko, "ziko", 7, ("ziko",)),
     ],
     "What we observe": [
         Entry(tests.real_data, "rivals", 7),
+        Entry(tests.rivals, "rivals", 7, ("rivals",)),
         Entry(tests.price, "price", 7, ("price",)),
         Entry(tests.city, "city-methods", 10, ("city-maps", "city-methods")),
         Entry(tests.city_limit, "city-limit", 10, ("city-limit",)),

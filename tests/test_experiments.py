@@ -87,7 +87,6 @@ def scaled(table, rows, column, factor):
         (findings.colors, "scaling", "method == 'paper' and groups > 2", "counted", 2, "Fails"),
         (findings.tightness, "tightness", "method == 'every_ring'", "ratio", 0.9, "Not shown"),
         (findings.leaders, "tightness", "method == 'leaders_alone'", "ratio", 1.2, "Fails"),
-        (findings.rivals, "rivals", "method == 'search'", "fractional_cost", 1.01, "Fails"),
         (findings.ziko, "ziko", "seed == 0", "balance", 0.9, "Fails"),
         (findings.repairs, "repairs", "allowed == 0", "printed", 0, "2 steps"),
     ],
@@ -96,3 +95,10 @@ def test_other_numbers_give_another_verdict(test, name, rows, column, factor, ve
     table = pd.read_csv(Path(__file__).parents[1] / "results" / f"{name}.csv")
     assert not test(table).verdict.startswith(verdict)
     assert test(scaled(table, rows, column, factor)).verdict.startswith(verdict)
+
+
+@pytest.mark.parametrize("factor, losses", [(0.99, 0), (1.01, 20)])
+def test_the_runs_that_the_search_loses_are_counted(factor, losses):
+    table = pd.read_csv(Path(__file__).parents[1] / "results" / "rivals.csv")
+    changed = scaled(table, "method == 'search'", "fractional_cost", factor)
+    assert f"cheaper in {losses} of 20 runs" in findings.rivals(changed).evidence
