@@ -95,7 +95,7 @@ seeds and versions, and the run leaves the executed notebooks in `html/`.
 LIMITS = """\
 ## Limits
 
-- Runs can refute a theorem, and never prove it. The proofs are in notebooks 2, 3 and 11.
+- Runs can refute a theorem, and never prove it. The proofs are in notebooks 2, 3, 11 and 12.
 - We read the preprint. The proceedings may have mended what we repair.
 - The paper's running time, (O(ε⁻²k log k))^k, is not what its count gives. We can prove
   (O(ε⁻³k³))^k, under the same assumption of a polynomial aspect ratio. No run tests either.

@@ -1,4 +1,4 @@
-"""Check a lower bound. This file shares no code with any solver.
+"""Check a lower bound. Solvers share only the distances and `divide`, whose parts may be any.
 
 For any multipliers u (one a client) and prices p (one a facility and group), a fair solution costs
 
