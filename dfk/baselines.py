@@ -187,7 +187,7 @@ def bandyapadhyay(
 
     Each client group gets its own coreset of `coreset_size`. It knows no quotas. For small k.
     """
-    if np.ptp(instance.spare(), axis=0).any() or len(instance.fixed):
+    if instance.sizes_vary or len(instance.fixed):
         raise ValueError("this baseline honours neither fixed nor a size for each facility")
     rng, k, parts = np.random.default_rng(seed), instance.k, []
     for group, size in enumerate(instance.cell_sizes):

@@ -174,6 +174,11 @@ class Instance:
         return constraints.recolor(plain, self.fixed, closed) if set_apart else plain
 
     @property
+    def sizes_vary(self) -> bool:
+        """Whether facilities differ in their capacities or least sizes."""
+        return bool(np.ptp(self.spare(), axis=0).any())
+
+    @property
     def forbids(self) -> bool:
         """Whether some pairs are forbidden."""
         has_inf = self.metric == "precomputed" and self.clients.max() == np.inf

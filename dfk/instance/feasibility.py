@@ -65,8 +65,9 @@ def _check_room(instance: "Instance") -> None:
             f"{instance.capacities[closed[0]]:.15g}; the {instance.n_facilities - len(closed)} "
             f"facilities with room for it do not make {k} centres within the quotas"
         )
-    if instance.has_room(instance.roomiest()):
-        return instance.check_room(instance.roomiest())  # a fixed facility may be too small
+    roomiest = instance.roomiest()
+    if instance.has_room(roomiest):
+        return instance.check_room(roomiest)  # a fixed facility may be too small
     free = Colors(np.zeros_like(colors.codes), np.array([k]), np.array([k]))
     causes = {  # under ever more constraints, so that the first to fail is to blame
         ("", ""): recolor(free, closed[:0], closed),

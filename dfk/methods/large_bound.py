@@ -120,10 +120,8 @@ class Climb(Relaxation):
     def ascend(self, noise: float) -> None:
         """One round of steps, which leaves the working set sorted."""
         instance, working, sample = self.instance, self.working, self._sample()
-        offers, colors = (
-            Offers(self, working, self.duals[working]),
-            instance.facility_codes[working],
-        )
+        offers = Offers(self, working, self.duals[working])
+        colors = instance.facility_codes[working]
         choose = chooser(colors, instance.fewest, instance.most, instance.k)
         taken = self._visit(sample, offers.prices(), [])
         error = self._visit(self.crowd, offers.prices(), []) - taken

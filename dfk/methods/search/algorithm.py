@@ -137,9 +137,8 @@ def _first_walk(instance: Instance, level: Level, given: Any, fair: bool, seed: 
     count = max(TUNING.candidates, level.keep * instance.k)
     facilities = np.unique(np.r_[sketch.draw_candidates(instance, count, rng), *given])
     sample = sketch.draw_sample(instance, level.clients, rng, fair)
-    return explore(
-        sketch.make_sketch(instance, sample, facilities, level.bundles), start, seed, level
-    )
+    table = sketch.make_sketch(instance, sample, facilities, level.bundles)
+    return explore(table, start, seed, level)
 
 
 def _until_agreed(job: Search, walk: Any, starts: list[Any]) -> list[Found]:

@@ -158,7 +158,7 @@ def draw_candidates(instance: Instance, size: int, rng: np.random.Generator) -> 
         remote = instance.distances(members, crowd).min(axis=1) ** 2
         odds = 1 + remote / (remote.mean() or 1)
         parts.append(rng.choice(members, min(wanted, len(members)), False, odds / odds.sum()))
-    if np.ptp(instance.spare(), axis=0).any():  # so that some centres are sure to fit
+    if instance.sizes_vary:  # so that some centres are sure to fit
         parts.append(instance.roomiest())
     return np.unique(np.concatenate(parts))
 

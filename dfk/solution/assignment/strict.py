@@ -42,8 +42,7 @@ def strict_assignment(solution: Solution, rounds: int = ROUNDS) -> Solution:
     counts, proved = _fullest_counts(solution, wanted)
     used = _in_use(counts)
     if used == 0:
-        all_alike = not np.ptp(instance.spare(), axis=0).any()
-        if proved and (solution.method == "assign" or all_alike):
+        if proved and (solution.method == "assign" or not instance.sizes_vary):
             raise impossible(instance)
         raise BudgetError("no exactly fair assignment to these centres was found")
     if used < wanted:
@@ -175,15 +174,12 @@ def _count_program(
     sizes, totals = sparse.kron(each, np.ones((1, m))), sparse.kron(np.ones((1, k)), sparse.eye(m))
     # Counts that are not whole get rounded, so moves keep a margin, which no proof relies on.
     margin = np.tile(np.abs(shares) @ (of_count[:m] > 1), k) * k * bool(moves)
+    of_groups, needed = sparse.kron(each, instance.members), sparse.kron(each, needs[:, None])
     rules: list[Any] = [  # the entries on the counts, the flags and the moves; the least; the most
         ([sparse.kron(each, 1e3 * shares), None, None], -np.inf, -1e3 * margin),  # past tolerance
         ([totals, None, None], instance.cell_sizes, instance.cell_sizes),
         ([sizes, -size * each, None], 0, np.inf),
-        (
-            [sparse.kron(each, instance.members), -sparse.kron(each, needs[:, None]), None],
-            0,
-            np.inf,
-        ),
+        ([of_groups, -needed, None], 0, np.inf),
         ([None, sparse.csr_array(np.ones((1, k))), None], *in_use),
         ([sizes, None, None], instance.least_sizes[centers], instance.capacities[centers]),
     ]
