@@ -180,6 +180,14 @@ def test_it_falls_into_the_board_and_the_trap(instance, ratio, prune, monkeypatc
     assert "by Theorem 1" in solution.guarantee and solution.margin == 0
 
 
+@pytest.mark.parametrize("k", [4, 8])
+def test_rings_without_colours_trade_their_way_out_of_the_trap(k):
+    instance = trap(k)
+    rows = dfk.assign(instance, np.arange(k))
+    solution = dfk.solve(instance, "paper", coreset_size=999)
+    assert solution.fractional_cost == approx(rows.fractional_cost, rel=0.01)
+
+
 def test_the_ring_of_radius_zero():
     instance = dfk.Instance([0, 0], ["a", "a"], 1, facilities=[1, 0])
     assert dfk.solve(instance, "paper").cost == 0

@@ -99,6 +99,10 @@ def maximise(rings: Rings, guess: np.ndarray, choice: Choice) -> bool:
             choice.chosen[i] = choice.picks[i, own]
             value = choice.costs[i, own]
             settled = 1
+        traded = _trade_colors(rings, i, value, choice)
+        if traded < value:
+            value = traded
+            settled = 0
         i = (i + 1) % k
     return True
 
@@ -117,6 +121,23 @@ def _price_ring(rings: Rings, guess: np.ndarray, i: int, choice: Choice) -> None
         if cost < choice.costs[i, rings.colors[f]]:
             choice.costs[i, rings.colors[f]] = cost
             choice.picks[i, rings.colors[f]] = f
+
+
+@step
+def _trade_colors(rings: Rings, i: int, value: float, choice: Choice) -> float:
+    """Let ring i exchange colours with each other ring if that pays. Returns the new value."""
+    chosen, picks = choice.chosen, choice.picks
+    for j in range(len(chosen)):
+        mine, theirs = chosen[i], chosen[j]
+        own, other = rings.colors[mine], rings.colors[theirs]
+        if own != other and picks[i, other] >= 0 and picks[j, own] >= 0:
+            chosen[i], chosen[j] = picks[i, other], picks[j, own]
+            cost = _cost(rings, rings.distances, choice.chosen, choice.base, choice)
+            if cost < value * BETTER:
+                value = cost
+            else:
+                chosen[i], chosen[j] = mine, theirs
+    return value
 
 
 @step

@@ -131,8 +131,11 @@ def _scaled(level: Level, job: Search) -> Level:
 def _first_walk(instance: Instance, level: Level, given: Any, fair: bool, seed: Any) -> Found:
     """A start on a sketch of its own, so that no one sketch's errors steer them all.
 
-    It begins at the first of those `given`, if any.
+    It begins at the first of those `given`, if any. Otherwise every second one first ignores the
+    shares, which gets much further for the same work.
     """
+    if fair and not given and seed[-1] % 2 == 0:
+        given = [_first_walk(instance, level, [], False, seed).centers]
     rng, start = np.random.default_rng(seed), given[0] if given else None
     count = max(TUNING.candidates, level.keep * instance.k)
     facilities = np.unique(np.r_[sketch.draw_candidates(instance, count, rng), *given])
