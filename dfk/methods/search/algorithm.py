@@ -32,15 +32,18 @@ def search(
     with progress_bar("search", None, run.progress) as bar:
         job = Search(instance, run, effort, bar.update)
         levels = TUNING.nearest_of_many if instance.k > TUNING.many else TUNING.nearest
-        nearest = _levels(job, (TUNING.whole,) if _is_small(instance) else levels, given, False)
+        first = _levels(job, (TUNING.whole,) if _is_small(instance) else levels, given, False)
+        nearest, may_gain = first.centers, first.cost > first.bound * (1 + TUNING.worthwhile)
         if fair and len(facility_rules(instance).rows):
             return np.sort(_fair_pass(job, [*given, nearest]))
 
         found = [nearest, *given]
-        if fair and instance.k <= TUNING.many and not _is_small(instance):
-            # Nothing binds, so the fair pass's time goes to a second pass of the first kind.
+        # No share binds, so the fair pass's time goes to regions, or to a second pass like this.
+        if fair and may_gain and instance.k > TUNING.plain_region_clusters:
+            found.append(regions.improve_regions(job, nearest, fair_assignment(instance, nearest)))
+        elif fair and instance.k <= TUNING.many and not _is_small(instance):
             again = job._replace(run=run._replace(seed=run.seed + 1))
-            found.append(_levels(again, TUNING.nearest, [nearest], fair=False))
+            found.append(_levels(again, TUNING.nearest, [nearest], fair=False).centers)
     return np.sort(min(found, key=instance.nearest_cost))
 
 
@@ -55,9 +58,9 @@ def _fair_pass(job: Search, given: list[Array]) -> Array:
     found = best
     if not many:
         need = _need_for_effort(instance, fractional.cost, given[-1])
-        found = _levels(job._replace(effort=job.effort * need), TUNING.fair, given, fair=True)
+        found = _levels(job._replace(effort=job.effort * need), TUNING.fair, given, True).centers
     elif _is_small(instance) and kept > 0 and not wide:  # regions would keep their colours
-        found = _levels(job, (TUNING.whole_fair,), [best], fair=True)
+        found = _levels(job, (TUNING.whole_fair,), [best], fair=True).centers
     if set(found) != set(best):
         challenger = fair_assignment(instance, found)
         if challenger.cost < fractional.cost:
@@ -88,7 +91,7 @@ def _is_small(instance: Instance) -> bool:
     return instance.n_clients <= TUNING.whole.clients and pairs <= min(quick, TUNING.whole_pairs)
 
 
-def _levels(job: Search, levels: tuple[Level, ...], given: list[Array], fair: bool) -> Array:
+def _levels(job: Search, levels: tuple[Level, ...], given: list[Array], fair: bool) -> Found:
     instance, seed = job.instance, job.run.seed
     rng = np.random.default_rng([seed, fair])
     coarse, *finer = (_scaled(level, job) for level in levels)
@@ -112,7 +115,7 @@ def _levels(job: Search, levels: tuple[Level, ...], given: list[Array], fair: bo
         ]
         found = _until_agreed(job, explore, walks)
         del table, walks  # before the next level builds its own
-    return found[0].centers
+    return found[0]
 
 
 def _scaled(level: Level, job: Search) -> Level:
@@ -124,7 +127,7 @@ def _scaled(level: Level, job: Search) -> Level:
         starts=max(1, round(level.starts * more)),
         budget=level.budget * more * (min(max(k, least_k), most_k) / least_k),
         patience=round(level.patience * more * (k + TUNING.spare_patience)),
-        dives=math.ceil(level.dives * more) if k >= TUNING.dives_from else 0,
+        dives=math.ceil(level.dives * more),
     )
 
 

@@ -28,7 +28,8 @@ class Clusters(NamedTuple):
 
 def region_size(instance: Instance) -> int:
     """How many clusters a region has."""
-    rules = len(facility_rules(instance).rows)
+    if not (rules := len(facility_rules(instance).rows)):
+        return TUNING.plain_region_clusters
     return int(np.clip(TUNING.region_duals // rules, *TUNING.region_clusters))
 
 
@@ -83,7 +84,8 @@ def _improve(instance: Instance, now: Clusters, region: Array, seed: Any) -> Clu
     prices = now.prices[region][:, sample.cells]
     facilities = shortlist(part, sample, old, prices, TUNING.region.keep)
     sketch = make_sketch(part, sample, facilities, TUNING.region.bundles)
-    centers = explore(sketch, old, seed, TUNING.region).centers
+    level = TUNING.region._replace(dives=int(not len(sample.rules.rows)))  # a dive ignores shares
+    centers = explore(sketch, old, seed, level).centers
     with suppress(ArithmeticError):  # a region right on a bound can be past it by a rounding error
         found = set(centers) != set(old) and fair_assignment(part, centers)
         if found and found.cost < (shares[members] * part.distances(old).T).sum() * (1 - 1e-9):

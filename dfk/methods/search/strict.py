@@ -60,7 +60,7 @@ def strict_search(solution: Solution, seed: int) -> Solution:
     sample = draw_sample(instance, TUNING.strict.clients, rng, fair=True)
     too_wide = k > TUNING.strict_k or 2 * k * len(instance.group_labels) > TUNING.max_duals
     merged = len(sample.cells) < np.count_nonzero(instance.cell_sizes)
-    near_the_lp = first.cost <= solution.fractional_cost * (1 + TUNING.strict_worthwhile)
+    near_the_lp = first.cost <= solution.fractional_cost * (1 + TUNING.worthwhile)
     if too_wide or merged or len(instance.attributes) > 1 or k == 1 or near_the_lp:
         found = strict.improve_sizes(first, near)
     else:

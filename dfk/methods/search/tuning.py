@@ -45,6 +45,7 @@ class Tuning(NamedTuple):
 
     agreement: int = 2  # starts that must end at the same centres to spare the others
     nothing_to_gain: float = 1e-4  # no kicks follow once a dive's bound is this near to the cost
+    worthwhile: float = 5e-4  # nor regions, nor a strict search, once a bound is this near
 
     # How the levels follow k.
     dives_from: int = 10  # below this k, kicks find as much as dives do
@@ -89,6 +90,7 @@ class Tuning(NamedTuple):
 
     # Regions.
     region_clusters: tuple[int, int] = 4, 12  # more trade more people, in a slower LP
+    plain_region_clusters: int = 50  # where no share binds, so that there is no LP
     region_duals: int = 120  # between those sizes, as many clusters as make this many duals
     region: Level = Level(clients=20_000, bundles=1_000, keep=8, starts=1, budget=8e7, patience=6)
     region_work: float = 4.5e6  # rounds × clients × clusters, under ten rules or fewer
@@ -97,7 +99,6 @@ class Tuning(NamedTuple):
 
     # The strict search.
     strict: Level = Level(50_000, 2_000, keep=0, starts=1, budget=7e8, patience=24)
-    strict_worthwhile: float = 5e-4  # a strict cost this near to the LP's is left as it is
     strict_k: int = 30  # at most, as the moves grow with its square
     transfer: int = 40  # people that one move may pass on
     transfers_each: int = 4  # moves tried from one seating, for each centre

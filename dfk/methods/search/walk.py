@@ -24,6 +24,7 @@ class Found(NamedTuple):
     cost: float
     centers: Array
     prices: Array
+    bound: float  # on the cost of any centres on that sketch; 0 if there was no dive
 
 
 class Search(NamedTuple):
@@ -41,8 +42,8 @@ def explore(sketch: Sketch, start: Array | None, seed: list[int], level: Level) 
     start = walk.rng.choice(sketch.facilities, sketch.k, replace=False) if start is None else start
     centers = np.searchsorted(sketch.facilities, start)
     best = walk.settle(centers, np.zeros((sketch.k, len(sketch.costs.rows))))
-    enough = 0.0
-    if level.dives and best.cost > 0:
+    bound = enough = 0.0
+    if level.dives and best.cost > 0 and sketch.k >= TUNING.dives_from:
         for centers, bound in dives(sketch, best.centers, level.dives, walk.rng):
             dived = Walk(sketch, walk.rng, level.budget).settle(centers, best.duals)
             best = min(best, dived, key=lambda each: each.cost)
@@ -55,7 +56,7 @@ def explore(sketch: Sketch, start: Array | None, seed: list[int], level: Level) 
         if trial.cost <= best.cost:  # moving between ties matters on whole-number distances
             best = trial
     prices = Rules(sketch.costs.rows, sketch.sites.limits).prices(best.duals)
-    return Found(best.cost, sketch.facilities[best.centers], prices)
+    return Found(best.cost, sketch.facilities[best.centers], prices, bound)
 
 
 def match_centers(costs: Array, colors: Array, fewest: Array, most: Array) -> Array:
