@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from dfk.instance import Array, Instance, derived
+from dfk.instance.constraints import chooser
 from dfk.instance.feasibility import check_plain
 from dfk.methods.paper.algorithm import choose_centers, on_coreset
 from dfk.methods.paper.coreset import Coreset, sample_coreset
@@ -82,14 +83,9 @@ def two_stage(instance: Instance, seed: int = 0, effort: float = 1.0) -> Solutio
 @_as_solver
 def random_centers(instance: Instance, seed: int = 0) -> Solution:
     """Random centres within the quotas, then the LP and rounding."""
-    rng, colors = np.random.default_rng(seed), np.arange(len(instance.most))
-    spare = rng.permutation(np.repeat(colors, instance.most - instance.fewest))
-    places = np.r_[np.repeat(colors, instance.fewest), spare][: instance.k]
-    centers = [
-        rng.choice(np.flatnonzero(instance.facility_codes == color), count, replace=False)
-        for color, count in enumerate(np.bincount(places))
-    ]
-    return rounded(instance, np.sort(np.concatenate(centers)), "random_centers")
+    choose = chooser(instance.facility_codes, instance.fewest, instance.most, instance.k)
+    centers = choose(np.random.default_rng(seed).random(instance.n_facilities))
+    return rounded(instance, np.sort(centers), "random_centers")
 
 
 @_as_solver

@@ -7,6 +7,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
+from dfk.instance import Array
 from dfk.instance.derived import changed
 from dfk.instance.metrics import pairwise
 from dfk.solution import Solution
@@ -79,9 +80,7 @@ def make_up(solution: Solution, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def _project(
-    solution: Solution, shown: np.ndarray, labels: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, list[str]]:
+def _project(solution: Solution, shown: Array, labels: Array) -> tuple[Array, Array, list[str]]:
     """Plane coordinates for the clients shown and the centres, and the axes' names."""
     instance = changed(solution.instance, max_distance=None)
     if instance.metric == "precomputed":  # a client is placed by its costs to the centres
@@ -112,14 +111,14 @@ def _project(
     return (points - middle) @ axes, (centers - middle) @ axes, names
 
 
-def _palette(count: int, colors: list[str] = COLORS) -> np.ndarray:
+def _palette(count: int, colors: list[str] = COLORS) -> Array:
     if count <= len(colors):
         return np.array(colors[:count])
     shades = colormaps["tab10" if count <= 10 else "tab20"]
     return np.array([shades(i % shades.N) for i in range(count)])
 
 
-def _legend(ax: Axes, labels: list[object], palette: np.ndarray) -> None:
+def _legend(ax: Axes, labels: list[object], palette: Array) -> None:
     if len(labels) <= MAX_LEGEND:
         dots = [Line2D([], [], marker="o", linestyle="", color=color) for color in palette]
         names = [_plain(" / ".join(map(str, x)) if isinstance(x, tuple) else x) for x in labels]

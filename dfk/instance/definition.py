@@ -12,8 +12,8 @@ from dfk.instance.arrays import amount_each, as_pandas, check_order, index_of
 from dfk.instance.groups import Groups, disjoint, read_groups
 from dfk.instance.points import Columns, is_among_rows, read_costs, read_counts, read_points
 from dfk.support.errors import InfeasibleError, Row, warn, whole
+from dfk.support.kernels import Array
 
-Array = np.ndarray
 Index = Array | slice
 
 ALL = slice(None)

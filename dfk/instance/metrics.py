@@ -9,9 +9,8 @@ from scipy.spatial.distance import cdist
 
 from dfk.instance.arrays import first_cell
 from dfk.support.errors import Row, RowError, warn
-from dfk.support.kernels import jit
+from dfk.support.kernels import Array, jit
 
-Array = np.ndarray
 Metric = str | Callable[[Array, Array], float]
 
 TILE = 256  # points that stay in the processor's nearest cache

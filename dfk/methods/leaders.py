@@ -1,20 +1,11 @@
 """A (3+ε)-approximation for small k, by sampling leaders.
 
-This adapts the leader sampling of Goyal, Jaiswal and Kumar (arXiv:2007.11773) to quotas. Write
-e = ε/4. Let the optimal cluster O_i have centre f_i and mean cost r_i, and τ_i = e·opt/(k|O_i|).
+This adapts Goyal, Jaiswal and Kumar (arXiv:2007.11773) to quotas. Notebook 11 has the proof.
 
 1. Take k centres S with Φ(C, S) ≤ a·opt.
-2. Draw (1+e)·a·k·e⁻²·ln(k/γ) clients in proportion to d(c, S). These and S are the leaders.
-   By Markov, a share e/(1+e) of O_i lies within (1+e)r_i of f_i. Either S has a point within
-   (1+e)r_i + τ_i of f_i, or all of that share is further than τ_i from S, and each draw hits it
-   with chance at least e²/((1+e)ak). So with chance 1−γ some leaders ℓ_i have
-   Σ|O_i|·d(ℓ_i, f_i) ≤ (1+2e)·opt. If every client leads, that sum is surely at most opt.
+2. Draw clients in proportion to d(c, S). These and S are the leaders.
 3. Guess, for each colour, its quota of leaders, and open their nearest facilities of that colour.
-   The one for ℓ_i is within 2·d(ℓ_i, f_i) of f_i.
-4. Keep the guess of least fair cost, and round it by Lemma 10. Moving each O_i, whole, to the
-   facility for ℓ_i is fair, and costs at most opt + 2(1+2e)·opt = (3+ε)·opt. ∎
-
-Further guesses can only lower that cost, so by default the search's centres are offered too.
+4. Keep the guess of least fair cost, and round it. By default the search's centres are a guess too.
 """
 
 import heapq

@@ -4,8 +4,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from dfk.support.kernels import Array
+
 # From multipliers u to the bound, its subgradient (1 − times served) and the centres it opens.
-Evaluate = Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
+Evaluate = Callable[[Array], tuple[float, Array, Array]]
 
 FIRST_PACE, TOP_PACE = 0.1, 2.0  # a step's length, as a part of what would close the gap
 FASTER, SLOWER = 1.1, 0.66  # after a step that gains, and after `PATIENCE` steps that do not
@@ -17,15 +19,13 @@ LEAST_GAP = 2e-3  # assumed, so that steps do not vanish as the bound nears the 
 class Ascent:
     """The best multipliers so far, one a client, with the direction and the pace of the climb."""
 
-    def __init__(
-        self, u: np.ndarray, weights: np.ndarray, cap: np.ndarray | float = np.inf
-    ) -> None:
+    def __init__(self, u: Array, weights: Array, cap: Array | float = np.inf) -> None:
         self.u, self.weights, self.cap = u, weights, cap
         self.value, self.opened = -np.inf, np.empty(0, dtype=np.int64)
         self.direction = np.zeros(len(u))
         self.pace, self.blend, self.idle = FIRST_PACE, BLEND[1], 0
 
-    def restart(self, evaluate: Evaluate, keep_direction: bool = False) -> np.ndarray:
+    def restart(self, evaluate: Evaluate, keep_direction: bool = False) -> Array:
         """Take the value afresh, since the problem has changed. Returns the centres."""
         self.value, slack, self.opened = evaluate(self.u)
         if not (keep_direction and self.direction.any()):
@@ -33,7 +33,7 @@ class Ascent:
         self.idle = 0
         return self.opened
 
-    def step(self, evaluate: Evaluate, upper: float) -> np.ndarray | None:
+    def step(self, evaluate: Evaluate, upper: float) -> Array | None:
         """Try a step towards `upper`. Returns the centres there, or None if there is no way on."""
         direction = self.direction
         if not (length := self._dot(direction, direction)):
@@ -56,5 +56,5 @@ class Ascent:
                 self.pace *= SLOWER
         return opened
 
-    def _dot(self, a: np.ndarray, b: np.ndarray) -> float:
+    def _dot(self, a: Array, b: Array) -> float:
         return float((self.weights * a * b).sum())  # not BLAS, whose sums depend on the machine

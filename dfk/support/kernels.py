@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
+Array = np.ndarray
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -31,7 +32,7 @@ def step(function: Function) -> Function:
 
 
 @step
-def sum_by_halves(terms: np.ndarray) -> float:
+def sum_by_halves(terms: Array) -> float:
     """The sum of `terms`, which are used up. Halves are added, so vector units keep the order."""
     count = len(terms)
     while count > 16:

@@ -15,6 +15,7 @@ from dfk.methods.paper.rings import MAX_DISTANCES, check_distances, find_pairs
 from dfk.solution import Solution
 from dfk.solution.assignment.lp import fair_assignment
 from dfk.solution.assignment.rounding import round_assignment, rounded
+from dfk.solution.certificate import gap
 from dfk.solution.claims import Claim, factor_claim, margin_note, not_claimed, unmet
 from dfk.support.tasks import Run
 
@@ -93,7 +94,9 @@ def _best_factor(solution: Solution, doubts: list[str], run: Run, options: Any) 
         f"{2 + delta:.15g} times the lower bound {lower:,.6g}"
     )
     if holds:
-        why = f"by Lemma 7's conclusion, checked on all clients: {check}"
+        direct = min(1 + gap(solution.fractional_cost, lower), 3 + gap(nearest, lower))
+        why = f"by Lemma 7's conclusion, checked on all clients: {check}; "
+        why += f"that bound by itself proves a ratio of {np.ceil(100 * direct) / 100:.2f}"
         return [factor_claim(4 + delta, limit, why)]
     if not doubts:
         why = "for a complete run on all clients without ring colours"

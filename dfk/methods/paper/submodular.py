@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dfk.methods.paper.rings import Rings
-from dfk.support.kernels import jit, step, sum_by_halves
+from dfk.support.kernels import Array, jit, step, sum_by_halves
 
 BETTER = 1 - 1e-9  # a swap must gain more than rounding errors can
 
@@ -23,22 +23,20 @@ class Choice(NamedTuple):
     each point's distance to F′, and `rest` its distance to F′ and some of the chosen.
     """
 
-    chosen: np.ndarray
-    picks: np.ndarray
-    costs: np.ndarray
-    base: np.ndarray
-    rest: np.ndarray
-    far: np.ndarray  # infinity for each point: the `base` of a set without F′
-    terms: np.ndarray  # of a sum over the points
-    room: np.ndarray  # for each colour, the centres still to choose
-    taker: np.ndarray  # for each colour, the ring that an augmenting path would give it to
-    queue: np.ndarray  # the rings that such a path has reached
+    chosen: Array
+    picks: Array
+    costs: Array
+    base: Array
+    rest: Array
+    far: Array  # infinity for each point: the `base` of a set without F′
+    terms: Array  # of a sum over the points
+    room: Array  # for each colour, the centres still to choose
+    taker: Array  # for each colour, the ring that an augmenting path would give it to
+    queue: Array  # the rings that such a path has reached
 
 
 @jit
-def examine(
-    rings: Rings, guesses: np.ndarray, best: float, prune: bool
-) -> tuple[float, np.ndarray, int]:
+def examine(rings: Rings, guesses: Array, best: float, prune: bool) -> tuple[float, Array, int]:
     """Lines 6–15 for a batch: the least Φ(C†, H) below `best`, its H, and how many were pruned.
 
     No set from a guess beats the union of its rings, so a guess whose union is no better than
@@ -72,25 +70,24 @@ def examine(
 
 
 @step
-def maximise(rings: Rings, guess: np.ndarray, choice: Choice) -> bool:
+def maximise(rings: Rings, guess: Array, choice: Choice) -> bool:
     """Line 14: choose a facility from each ring, within the quotas, if that can be done.
 
     Rings choose greedily in turn. Where each ring has one colour, that alone gives half the best
     improvement. Otherwise a ring may find its colours used up, and an augmenting path makes room
     (repair 4), which need not keep the half. Swaps follow, and only raise the improvement.
     """
-    k, moved = len(guess), 0
+    k = len(guess)
     for color in range(len(rings.quotas)):
         choice.room[color] = rings.quotas[color]
     choice.chosen[:] = -1
     for i in range(k):
         _price_ring(rings, guess, i, choice)
-        moved = _augment(i, rings.colors, choice)
-        if moved < 0:
+        if not _augment(i, rings.colors, choice):
             return False
 
     value, i = _cost(rings, rings.distances, choice.chosen, choice.base, choice), 0
-    settled = 0 if moved else 1  # rings in a row with no better move; the last has just chosen
+    settled = 0  # rings in a row with no better move
     while settled < k:
         _price_ring(rings, guess, i, choice)
         own = rings.colors[choice.chosen[i]]
@@ -108,7 +105,7 @@ def maximise(rings: Rings, guess: np.ndarray, choice: Choice) -> bool:
 
 
 @step
-def _price_ring(rings: Rings, guess: np.ndarray, i: int, choice: Choice) -> None:
+def _price_ring(rings: Rings, guess: Array, i: int, choice: Choice) -> None:
     """Find ring i's best facility of each colour, given the other rings' choices."""
     _least(rings.distances, choice.chosen, i, choice.base, choice.rest)
     choice.costs[i] = np.inf
@@ -141,11 +138,8 @@ def _trade_colors(rings: Rings, i: int, value: float, choice: Choice) -> float:
 
 
 @step
-def _augment(ring: int, colors: np.ndarray, choice: Choice) -> int:
-    """Give `ring` its best colour with room, or else pass colours along a shortest path.
-
-    Returns how many other rings changed colour, or −1 if there is no path.
-    """
+def _augment(ring: int, colors: Array, choice: Choice) -> bool:
+    """Give `ring` its best colour with room, or else pass colours along a shortest path, if any."""
     chosen, picks, costs = choice.chosen, choice.picks, choice.costs
     room, taker, queue = choice.room, choice.taker, choice.queue
     taker[:] = -1
@@ -164,20 +158,18 @@ def _augment(ring: int, colors: np.ndarray, choice: Choice) -> int:
                         tail += 1
         if free >= 0:
             room[free] -= 1
-            moved = 0
             while taker[free] != ring:
                 i = taker[free]
                 given_up = colors[chosen[i]]
                 chosen[i] = picks[i, free]
                 free = given_up
-                moved += 1
             chosen[ring] = picks[ring, free]
-            return moved
-    return -1
+            return True
+    return False
 
 
 @step
-def _cost(rings: Rings, table: np.ndarray, rows: np.ndarray, start: Any, choice: Choice) -> float:
+def _cost(rings: Rings, table: Array, rows: Array, start: Any, choice: Choice) -> float:
     """Φ of some rows of a table: with F′ if `start` is `base`, and without it if that is `far`."""
     _least(table, rows, -1, start, choice.rest)
     for c in range(len(rings.weights)):
@@ -186,7 +178,7 @@ def _cost(rings: Rings, table: np.ndarray, rows: np.ndarray, start: Any, choice:
 
 
 @step
-def _least(table: np.ndarray, rows: np.ndarray, skip: int, start: np.ndarray, out: Any) -> None:
+def _least(table: Array, rows: Array, skip: int, start: Array, out: Any) -> None:
     """Set `out` to the least of `start` and these rows, but for `rows[skip]` and any that is −1."""
     for c in range(len(out)):
         out[c] = start[c]

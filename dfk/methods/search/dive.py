@@ -15,9 +15,7 @@ from dfk.instance.constraints import chooser
 from dfk.methods.search.sketch import Sketch
 from dfk.methods.search.tuning import TUNING
 from dfk.methods.subgradient import Ascent
-from dfk.support.kernels import jit
-
-Array = np.ndarray
+from dfk.support.kernels import Array, jit
 
 
 class Lists(NamedTuple):

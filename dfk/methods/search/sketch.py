@@ -15,15 +15,12 @@ from dfk.support.tasks import blocks
 
 
 class Sample(NamedTuple):
-    """Clients sorted by (merged) group, weighted so that each group keeps its size.
-
-    The rules have limits for each of the instance's facilities.
-    """
+    """Clients sorted by (merged) group, weighted so that each group keeps its size."""
 
     clients: Array
     weights: Array
     groups: Array
-    rules: Rules
+    rules: Rules  # with limits for each of the instance's facilities
     cells: Array  # one of each group's
 
 

@@ -19,7 +19,6 @@ from dfk.solution.assignment import strict
 from dfk.solution.assignment.counts import count_range, greedy_counts
 from dfk.solution.assignment.rounding import rounded
 from dfk.solution.assignment.simplex import run_simplex
-from dfk.solution.assignment.strict import size_rules
 from dfk.solution.claims import Claim
 from dfk.support.errors import BudgetError
 from dfk.support.tasks import Run
@@ -104,7 +103,7 @@ class SizeWalk(Walk):
 
     def seat(self, centers: Array, sizes: Array, near: Seating | None = None) -> Seating:
         """The best flow for these centres and sizes. It scores infinity unless it beats `near`."""
-        rows, limits = size_rules(self.instance, sizes, self.groups)
+        rows, limits = strict.size_rules(self.instance, sizes, self.groups)
         start = None if near is None else near.duals
         cutoff = np.inf if near is None else near.score / _score(1, sizes) * (1 - 1e-9)
         costs = self.costs._replace(rows=rows)
@@ -123,9 +122,8 @@ class SizeWalk(Walk):
             wanted[:, self.groups] = np.add.reduceat(state.flow, firsts, axis=1)
             wanted *= self.rng.uniform(0.5, 1.5, (self.k, 1))
             used = int(np.clip(np.count_nonzero(best.sizes) + self.rng.integers(-1, 2), 1, self.k))
-            counts = greedy_counts(
-                self.instance, wanted, used, self.sketch.facilities[state.centers]
-            )
+            centers = self.sketch.facilities[state.centers]
+            counts = greedy_counts(self.instance, wanted, used, centers)
             self.work += 5 * self.k * TUNING.call_work
             if counts.any():
                 sizes = counts.sum(axis=1)
@@ -163,7 +161,7 @@ class SizeWalk(Walk):
         low, high = (x.reshape(*options.shape, -1) for x in count_range(instance, options.ravel()))
         fair = (low <= high).all(axis=2) & (sizes + amounts[:, None] >= self.floors.min())
         fair &= (low.sum(axis=2) <= options) & (options <= high.sum(axis=2))
-        limits = size_rules(instance, options.ravel(), self.groups).limits
+        limits = strict.size_rules(instance, options.ravel(), self.groups).limits
         rents = (limits.reshape(*options.shape, -1) * seating.duals).sum(axis=2)
 
         now = TUNING.transfer  # the row of the present sizes

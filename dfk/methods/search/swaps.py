@@ -1,54 +1,50 @@
-"""The search's hot loop: swaps of one centre, screened by prices and judged by the fair cost.
-
-`descend` has `dual_simplex` compiled into it, and numba's cache does not notice edits to that
-other file. `reproduce.sh` keys its cache by the whole source; elsewhere, clear `__pycache__`.
-"""
+"""The search's hot loop: swaps of one centre, screened by prices and judged by the fair cost."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from dfk.solution.assignment.simplex import NONE, OPTIMAL, Costs, dual_simplex, set_prices
-from dfk.support.kernels import jit, step
+from dfk.support.kernels import Array, jit, step
 
 
 class Sites(NamedTuple):
     """What a swap needs to know of each facility, and of each colour's quota."""
 
-    colors: np.ndarray
-    fewest: np.ndarray
-    most: np.ndarray
-    limits: np.ndarray  # of its cluster's rules
-    spare: np.ndarray  # centres' sizes fit if both columns sum to 0 or more
-    closest: np.ndarray  # a client near it
+    colors: Array
+    fewest: Array
+    most: Array
+    limits: Array  # of its cluster's rules
+    spare: Array  # centres' sizes fit if both columns sum to 0 or more
+    closest: Array  # a client near it
 
 
 class State(NamedTuple):
     """Centres (rows of the costs), with their fair cost and the LP's solution."""
 
     cost: float
-    centers: np.ndarray
-    duals: np.ndarray
-    flow: np.ndarray
+    centers: Array
+    duals: Array
+    flow: Array
 
 
 class _Market(NamedTuple):
     """The offers under the present prices, and what closing each centre would lose."""
 
-    prices: np.ndarray
-    first: np.ndarray  # each client's best distance plus price
-    second: np.ndarray
-    home: np.ndarray
-    loss: np.ndarray
-    have: np.ndarray  # centres of each colour
-    change: np.ndarray  # for each centre, the least change in cost if a newcomer replaces it
-    offers: np.ndarray  # the newcomer's
-    tempted: np.ndarray  # the clients to whom it would be first or second
+    prices: Array
+    first: Array  # each client's best distance plus price
+    second: Array
+    home: Array
+    loss: Array
+    have: Array  # centres of each colour
+    change: Array  # for each centre, the least change in cost if a newcomer replaces it
+    offers: Array  # the newcomer's
+    tempted: Array  # the clients to whom it would be first or second
 
 
 @jit
 def descend(
-    costs: Costs, sites: Sites, state: State, order: np.ndarray, margin: float, budget: float
+    costs: Costs, sites: Sites, state: State, order: Array, margin: float, budget: float
 ) -> tuple[float, float]:
     """Swap centres for the facilities in `order` while one saves a `margin` of the cost.
 
@@ -197,7 +193,7 @@ def _most_promising(market: _Market, threshold: float) -> int:
 
 @step
 def _propose(
-    sites: Sites, state: State, trial: State, limits: np.ndarray, newcomer: int, host: int, out: int
+    sites: Sites, state: State, trial: State, limits: Array, newcomer: int, host: int, out: int
 ) -> None:
     """Set the trial to the state, with the newcomer and the host's duals in the place of `out`."""
     for i in range(len(state.centers)):

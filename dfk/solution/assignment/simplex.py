@@ -20,9 +20,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dfk.support.kernels import jit, step
+from dfk.support.kernels import Array, jit, step
 
-Array = np.ndarray
 OPTIMAL, CUT_OFF, STALLED = 0, 1, 2
 NONE = -1
 PIVOTS = 60  # for each dual; a run that needs more is taken to be cycling
