@@ -9,6 +9,8 @@
 #       Run some, by number or name, with a parameter changed, into another folder, and afresh.
 #   ./reproduce.sh test
 #       Run ruff, mypy, import-linter, pytest and nbval.
+#   ./reproduce.sh site
+#       Build the report, the notebooks, the manual and the reference into site/.
 #   ./reproduce.sh lab
 #       Open JupyterLab.
 #   ./reproduce.sh refresh
@@ -90,6 +92,7 @@ case "${1:-}" in
     python -m pytest -q -n 2 --dist loadfile --nbval --nbval-current-env \
       --nbval-sanitize-with notebooks/timings.cfg tests dfk notebooks "${@:2}"
     ;;
+  site) exec python -m scripts.site "${@:2}" ;;
   lab) exec python -m jupyterlab notebooks "${@:2}" ;;
   refresh) TQDM_DISABLE=1 exec python -m scripts.refresh "${@:2}" ;;
   benchmark)

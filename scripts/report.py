@@ -10,7 +10,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pandas as pd
+from PIL import Image
 
+from experiments import comparison
 from experiments import findings as tests
 from experiments.findings import Finding
 
@@ -26,92 +28,101 @@ class Entry(NamedTuple):
     figures: tuple[str, ...] = ()
 
 
+COMPARISON = Entry(comparison.finding, "comparison", 13, ("comparison-by-k",))
 PARTS = {
-    "What the paper claims": [
-        Entry(tests.theorem_1, "theorem", 5, ("theorem-ordinary", "theorem-hostile")),
+    "The paper's claims": [
+        Entry(tests.theorem_1, "theorem", 5, ("theorem-adversarial",)),
+        Entry(tests.repairs, "repairs", 3),
         Entry(tests.lemma_7, "theorem", 5, ("lemma-7",)),
         Entry(tests.lemma_9, "theorem", 5, ("lemma-9",)),
         Entry(tests.lemma_10, "violation", 6, ("violation",)),
-        Entry(tests.repairs, "repairs", 3, ("repair-moves",)),
-    ],
-    "What holds by construction": [
         Entry(tests.quotas, "violation", 6),
         Entry(tests.colors, "scaling", 8, ("guesses-by-colors",)),
     ],
-    "What we add": [
+    "New results": [
         Entry(tests.tightness, "tightness", 11, ("tightness",)),
-        Entry(tests.leaders, "tightness", 11, ("leaders",)),
-        Entry(tests.ziko, "ziko", 7, ("ziko",)),
+        Entry(tests.leaders, "leaders", 11, ("leaders",)),
     ],
-    "What we observe": [
-        Entry(tests.real_data, "rivals", 7),
-        Entry(tests.rivals, "rivals", 7, ("rivals",)),
-        Entry(tests.price, "price", 7, ("price",)),
-        Entry(tests.city, "city-methods", 10, ("city-maps", "city-methods")),
-        Entry(tests.city_limit, "city-limit", 10, ("city-limit",)),
-        Entry(tests.overlapping, "overlapping", 12, ("overlapping",)),
-        Entry(tests.strict, "strict", 6, ("strict",)),
+    "Algorithm 1 in practice": [
+        Entry(tests.ordinary, "theorem", 5, ("theorem-ordinary",)),
+        Entry(tests.assistance, "assistance", 7, ("assistance",)),
+        Entry(tests.afterwards, "assistance", 7),
         Entry(tests.additive, "violation", 6),
+    ],
+    "Fair clustering on real data": [
+        Entry(tests.price, "price", 7, ("price",)),
+        Entry(tests.city, "city", 10, ("city-maps",)),
+        Entry(tests.city_limit, "city-limit", 10, ("city-limit",)),
+        Entry(tests.strict, "strict", 6, ("strict",)),
+        Entry(tests.overlapping, "overlapping", 12, ("overlapping",)),
+        Entry(tests.ziko, "ziko", 7, ("ziko",)),
     ],
 }
 HEADLINES = {
-    "Does the theorem hold?": [tests.theorem_1],
-    "What needed repair?": [tests.repairs],
-    "How does Algorithm 1 do on real data?": [tests.real_data],
-    "What is new in theory?": [tests.tightness, tests.leaders],
-    "How does dfk compare with published work?": [tests.ziko],
+    "Does the theorem hold?": [tests.theorem_1, tests.repairs],
+    "Is 4 tight?": [tests.tightness, tests.leaders],
     "What does fairness cost?": [tests.price, tests.city],
 }
 
 OPENING = """\
 # Replication report
 
-Wu, Feng, Huang and Wang (IJCAI 2025) choose k centres under a quota for each group, and assign the
-clients so that each cluster keeps every group's share within bounds. They prove that their
-Algorithm 1 costs at most 4 + ε times the optimum, in a time whose hard part depends on k and ε
-alone. They report no experiments. Does the result stand, and how does the algorithm do?
+In *doubly constrained fair k-median*, each group gets a **quota** of the k centres, and its
+**share** of every cluster must lie within bounds. Wu, Feng, Huang and Wang (IJCAI 2025) prove that
+their Algorithm 1 costs at most 4 + ε times the optimum, in a time that is exponential only in k
+and ε. They report no experiments, so we wrote the algorithm from the accepted preprint and ran it.
+"""
+MEASURES = """\
+The *share violation* is the most clients by which a group's count in a cluster is out of bounds.
+The *quota violation* is the most centres by which a group misses its quota. The optimum may split
+a client between centres; methods that round such an assignment miss the shares by about one
+client, which can save a little. "1.2 (1.0 to 1.5)" is the median, the least and the greatest.
 """
 SET_UP = """\
-## The set-up
+The data are UCI Adult by sex and UCI credit-card clients by marital status, as z-scores;
+Sacramento's census tracts by race; and synthetic segregated towns. At *tolerance* t, a group with
+share r of the population must have from r(1 − t) to r/(1 − t) of each cluster. Here t is 0.1, and
+the quotas follow the groups' sizes. Time is the median processor time on one thread.
+"""
+TERMS = """\
+## How to read the rest
 
-We wrote Algorithm 1 from the accepted preprint. Unless a finding says otherwise, it runs with the
-repairs below, with δ = 0.5 and with each ring's colour guessed.
+Algorithm 1 has four stages, which [notebook 2](../notebooks/2-algorithm.ipynb) derives.
 
-- **Data.** UCI Adult and credit as z-scores, Sacramento's census tracts, synthetic segregated
-  neighbourhoods, and hostile instances built to hurt. At tolerance t, a group with share r must
-  have between r(1 − t) and r/(1 − t) of each cluster. Quotas follow the groups' sizes.
-- **Methods.** Beside Algorithm 1 we run dfk's *search*, a local search on the fair cost with no
-  guarantee, and *two-stage*, which chooses centres by nearness and then assigns fairly.
-- **Cost.** Rounding bends the shares, so we compare the assignment LP's optimum for each method's
-  centres. The optimum lies between a proved lower bound and the best solution known.
-- **Controls.** Each of the paper's claims that a run can test is also tried on something that
-  ought to fail it. There, "Holds" means that the claim passed and a control failed.
-- **Spread.** "1.2 (1.0 to 1.5)" is the median, the least and the greatest. Markers and bars
-  show the same.
+1. It draws a **coreset**, a small weighted sample of the clients.
+2. It lists every **guess** of where the k optimal centres lie. A guess is k **rings**. A ring is
+   the facilities whose distance from one coreset point is the same, up to a factor 1 + δ.
+3. For each guess, its **line 14** picks a facility from each ring, by maximising a submodular
+   *improvement*. It keeps the centres of least **nearest-centre cost**, which ignores the shares.
+4. A linear program, the **LP**, assigns the clients fairly to those centres, and a flow rounds it.
 
-`./reproduce.sh` wrote this page from the tables beside it. [run.json](run.json) has the parameters,
-seeds and versions, and the run leaves the executed notebooks in `html/`.
+We run it with our repairs and δ = 0.5. Below, costs are taken before rounding unless we say
+otherwise, and the optimum, *opt*, lies between a proved lower bound and the best cost known.
+
+A **control** is a broken variant that ought to fail a test. *Holds* means that a claim of the
+paper passed and a control failed. *Proved* marks a result of ours. *Observed* tests no claim.
 """
 LIMITS = """\
 ## Limits
 
 - Runs can refute a theorem, and never prove it. The proofs are in notebooks 2, 3, 11 and 12.
 - We read the preprint. The proceedings may have mended what we repair.
-- The paper's running time, (O(ε⁻²k log k))^k, is not what its count gives. We can prove
+- The paper states a running time of (O(ε⁻²k log k))^k times a polynomial. We can prove
   (O(ε⁻³k³))^k, under the same assumption of a polynomial aspect ratio. No run tests either.
-- Line 14 is our greedy with swaps, not the local search of Lee et al. Lines 4–5 skip the guesses
-  that cannot be the right one.
-- On whole data sets the guesses cannot be listed. We try the promising ones, which our search
-  helps to find, and prove by how little the rest could win. The plain enumeration is for small k.
-- Theorem 4 hides a constant, so no η is proved for our coresets.
-- The rivals are our own readings of published methods, and take their k-median centres from our
-  search. The only figures from other people's code are those of Ziko et al.
+- Line 14 is our greedy with swaps, where the paper cites a local search of Lee et al. We also skip
+  the guesses that the proof does not need.
+- The coreset's size has a hidden constant, so no accuracy is proved for our sampled coresets.
+- The baselines are our own readings of published methods, and take their k-median centres from our
+  local search. The only figures here from other people's code are those of Ziko et al.
 - Times are from a shared machine, and vary by up to a factor of two.
+
+`./reproduce.sh` wrote this page from the tables beside it. [run.json](run.json) has the parameters,
+seeds and versions. The notebooks make further tables and figures, and each figure has a PDF too.
 """
 
 
 def entries() -> list[Entry]:
-    return [entry for part in PARTS.values() for entry in part]
+    return [COMPARISON, *(entry for part in PARTS.values() for entry in part)]
 
 
 def page(folder: Path) -> str:
@@ -123,22 +134,25 @@ def page(folder: Path) -> str:
         sections.append(f"## {title}\n")
         for entry in part:
             if (finding := found.get(entry.test)) is None:
-                verdicts.append(f"| `./reproduce.sh {entry.notebook}` | not run |")
+                verdicts.append(f"| {_not_run(entry)} | |")
                 continue
             verdicts.append(f"| {finding.claim} | {finding.verdict} |")
-            sections.append(_section(folder, entry, finding))
+            sections += [f"### {finding.claim}\n", _section(folder, entry, str(finding))]
 
-    shown = {name for entry in entries() for name in (entry.table, *entry.figures)}
-    further = [
-        f"[{path.name}]({path.name})"
-        for path in sorted([*folder.glob("*.png"), *folder.glob("*.csv")])
-        if path.stem not in shown
-    ]
-    files = (
-        f"The notebooks also make {', '.join(further) or 'nothing'}. Each figure has a PDF too.\n"
-    )
-    summary = "## The verdicts\n\n" + "\n".join(verdicts) + "\n"
-    return "\n".join([OPENING, headlines(folder), SET_UP, summary, *sections, LIMITS, files])
+    main = ["## The methods against the baselines\n", f"{_not_run(COMPARISON)}\n"]
+    if comparison.finding in found:
+        table = pd.read_csv(folder / "comparison.csv")
+        larger = [f"{comparison.summary(table, kind)}\n" for kind in comparison.LARGE]
+        main[1:] = [SET_UP, overview(folder), *larger]
+        main.append(_section(folder, COMPARISON, found[comparison.finding].evidence))
+    summary = "\n".join(verdicts) + "\n"
+    return "\n".join([OPENING, headlines(folder), *main, TERMS, summary, *sections, LIMITS])
+
+
+def overview(folder: Path, prefix: str = "") -> str:
+    """The comparison's first table and its figure. `prefix` leads from the page to the folder."""
+    table = comparison.summary(pd.read_csv(folder / "comparison.csv"), comparison.SMALL)
+    return "\n".join([MEASURES, f"{table}\n", _figure(folder, "comparison", prefix)])
 
 
 def headlines(folder: Path) -> str:
@@ -158,19 +172,37 @@ def _findings(folder: Path) -> dict[Callable[[pd.DataFrame], Finding], Finding]:
     return found
 
 
-def _section(folder: Path, entry: Entry, finding: Finding) -> str:
-    figures = [name for name in entry.figures if (folder / f"{name}.png").exists()]
-    images = [f"![{name.replace('-', ' ')}]({name}.png)\n" for name in figures]
+def _not_run(entry: Entry) -> str:
+    return f"Not run: `./reproduce.sh {entry.notebook}`"
+
+
+def _section(folder: Path, entry: Entry, text: str) -> str:
+    figures = [_figure(folder, name) for name in entry.figures]
     (notebook,) = ROOT.glob(f"notebooks/{entry.notebook}-*.ipynb")
     origin = (
-        f"[Notebook {entry.notebook}](../notebooks/{notebook.name}) explains this, and "
-        f"`./reproduce.sh {entry.notebook}` makes [{entry.table}.csv]({entry.table}.csv).\n"
+        f"Source: [notebook {entry.notebook}](../notebooks/{notebook.name}), "
+        f"[{entry.table}.csv]({entry.table}.csv).\n"
     )
-    return "\n".join([f"### {finding.claim}\n", f"{finding}\n", *images, origin])
+    return "\n".join([f"{text}\n", *filter(None, figures), origin])
+
+
+def _figure(folder: Path, name: str, prefix: str = "") -> str:
+    """The figure with the title and the caption that its file holds, if there is one."""
+    with suppress(FileNotFoundError, KeyError), Image.open(folder / f"{name}.png") as image:
+        return f"![{image.info['Title']}]({prefix}{name}.png)\n\n*{image.info['Description']}*\n"
+    return ""
+
+
+def readme(text: str, folder: Path) -> str:
+    """The README's text, with its two marked parts written afresh."""
+    parts = {"findings": headlines(folder), "comparison": overview(folder, "results/")}
+    for name, part in parts.items():
+        head, _, tail = re.split(f"<!-- /?{name} -->\n", text)
+        text = f"{head}<!-- {name} -->\n{part}\n<!-- /{name} -->\n{tail}"
+    return text
 
 
 if __name__ == "__main__":
-    (ROOT / "results" / "README.md").write_text(page(ROOT / "results"), "utf-8")
-    head, _, tail = re.split("<!-- /?findings -->\n", (ROOT / "README.md").read_text("utf-8"))
-    block = f"<!-- findings -->\n{headlines(ROOT / 'results')}\n<!-- /findings -->\n"
-    (ROOT / "README.md").write_text(head + block + tail, "utf-8")
+    front, results = ROOT / "README.md", ROOT / "results"
+    (results / "README.md").write_text(page(results), "utf-8")
+    front.write_text(readme(front.read_text("utf-8"), results), "utf-8")

@@ -20,7 +20,7 @@ import nbformat
 import papermill
 from traitlets.config import Config
 
-from scripts import pages, report
+from scripts import report
 from scripts.compare import comparison
 
 ROOT = Path(__file__).parents[1]
@@ -63,7 +63,7 @@ def main(argv: list[str], root: Path = ROOT) -> None:
     publish(out, plan, stages)
     for stage in stages:
         shutil.rmtree(stage)
-    print(f"\nWrote {out}: see README.md and html/index.html there.", *lines, sep="\n")
+    print(f"\nWrote {out}: see README.md there.", *lines, sep="\n")
 
 
 def check_folder(out: Path) -> None:
@@ -166,17 +166,16 @@ def _move_in(out: Path) -> None:
 
 
 def _add_results(draft: Path, plan: dict[str, dict[str, Any]], stages: list[Path]) -> None:
+    (draft / "notebooks").mkdir(exist_ok=True)
     run = draft / "run.json"
     record = json.loads(run.read_text()) if run.exists() else {}
     versions = {"python": platform.python_version()} | {name: version(name) for name in PACKAGES}
     for (name, parameters), stage in zip(plan.items(), stages, strict=True):
         shutil.copytree(stage / "files", draft, dirs_exist_ok=True)
-        pages.write_page(stage / f"{name}.ipynb", draft / "html")
+        shutil.copy(stage / f"{name}.ipynb", draft / "notebooks")
         record[name] = {"parameters": parameters, "versions": versions}
     run.write_text(json.dumps(record, indent=1, sort_keys=True) + "\n")
-    summary = report.page(draft)
-    (draft / "README.md").write_text(summary, encoding="utf-8")
-    pages.write_index(summary, draft / "html")
+    (draft / "README.md").write_text(report.page(draft), encoding="utf-8")
 
 
 def _defaults(notebook: Path) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """The hard instances against their ratios by hand, and that each verdict can go the other way."""
 
+from itertools import combinations, product
 from pathlib import Path
 
 import numpy as np
@@ -10,18 +11,19 @@ from scipy.stats import entropy
 from truth import center_sets, fractional_optimum, lp_cost, random_instance
 
 import dfk
+from dfk import algorithm1
 from dfk.instance import derived
-from experiments import controls, findings, published, theorem, worst_case
+from experiments import comparison, controls, findings, published, runs, theorem, worst_case
+
+RESULTS = Path(__file__).parents[1] / "results"
 
 
 def ratio(instance, centers):
     return lp_cost(instance, centers) / lp_cost(instance, np.arange(instance.k))
 
 
-def test_the_full_loop_escapes_the_trap_and_not_the_cube():
-    trap, cube = worst_case.trap(4), worst_case.cube(3)
-    assert ratio(trap, controls.intact(trap, 99, 0)[0]) == approx(1.65 + 2 - 2 / 4, abs=0.005)
-    assert ratio(trap, controls.every_ring(trap)) == approx(1)
+def test_the_full_loop_does_not_escape_the_cube():
+    cube = worst_case.cube(3)
     by_hand = 3 + 2 * (2 / 3) ** 3 - 2 / 3
     assert ratio(cube, controls.every_ring(cube)) == approx(by_hand, abs=0.015)
     assert worst_case.cube_ratio(3) == approx(by_hand)
@@ -33,9 +35,47 @@ def test_the_cubes_distances_are_those_of_the_derivation():
     assert lengths == {100, 300, 158, 358}
 
 
-def test_the_trap_opens_past_five_thirds():
-    trap = worst_case.trap(4, column_length=167)
-    assert ratio(trap, controls.intact(trap, 99, 0)[0]) < 2
+def test_the_chains_distances_and_masses_are_those_of_the_derivation():
+    chain = worst_case.chain(4, p=0.2)
+    distances = chain.distances()
+    assert set(distances.round(9).ravel()) == {1, 1.8, 3, 3.8}
+    assert chain.total == approx(4 + 2 / 0.2, abs=1e-3)
+    whole_decoys = [worst_case.decoy_index(4, color, 0) for color in range(4)]
+    assert (distances[[*range(4), *whole_decoys]] == 1) @ chain.weights == approx(1, abs=1e-3)
+
+
+@pytest.mark.parametrize("k", [3, 4])
+def test_the_chain_leads_the_one_file_to_the_columns(k):
+    chain = worst_case.chain(k)
+    distances, colors = chain.distances().T, chain.facility_codes
+    centers = algorithm1.choose_centers(distances, chain.weights, colors, chain.most, 0.2)
+    assert centers.tolist() == list(range(k, 2 * k))
+    assert ratio(chain, centers) == approx(worst_case.chain_ratio(k, 0.25), abs=1e-3)
+    assert worst_case.chain_ratio(1e12, 1e-6) == approx(4, abs=1e-4)
+
+
+def test_the_recurrence_gives_what_the_decoys_cover():
+    chain, sets = worst_case.chain(4), np.array(list(product([0, 1], repeat=4)))
+    for chosen, covered in zip(sets, worst_case.chain_covered(sets, 0.25), strict=True):
+        mask = int(chosen @ 2 ** np.arange(4))
+        decoys = [worst_case.decoy_index(4, h, mask % 2**h) for h in range(4) if chosen[h]]
+        near = (chain.distances()[decoys] == 1).any(axis=0)
+        assert near @ chain.weights / chain.total == approx(covered, abs=1e-4)
+
+
+def test_the_comparison_divides_by_the_optimum_or_a_bound_below_it():
+    options = {"family": "segregated", "n": 9, "k": 2, "seed": [0, 1], "effort": 0.01}
+    settings = runs.grid(**options, same_rows=[False, True])
+    table = comparison.compare(settings, bound_rounds=2)
+    assert list(table.method) == len(settings) * list(comparison.METHODS) and table.finished.all()
+    for setting, (_, rows) in zip(settings, table.groupby(table.index // 10), strict=True):
+        instance, rows = setting.instance(), rows.set_index("method")
+        optimum, reference = fractional_optimum(instance), rows.reference.max()
+        least = 0.8 * optimum if setting.same_rows else optimum
+        assert least - 1e-9 <= reference <= optimum + 1e-9
+        plain = min(instance.nearest_cost(np.array(pair)) for pair in combinations(range(9), 2))
+        assert rows.ratio.color_blind == approx(plain / reference)
+        assert not rows.quota_violation[list(comparison.BOTH)].any()
 
 
 def test_broken_variants_break_the_theorem_where_algorithm_1_keeps_it():
@@ -56,7 +96,7 @@ def test_the_intact_variant_is_the_method_that_users_get(seed):
 @pytest.mark.parametrize("seed", range(8))
 def test_the_brackets_hold_the_optima(seed):
     instance = random_instance(seed)
-    row = theorem.trials([theorem.Case("a", "b", instance, 3, [0])], 99, 0.01, seed % 3).iloc[0]
+    row = theorem.trials([theorem.Case("a", "b", instance, 3)], 99, 0.01, seed % 3).iloc[0]
     nearest = min(instance.distances(each).min(axis=0).sum() for each in center_sets(instance))
     assert row.cost_low - 1e-9 <= fractional_optimum(instance) <= row.cost_high + 1e-9
     assert row.nearest_low - 1e-9 <= nearest <= row.nearest_high + 1e-9
@@ -77,7 +117,7 @@ def scaled(table, rows, column, factor):
 @pytest.mark.parametrize(
     "test, name, rows, column, factor, verdict",
     [
-        (findings.theorem_1, "theorem", "method == 'paper'", "cost", 1.4, "Fails"),
+        (findings.theorem_1, "theorem", "method == 'paper'", "cost", 1.5, "Fails"),
         (findings.theorem_1, "theorem", "seed >= 0", "cost_low", 0.5, "Not shown"),
         (findings.theorem_1, "theorem", "method != 'paper'", "cost", 0.01, "Untested"),
         (findings.lemma_7, "theorem", "method == 'paper'", "nearest", 1.6, "Fails"),
@@ -85,20 +125,33 @@ def scaled(table, rows, column, factor):
         (findings.lemma_10, "violation", "rounding == 'flow'", "cost", 1.05, "Fails"),
         (findings.lemma_10, "violation", "rounding != 'flow'", "rounding_violation", 0, "Untested"),
         (findings.colors, "scaling", "method == 'paper' and groups > 2", "counted", 2, "Fails"),
-        (findings.tightness, "tightness", "method == 'every_ring'", "ratio", 0.9, "Not shown"),
-        (findings.leaders, "tightness", "method == 'leaders_alone'", "ratio", 1.2, "Fails"),
-        (findings.ziko, "ziko", "seed == 0", "balance", 0.9, "Fails"),
+        (findings.tightness, "tightness", "instance == 'chain'", "ratio", 0.9, "Fails"),
+        (findings.leaders, "leaders", "method == 'leaders'", "ratio", 5, "Fails"),
+        (findings.repairs, "repairs", "allowed > 1", "repaired", 3, "A repair fails"),
         (findings.repairs, "repairs", "allowed == 0", "printed", 0, "2 steps"),
     ],
 )
 def test_other_numbers_give_another_verdict(test, name, rows, column, factor, verdict):
-    table = pd.read_csv(Path(__file__).parents[1] / "results" / f"{name}.csv")
+    table = pd.read_csv(RESULTS / f"{name}.csv")
     assert not test(table).verdict.startswith(verdict)
     assert test(scaled(table, rows, column, factor)).verdict.startswith(verdict)
 
 
-@pytest.mark.parametrize("factor, losses", [(0.99, 0), (1.01, 20)])
-def test_the_runs_that_the_search_loses_are_counted(factor, losses):
-    table = pd.read_csv(Path(__file__).parents[1] / "results" / "rivals.csv")
+def test_random_centres_cannot_earn_a_verdict():
+    table = pd.read_csv(RESULTS / "theorem.csv")
+    random = table[table.method == "random_centers"].assign(method="paper")
+    swapped = pd.concat([table[table.method != "paper"], random], ignore_index=True)
+    assert findings.theorem_1(swapped).verdict == findings.lemma_7(swapped).verdict == "Fails"
+
+    table = pd.read_csv(RESULTS / "leaders.csv")
+    names = {"leaders": "random_centers", "random_centers": "leaders"}
+    finding = findings.leaders(table.replace({"method": names}))
+    assert finding.verdict == "Fails" and not finding.brief
+
+
+@pytest.mark.parametrize("factor, lost", [(0.9, False), (1.1, True)])
+def test_the_runs_that_the_search_loses_are_counted(factor, lost):
+    table = pd.read_csv(RESULTS / "comparison.csv")
+    count = (table.method == "search").sum()
     changed = scaled(table, "method == 'search'", "fractional_cost", factor)
-    assert f"cheaper in {losses} of 20 runs" in findings.rivals(changed).evidence
+    assert f"in {count * lost} of {count} runs" in comparison.finding(changed).evidence

@@ -15,10 +15,10 @@ import pytest
 import yaml
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
-from scripts import compare, pages, report, reproduce
+from scripts import compare, report, reproduce
 
 ROOT = Path(__file__).parents[1]
-NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"), key=pages.number)
+NOTEBOOKS = sorted(ROOT.glob("notebooks/*.ipynb"), key=lambda path: int(path.stem.split("-")[0]))
 
 
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
@@ -41,14 +41,18 @@ def test_the_parameter_file_covers_every_notebook():
 def test_the_report_and_readme_follow_from_the_committed_tables():
     page = report.page(ROOT / "results")
     assert page == (ROOT / "results" / "README.md").read_text("utf-8")
-    assert "not run" not in page and "Untested" not in page
-    assert page.count("![") == sum(len(entry.figures) for entry in report.entries())
-    assert report.headlines(ROOT / "results") in (ROOT / "README.md").read_text("utf-8")
+    assert "Not run" not in page and "Untested" not in page
+    assert page.count("![") == 1 + sum(len(entry.figures) for entry in report.entries())
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert report.readme(readme, ROOT / "results") == readme
+    for text in (page, readme):  # the comparison comes first
+        assert re.findall(r"(?m)^\|.*", text)[0].startswith("| Method | What it is | Cost /")
+        assert re.findall(r"!\[.*", text)[0].endswith("comparison.png)")
 
 
 def test_a_table_of_older_columns_counts_as_not_run(tmp_path):
     (tmp_path / "violation.csv").write_text("sweep,method,violation\nk,paper,0.5\n")
-    assert "| `./reproduce.sh 6` | not run |" in report.page(tmp_path)
+    assert "| Not run: `./reproduce.sh 6` |" in report.page(tmp_path)
 
 
 def test_a_comparison_says_by_how_much_and_whether_a_verdict_changed(tmp_path):
@@ -65,13 +69,6 @@ def test_a_comparison_says_by_how_much_and_whether_a_verdict_changed(tmp_path):
     assert "Lemma 10" in compared(2)[-1] and "now “Fails”, and was “Holds”" in compared(2)[-1]
 
 
-def prose(path):
-    if path.suffix == ".md":
-        return path.read_text("utf-8")
-    cells = nbformat.read(path, as_version=4).cells
-    return "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
-
-
 def test_no_tables_are_not_said_to_agree():
     assert "nothing to compare" in compare.comparison([], {}, {})[0]
 
@@ -85,15 +82,8 @@ def test_a_file_parameter_is_the_callers(tmp_path, monkeypatch):
     assert reproduce.make_plan(*asked)["9-your-data"]["file"] == str(tmp_path / "mine.csv")
 
 
-def test_links_lead_somewhere():
-    pages = [*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), ROOT / "results/README.md"]
-    for path in [*pages, *NOTEBOOKS]:
-        for target in re.findall(r"\]\((?!http)([\w./-]+)[#)]", prose(path)):
-            assert (path.parent / target).exists(), (path.name, target)
-
-
 def test_the_readme_example_runs(capsys):
-    example = re.findall("```python\n(.*?)```", prose(ROOT / "README.md"), re.DOTALL)[0]
+    example = re.findall("```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[0]
     exec(example, scope := {})
     assert scope["solution"].violation == 0 and scope["solution"].gap < 0.01
 
@@ -108,7 +98,7 @@ def project(tmp_path, monkeypatch):
     for name, first in (("1-first", ""), ("2-second", trap)):
         write = f"open(output + '/{name}.csv', 'w').write({table})"
         cells = [
-            new_markdown_cell(f"# {name}\n$x^2$"),
+            new_markdown_cell(f"# {name}"),
             new_code_cell("value = 1\noutput = ''", metadata={"tags": ["parameters"]}),
             new_code_cell(f"import os, time\n{first}\n{write}"),
         ]
@@ -137,7 +127,7 @@ def interruptible():
 def test_failure_interruption_resumption_and_comparison(project, capsys, interruptible):
     reproduce.main([], project)
     before = contents(project / "results")
-    assert b"<msup>" in before[project / "results/html/1-first.html"]
+    assert b"value = 2" in before[project / "results/notebooks/1-first.ipynb"]
 
     (project / "trap").write_text("1 / 0")
     with pytest.raises(SystemExit, match="2-second failed with ZeroDivisionError"):
@@ -288,11 +278,11 @@ def test_shell_examples_suit_zsh():
             assert not re.search(r"[#\[*?]", re.sub("'.*?'|\".*?\"", "", command)), command
 
 
-def test_the_workflow_is_valid_and_runs_the_readmes_test_command():
+def test_the_workflow_is_valid_and_runs_the_readmes_commands():
     path = ROOT / ".github" / "workflows" / "test.yml"
     check = ["-m", "check_jsonschema", "--builtin-schema", "vendor.github-workflows", path]
     subprocess.run([sys.executable, *check], check=True)
-    command = yaml.safe_load(path.read_text())["jobs"]["test"]["steps"][-1]["run"]
-    assert command.endswith(" test") and f"    {command}\n" in (ROOT / "README.md").read_text(
-        "utf-8"
-    )
+    steps = yaml.safe_load(path.read_text())["jobs"]["test"]["steps"]
+    commands = [step["run"] for step in steps if "run" in step]
+    assert commands == ["./reproduce.sh site", "./reproduce.sh test"]
+    assert all(f"    {each}\n" in (ROOT / "README.md").read_text("utf-8") for each in commands)

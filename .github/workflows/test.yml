@@ -18,4 +18,9 @@ jobs:
         with:
           python-version: "3.11"
           cache: pip
+      - run: ./reproduce.sh site
+      - uses: actions/upload-artifact@v4
+        with:
+          name: site
+          path: site
       - run: ./reproduce.sh test

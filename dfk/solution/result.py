@@ -33,28 +33,27 @@ class Guesses(NamedTuple):
 class Solution:
     """Centres and labels, with what the method knows about them.
 
-    The properties are audited from `centers`, `labels` and `divided` alone, so
-    `Solution(instance, centers, labels)` also audits a clustering made by another tool.
-    docs/interface.md describes every attribute.
+    The properties are computed from `centers`, `labels` and `divided` alone, so
+    `Solution(instance, centers, labels)` also checks a clustering made by another tool.
     """
 
-    instance: Instance
-    centers: Array  # k distinct facility indices
-    labels: Array  # for each client, the position in `centers` of its largest portion
-    method: str = "given"
-    # The assignment LP's optimum. Rounding can put `cost` below the optimum, so ratios use this.
+    instance: Instance  #: the problem
+    centers: Array  #: k distinct facility indices
+    labels: Array  #: for each client, the position in `centers` of its largest portion
+    method: str = "given"  #: the method or baseline that made it
+    #: The assignment LP's optimum. Rounding can put `cost` below the optimum, so ratios use this.
     fractional_cost: float = float("nan")
-    prices: Array | None = None  # k × groups; the LP adds them to the distances
-    lower_bound: float | None = None
-    certificate: Certificate | None = None  # from which `dfk.verify` recomputes a bound
-    guarantee: str | None = None  # what is proved, in words
-    optimal: bool = False  # as proved by the exact method
-    guesses: Guesses | None = None
-    notes: tuple[str, ...] = ()  # caveats, such as why no guarantee holds
-    margin: float | None = None  # how much dearer the winning guess can be than an unexamined one
-    divided: sparse.csr_array | None = None  # the `portions` of clients with several centres
-    unchecked: tuple[str, ...] = ()  # the claims that `dfk.load` could only take from the file
-    claims: tuple[Claim, ...] = ()  # the guarantee and the notes as data, where a method made them
+    prices: Array | None = None  #: k × groups; the LP adds them to the distances
+    lower_bound: float | None = None  #: on the optimum, where one is proved
+    certificate: Certificate | None = None  #: from which `dfk.verify` recomputes a bound
+    guarantee: str | None = None  #: what is proved, in words
+    optimal: bool = False  #: as proved by the exact method
+    guesses: Guesses | None = None  #: for a method that enumerates
+    notes: tuple[str, ...] = ()  #: caveats, such as why no guarantee holds
+    margin: float | None = None  #: how much dearer the best guess can be than an unexamined one
+    divided: sparse.csr_array | None = None  #: the `portions` of clients with several centres
+    unchecked: tuple[str, ...] = ()  #: the claims that `dfk.load` could only take from the file
+    claims: tuple[Claim, ...] = ()  #: the guarantee and the notes as data, where a method made them
 
     cost = cached_property(audit.cost)
     cell_counts = cached_property(audit.cell_counts)

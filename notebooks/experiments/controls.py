@@ -6,7 +6,10 @@ All guess the rings' colours, as the repaired proof does.
 
 import numpy as np
 
+from dfk import algorithm1
+from dfk.algorithm1 import find_rings
 from dfk.instance import Instance, derived
+from dfk.methods import leaders
 from dfk.methods.paper.algorithm import choose_centers, on_coreset
 from dfk.methods.paper.coreset import Coreset, sample_coreset
 from dfk.methods.paper.enumeration import Enumeration, Winner, plain, replace_repeats
@@ -72,6 +75,28 @@ def every_ring(instance: Instance) -> np.ndarray:
     if not winner.guesses.complete:
         raise ValueError(f"{winner.guesses.counted:,} guesses are too many; choose a smaller k")
     return instance.eligible[replace_repeats(sample, winner.chosen)]
+
+
+def fair_line_15(instance: Instance) -> np.ndarray:
+    """Line 15 changed: of the centres from all guesses, those of the least fair cost."""
+    distances, weights = instance.distances().T, instance.weights
+    colors, quotas = instance.facility_codes, instance.most
+    candidates = set()
+    for guess in algorithm1.list_guesses(find_rings(distances, colors, quotas, DELTA), quotas):
+        fictitious = algorithm1.to_fictitious(distances, guess, DELTA)
+        chosen = algorithm1.maximise_improvement(distances, weights, fictitious, guess)
+        candidates.add(tuple(algorithm1.replace_repeats(distances, weights, colors, chosen)))
+    sets = map(np.array, sorted(candidates))
+    return min(sets, key=lambda centers: fair_assignment(instance, centers).cost)
+
+
+def led_by(instance: Instance, clients: np.ndarray, rough: np.ndarray) -> np.ndarray:
+    """Steps 3 and 4 of the leaders method, with these clients and facilities as the leaders."""
+    facilities = leaders.nearest_facilities(instance, clients, rough)
+    shortlist = derived.on_facilities(instance, facilities)
+    chosen, guesses, _ = leaders.cheapest_guess(shortlist, None, 10**6, True, Run(n_jobs=1))
+    assert guesses.complete
+    return facilities[chosen]
 
 
 def largest_share(solution: Solution) -> Solution:

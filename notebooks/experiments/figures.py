@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from IPython.display import Markdown, display
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.ticker import NullLocator
@@ -14,19 +15,19 @@ from matplotlib.ticker import NullLocator
 from dfk.plots import COLORS
 
 BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY, BLACK = COLORS
-LOOKS = {  # a series' name, colour and marker
+LOOKS = {  # a series' name, colour and marker; a method has its name in dfk's interface
     "search": ("search", BLUE, "o"),
-    "paper": ("Algorithm 1", RED, "s"),
-    "leaders": ("leaders, with the search", BLUE, "P"),
-    "leaders_alone": ("leaders alone", PINK, "X"),
-    "two_stage": ("two-stage", GREEN, "^"),
-    "dickerson": ("Dickerson (adapted)", ORANGE, "D"),
-    "random_centers": ("random centres", GREY, "v"),
-    "bandyapadhyay": ("a coreset for each colour", SKY, "D"),
+    "paper": ("paper (Algorithm 1)", RED, "s"),
+    "leaders": ("leaders", PINK, "P"),
+    "two_stage": ("two_stage", GREEN, "^"),
+    "dickerson": ("dickerson", ORANGE, "D"),
+    "random_centers": ("random_centers", GREY, "v"),
+    "bandyapadhyay": ("bandyapadhyay", SKY, "D"),
     "intersectional": ("intersectional", ORANGE, "s"),
     "marginal": ("marginal", BLUE, "o"),
-    "worst_members": ("line 14 broken", BLACK, "x"),
-    "uniform_sample": ("line 1 broken", SKY, "+"),
+    "worst_members": ("worst member of each ring", BLACK, "x"),
+    "uniform_sample": ("uniform sample for the coreset", SKY, "+"),
+    "uniform_leaders": ("uniform leaders", BLACK, "+"),
 }
 
 
@@ -55,20 +56,26 @@ class Notebook:
         if self.folder:
             table.to_csv(self.folder / f"{name}.csv", index=False, float_format="%.10g")
 
-    def figure(self, name: str, answer: str, legend: bool = False) -> None:
-        """Title the current figure with its `answer`, show it and save it."""
+    def figure(self, name: str, title: str, caption: str, legend: bool = False) -> None:
+        """Show and save the current figure.
+
+        The title says what is plotted, and the caption what was found. The PNG file keeps both,
+        for the report.
+        """
         figure = plt.gcf()
-        fits = len(answer) <= 10.5 * figure.get_figwidth()
-        figure.suptitle(answer if fits else textwrap.fill(answer, len(answer) // 2 + 8), size=12)
+        figure.suptitle(title, size=12)
         if legend:
             pairs = (zip(*ax.get_legend_handles_labels(), strict=True) for ax in figure.axes)
             entries = {label: handle for each in pairs for handle, label in each}
-            columns = len(entries) if len(entries) <= 3 else 2
+            in_one_row = len("".join(entries)) + 7 * len(entries) <= 11 * figure.get_figwidth()
+            columns = len(entries) if in_one_row else 2
             figure.legend(entries.values(), entries, loc="outside lower center", ncols=columns)
         if self.folder:
-            figure.savefig(self.folder / f"{name}.png", dpi=130)
+            words = {"Title": title, "Description": caption}
+            figure.savefig(self.folder / f"{name}.png", dpi=130, metadata=words)
             figure.savefig(self.folder / f"{name}.pdf", metadata={"CreationDate": None})
         plt.show()
+        display(Markdown(f"*{caption}*"))
 
 
 def spread(

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from joblib import parallel_config
 
 from dfk import baselines, datasets
 from dfk.instance import Instance
@@ -21,13 +22,12 @@ from experiments.controls import largest_share
 Records = list[dict[str, Any]]
 FEW_CALLS = 16  # are over before worker processes would have started
 PAPER_OPTIONS = ("delta", "ring_colors", "assign_on", "prune", "max_guesses")
-RIVAL_EFFORT = 8  # two-stage is only the search's first pass, so it gets this many times the effort
 
 
 class Setting(NamedTuple):
     """One instance and how to run on it. Zero or None means a default throughout.
 
-    family : "adult", "adult-race", "credit", or a synthetic family of `dfk.datasets`.
+    family : "adult", "adult-race", "credit", "sacramento", or a synthetic family of `dfk.datasets`.
     n : rows; 0 is all of a real data set.
     facilities : if not 0, this many further rows are the facilities.
     facility_groups : if not 0, facilities get this many groups of their own, at random.
@@ -35,6 +35,7 @@ class Setting(NamedTuple):
     effort : of the search, and of the baselines that use it.
     coreset_size : of the enumerating methods; 0 is all clients.
     eta : if not 0, this sizes Algorithm 1's coreset instead.
+    max_guesses : of the enumerating methods.
     The other fields are Algorithm 1's options.
     """
 
@@ -58,6 +59,11 @@ class Setting(NamedTuple):
 
     def instance(self) -> Instance:
         """The instance, drawn from this setting's seed."""
+        if self.family == "sacramento":
+            places, counts = datasets.sacramento()
+            kinds = counts.white > counts.sum(axis=1) / 2
+            options = {"facility_groups": kinds, "metric": "haversine"}
+            return Instance.from_counts(places, counts, self.k, self.tolerance, **options)
         rows, n = self.n + self.facilities, self.n or None
         seed = 0 if self.same_rows else self.seed
         name, _, group = self.family.partition("-")
@@ -83,7 +89,7 @@ def grid(**values: Any) -> list[Setting]:
 
 
 def run(settings: Sequence[Setting], methods: Iterable[str], n_jobs: int = -1) -> pd.DataFrame:
-    """One row for each setting and method."""
+    """One row for each setting and method. Each run has one thread, and `seconds` is its time."""
     return tabulate(_by_method, [(setting, tuple(methods)) for setting in settings], n_jobs)
 
 
@@ -105,7 +111,8 @@ def tabulate(
 
 def _quietly(task: Callable[..., Records], *arguments: Any) -> Records:
     warnings.simplefilter("ignore", ClusteringWarning)  # the tables count idle centres
-    return task(*arguments)
+    with parallel_config(n_jobs=1):  # the calls fill the cores already
+        return task(*arguments)
 
 
 @cache
@@ -113,7 +120,16 @@ def _real(name: str, group: str) -> datasets.Dataset:
     return getattr(datasets, name)(**({"group": group} if group else {}))
 
 
+@cache
+def _load_kernels() -> None:
+    """Once in each process, so that no run's time includes it."""
+    instance = Instance(*datasets.segregated(30), 10)
+    solve(instance, "paper", coreset_size=9, max_guesses=1, progress=False)
+    solve(instance, effort=0.01, certify=True, bound_rounds=1, progress=False)
+
+
 def _by_method(setting: Setting, methods: tuple[str, ...]) -> Records:
+    _load_kernels()
     instance = setting.instance()
     result, rows = _solver(setting, instance), []
     for method in methods:
@@ -146,7 +162,7 @@ def _described(setting: Setting, instance: Instance) -> dict[str, Any]:
 def _solver(setting: Setting, instance: Instance) -> Callable[[str], tuple[Solution, float]]:
     """Each method's solution and seconds. Baselines that share centres share that work."""
     seed, effort = setting.seed, setting.effort
-    sources = {"color_blind": "group_fair", "dickerson": "group_fair"}
+    sources = {"color_blind": "group_fair", "dickerson": "group_fair", "quotas_only": "two_stage"}
     size = setting.coreset_size or instance.n_clients
     options = {name: getattr(setting, name) for name in PAPER_OPTIONS}
     options |= {"eta": setting.eta} if setting.eta else {"coreset_size": size}
@@ -154,24 +170,25 @@ def _solver(setting: Setting, instance: Instance) -> Callable[[str], tuple[Solut
     @cache
     def result(method: str) -> tuple[Solution, float]:
         source, before = result(sources[method]) if method in sources else (None, 0.0)
-        began = time.perf_counter()
+        began = time.thread_time()
         if method == "search":
             solution = solve(instance, seed=seed, effort=effort, progress=False)
         elif method == "paper":
             solution = solve(instance, "paper", seed, progress=False, **options)
+        elif method == "leaders":
+            alone: Any = {"with_search": False, "max_guesses": setting.max_guesses}
+            solution = solve(instance, "leaders", seed, progress=False, **alone)
         elif method == "dickerson":
             solution = baselines.dickerson(instance, start=source)
         elif source is not None:
             solution = baselines.nearest_assignment(source, method)
         elif method == "bandyapadhyay":
             solution = baselines.bandyapadhyay(instance, seed, size, setting.max_guesses)
-        elif method == "two_stage":
-            solution = baselines.two_stage(instance, seed, RIVAL_EFFORT * effort)
         elif method == "random_centers":
             solution = baselines.random_centers(instance, seed)
         else:
             solution = getattr(baselines, method)(instance, seed, effort)
-        return solution, before + time.perf_counter() - began
+        return solution, before + time.thread_time() - began
 
     return result
 

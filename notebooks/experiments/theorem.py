@@ -20,35 +20,36 @@ from experiments import controls
 from experiments.runs import Records, tabulate
 
 MANY_PAIRS, LOOSE = 1e7, 1.3  # on more pairs than this, a bound within this factor is enough
+KEYS = ["regime", "name", "seed"]  # that tell the cases apart
 
 
 class Case(NamedTuple):
-    """An instance, the coreset's size, and the seeds to run it with."""
+    """An instance, its kind and family, the coreset's size, and the seed. It is run once."""
 
     regime: str
     name: str
     instance: Instance
     size: int
-    seeds: Sequence[int]
+    seed: int = 0
 
 
 def trials(cases: Sequence[Case], max_guesses: int, effort: float, rounds: int) -> pd.DataFrame:
-    """A row for each case, seed and variant.
+    """A row for each case and variant.
 
     `cost` is the fair cost of its centres and `nearest` their nearest-centre cost. The least
     possible values lie between `cost_low` and `cost_high`, and `nearest_low` and `nearest_high`.
     """
-    runs = tabulate(_run, [(case, seed, max_guesses) for case in cases for seed in case.seeds])
+    runs = tabulate(_run, [(case, max_guesses) for case in cases])
     brackets = tabulate(_bracket, [(case, effort, rounds) for case in cases])
-    table = runs.merge(brackets, on=["regime", "name"])
+    table = runs.merge(brackets, on=KEYS)
     for value in ("cost", "nearest"):
-        found = table.groupby(["regime", "name"])[value].transform("min")
+        found = table.groupby(KEYS)[value].transform("min")
         table[f"{value}_high"] = np.minimum(table[f"{value}_high"], found)
     return table
 
 
-def _run(case: Case, seed: int, max_guesses: int) -> Records:
-    instance, size = derived.for_solvers(case.instance), case.size
+def _run(case: Case, max_guesses: int) -> Records:
+    instance, size, seed = derived.for_solvers(case.instance), case.size, case.seed
     centers, winner = controls.intact(instance, size, seed, max_guesses)
     variants = {
         "paper": centers,
@@ -74,7 +75,7 @@ def _costs(instance: Instance, centers: np.ndarray) -> dict[str, float]:
 def _bracket(case: Case, effort: float, rounds: int) -> Records:
     instance = derived.for_solvers(case.instance)
     slack = LOOSE if instance.n_clients * instance.n_facilities > MANY_PAIRS else 1
-    row: dict[str, object] = {"regime": case.regime, "name": case.name}
+    row: dict[str, object] = {"regime": case.regime, "name": case.name, "seed": case.seed}
     low = 0.0
     for value, view in (("nearest", derived.without_shares(instance)), ("cost", instance)):
         centers = search(view, Run(n_jobs=1), effort=effort)

@@ -1,7 +1,10 @@
-"""Bad instances for Algorithm 1, by construction and by search. Notebook 11 explains them."""
+"""Adversarial instances for Algorithm 1 and for its controls. Notebooks 5 and 11 explain them.
 
-from collections.abc import Sequence
+In all but the hamlets, the first k facilities are the rows', whose clusters are fair and cheap.
+"""
+
 from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -9,11 +12,9 @@ from scipy.sparse.csgraph import shortest_path
 
 from dfk import datasets
 from dfk.instance import Instance
-from dfk.solution.assignment.lp import fair_assignment
-from dfk.support.tasks import run_tasks
-from experiments.controls import intact
 
-COPIES = 1_000  # of each cell's client, so that hubs and spares hardly count
+COPIES = 1_000  # of each cell's client in the lure, so that its other clients hardly count
+TIE_BREAKER, LEADER = 1e-5, 1e-8  # the masses of the chain's two kinds of light client
 
 
 def crossing(k: int) -> Instance:
@@ -25,27 +26,6 @@ def crossing(k: int) -> Instance:
     lengths = np.hstack([100 * np.eye(k)[rows], 99 * np.eye(k)[columns]])
     clients, facilities = _embed(lengths)
     return Instance(clients, columns, k, 0, facilities=facilities, metric="chebyshev")
-
-
-def trap(k: int, copies: int = COPIES, column_length: float = 165) -> Instance:
-    """The board for an even k, with quotas and decoys that take the ratio past 3.
-
-    Each pair of rows has two more clients, a hub and a spare, whose share is free. The hub leads
-    both rows' facilities, so their rings hold a decoy each, on which line 14 stalls. Line 15 then
-    prefers the columns. The ratio tends to column_length/100 + 2 − 2/k.
-    """
-    return _with_quotas(trap_lengths(k, column_length), copies)
-
-
-def trap_lengths(k: int, column_length: float) -> np.ndarray:
-    """The trap's edges, clients × facilities."""
-    lengths = _board_lengths(k, column_length)
-    for even in range(0, k, 2):
-        odd, hub, spare = even + 1, k * k + even, k * k + even + 1
-        lengths[hub, [even, odd, k + even, k + odd]] = 99, 99, 99, 98
-        lengths[odd * k : odd * k + k, k + even] = 99.9
-        lengths[spare, k + even] = 100
-    return lengths
 
 
 def cube(k: int) -> Instance:
@@ -72,91 +52,110 @@ def cube(k: int) -> Instance:
     )
 
 
-def cube_ratio(k: int) -> float:
+def cube_ratio(k: Any) -> Any:
     """The ratio that the cube approaches, by hand. It tends to 3 + 2/e."""
     return 3 + 2 * (1 - 1 / k) ** k - 2 / k
+
+
+def chain(k: int, p: float = 0.25, column_length: float | None = None) -> Instance:
+    """The instance on which greedy reaches only half. One light client leads all rows and decoys.
+
+    The facilities are k rows, k columns, and the decoys (h, A) at `decoy_index`. A set of colours,
+    such as A or a client's T, is a bit mask.
+    """
+    decoys = [(h, avoided) for h in range(k) for avoided in range(2**h)]
+    kinds = []  # of client: its mass, and which rows and which decoys are near it
+    for row, masses in enumerate(_chain_masses(k, p)):
+        for members, mass in enumerate(masses):
+            near = [bool(members >> h & 1 and not members & avoided) for h, avoided in decoys]
+            kinds.append((mass, np.arange(k) == row, near))
+    for color in range(k):
+        for a in range(color + 1):
+            near = [h == color and (a == h or bool(avoided >> a & 1)) for h, avoided in decoys]
+            kinds.append((TIE_BREAKER, np.zeros(k, bool), near))
+    kinds.insert(0, (LEADER, np.ones(k, bool), [True] * len(decoys)))  # first, so that it wins ties
+
+    mass, in_row, near = (np.repeat(each, k, axis=0) for each in zip(*kinds, strict=True))
+    columns = np.arange(len(mass)) % k
+    to_columns = (column_length or 2 - p) + 2 * (1 - np.eye(k)[columns])
+    clients, facilities = _embed(np.hstack([3 - 2 * in_row, to_columns, 3 - 2 * near]))
+    return Instance(
+        clients,
+        columns,
+        k,
+        0,
+        quotas=dict.fromkeys(range(k), 1),
+        facilities=facilities,
+        facility_groups=[*range(k), *range(k), *(h for h, _ in decoys)],
+        metric="chebyshev",
+        weights=mass / k,
+    )
+
+
+def decoy_index(k: int, color: int, avoided: int) -> int:
+    """Where `chain` has the decoy (h, A)."""
+    return 2 * k + 2**color - 1 + avoided
+
+
+def chain_covered(chosen: np.ndarray, p: float) -> np.ndarray:
+    """The part g of the clients that is covered, by the recurrence. Each row indicates a set S."""
+    y, total = np.zeros(len(chosen)), np.zeros(len(chosen))
+    for x in chosen.T:
+        total += y
+        y = y + p * (x * (1 - y) - y)
+    return (total + y / p) / (chosen.shape[1] + 2 / p)
+
+
+def chain_ratio(k: Any, p: Any) -> Any:
+    """The fair cost of the chain's columns over that of its rows."""
+    return (4 - p - 2 / k) * (k + 2 / p) / (k + 6 / p)
+
+
+def _chain_masses(k: int, p: float) -> list[np.ndarray]:
+    """For each row and then the sink, the mass of the clients with each set T."""
+    rows = [np.ones(1)]
+    for _ in range(k):
+        without, with_newest = (1 - 2 * p) * rows[-1], p * rows[-1]
+        without[0] += p  # the walk stops at once
+        rows.append(np.r_[without, with_newest])
+    rows[k] = rows[k] / p
+    rows[k][0] += 1 / p
+    return rows
 
 
 def lure(k: int) -> Instance:
     """The board with a useless decoy in each row's ring, and the columns at 290.
 
-    Any sensible line 14 takes the rows. One that takes the decoys loses to the columns.
+    Any sensible line 14 takes the rows. One that takes the decoys loses to the columns. The clients
+    are the k² cells and a leader for each row; the facilities k rows, k decoys and k columns.
     """
-    lengths = _board_lengths(k, 290)
+    cells, lengths = np.arange(k * k), np.zeros((k * k + k, 3 * k))
+    lengths[cells, cells // k] = 100
+    lengths[cells, 2 * k + cells % k] = 290
     for row in range(k):
         lengths[k * k + row, [row, k + row]] = 99
         column = (row + 1) % k  # so that no column shares a ring with the decoy of its colour
         lengths[row * k + column, 2 * k + column] = 289
-    return _with_quotas(lengths, COPIES)
-
-
-def hamlets(n: int, distance: float) -> Instance:
-    """A town, and two far hamlets of two clients each, which a uniform sample would miss."""
-    points, groups = datasets.blobs(n)
-    points[:4] += distance * np.array([[1, 0], [1, 0], [0, 1], [0, 1]])
-    groups[:4] = 0, 1, 0, 1
-    return Instance(points, groups, 3)
-
-
-def worst_instances(
-    seeds: Sequence[int], k: int, steps: int, from_trap: bool
-) -> list[tuple[Instance, list[float]]]:
-    """For each seed, a bad instance, and its ratio at the start and after each step towards it."""
-    tasks = [(seed, k, steps, from_trap) for seed in seeds]
-    return run_tasks(_climb, tasks, -1, prefer="processes" if steps > 100 else "threads")
-
-
-def _climb(seed: int, k: int, steps: int, from_trap: bool) -> tuple[Instance, list[float]]:
-    """Change a few of the trap's distances, or of random ones, unless the ratio falls."""
-    rng, lengths = np.random.default_rng(seed), trap_lengths(k, 165)
-    lengths = _embed(lengths)[0] if from_trap else rng.uniform(50, 400, lengths.shape)
-    history = [_ratio(_with_quotas(lengths, COPIES))]
-    for _ in range(steps):
-        changes = rng.normal(0, rng.choice([1, 10, 60]), lengths.shape)
-        changes *= rng.random(lengths.shape) < 3 / lengths.size
-        trial = np.maximum(lengths + changes, 1).round(1)
-        ratio = _ratio(_with_quotas(trial, COPIES))
-        if ratio >= history[-1]:
-            lengths = trial
-        history.append(max(ratio, history[-1]))
-    return _with_quotas(lengths, COPIES), history
-
-
-def _ratio(instance: Instance) -> float:
-    """Algorithm 1's cost over the optimum, which is found by trying every set of centres."""
-    found = fair_assignment(instance, intact(instance, instance.n_clients, 0)[0]).cost
-    sets = np.array(list(product(*np.arange(3 * instance.k).reshape(3, -1).T)))
-    nearest = (instance.distances()[sets].min(axis=1) * instance.weights).sum(axis=1)
-    optimum = found
-    for at in np.argsort(nearest, kind="stable"):
-        if nearest[at] < optimum:
-            optimum = min(optimum, fair_assignment(instance, sets[at]).cost)
-    return round(found / optimum, 6)
-
-
-def _board_lengths(k: int, column_length: float) -> np.ndarray:
-    """Clients: the k² cells and k more. Facilities: k for the rows, k decoys, k for the columns."""
-    cells, lengths = np.arange(k * k), np.zeros((k * k + k, 3 * k))
-    lengths[cells, cells // k] = 100
-    lengths[cells, 2 * k + cells % k] = column_length
-    return lengths
-
-
-def _with_quotas(lengths: np.ndarray, copies: int) -> Instance:
-    """One centre of each of k colours, and no cluster with more than 1/k of any column."""
-    k = lengths.shape[1] // 3
     clients, facilities = _embed(lengths)
     return Instance(
         clients,
-        np.r_[np.arange(k * k) % k, [k] * k],
+        np.r_[cells % k, [k] * k],
         k,
         tolerance=1,
         max_share=dict.fromkeys(range(k), 1 / k),
         facilities=facilities,
         facility_groups=np.arange(3 * k) % k,
         metric="chebyshev",
-        weights=[copies] * (k * k) + [1] * k,
+        weights=[COPIES] * (k * k) + [1] * k,
     )
+
+
+def hamlets(n: int, distance: float, seed: int = 0, people: int = 1) -> Instance:
+    """Two far hamlets of two clients each, and a town with so many `people` at each other row."""
+    points, groups = datasets.blobs(n, seed=seed)
+    points[:4] += distance * np.array([[1, 0], [1, 0], [0, 1], [0, 1]])
+    groups[:4] = 0, 1, 0, 1
+    return Instance(points, groups, 3, weights=[1] * 4 + [people] * (n - 4))
 
 
 def _embed(lengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

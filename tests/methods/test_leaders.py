@@ -7,7 +7,7 @@ from truth import center_sets, fractional_optimum, lp_cost, random_instance
 
 import dfk
 from dfk.methods import bound, leaders
-from experiments.worst_case import crossing, trap
+from experiments.worst_case import crossing, cube
 
 
 def alone(instance, seed=0, **options):
@@ -86,8 +86,8 @@ def test_guesses_come_once_each_in_rising_order():
     assert totals == approx(sorted(worth[each].sum() for each in sets))
 
 
-def test_it_escapes_the_trap():
-    instance = trap(4)
+def test_it_escapes_the_cube():
+    instance = cube(3)
     solution = alone(instance)
     assert solution.fractional_cost == approx(dfk.solve(instance, "exact").fractional_cost)
 

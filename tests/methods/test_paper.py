@@ -14,7 +14,7 @@ from dfk.methods.paper.guesses import count_guesses, guess_families, list_guesse
 from dfk.methods.paper.rings import build_rings, find_pairs
 from dfk.methods.paper.submodular import examine
 from dfk.support.tasks import Run
-from experiments.worst_case import crossing, trap
+from experiments.worst_case import crossing, cube
 
 DELTA = 0.5
 
@@ -171,8 +171,8 @@ def test_without_ring_colours_or_a_bound_the_factor_is_5_plus_delta(monkeypatch)
 
 
 @pytest.mark.parametrize("prune", [False, True])
-@pytest.mark.parametrize("instance, ratio", [(crossing(4), 2.49), (trap(4, 30, 163), 3.104)])
-def test_it_falls_into_the_board_and_the_trap(instance, ratio, prune, monkeypatch):
+@pytest.mark.parametrize("instance, ratio", [(crossing(4), 2.49), (cube(3), 2.915)])
+def test_it_falls_into_the_board_and_the_cube(instance, ratio, prune, monkeypatch):
     monkeypatch.setattr(enumeration, "QUICK_WORK", 0)
     solution = dfk.solve(instance, "paper", coreset_size=999, ring_colors=True, prune=prune)
     optimum = dfk.solve(instance, "exact").fractional_cost
@@ -180,12 +180,20 @@ def test_it_falls_into_the_board_and_the_trap(instance, ratio, prune, monkeypatc
     assert "by Theorem 1" in solution.guarantee and solution.margin == 0
 
 
-@pytest.mark.parametrize("k", [4, 8])
-def test_rings_without_colours_trade_their_way_out_of_the_trap(k):
-    instance = trap(k)
-    rows = dfk.assign(instance, np.arange(k))
-    solution = dfk.solve(instance, "paper", coreset_size=999)
-    assert solution.fractional_cost == approx(rows.fractional_cost, rel=0.01)
+def test_rings_without_colours_trade_their_way_out_of_the_cube():
+    """With single swaps alone the ratio is 3.12."""
+    instance = cube(4)
+    rows = dfk.assign(instance, np.arange(4))
+    solution = dfk.solve(instance, "paper", coreset_size=instance.n_clients)
+    assert solution.fractional_cost < 1.5 * rows.fractional_cost
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_ratio_that_the_checks_bound_proves_by_itself(seed):
+    instance = dfk.Instance(*dfk.datasets.segregated(12, seed=seed), 2)
+    solution = dfk.solve(instance, "paper", coreset_size=4)
+    stated = float(solution.guarantee.rpartition("by itself proves a ratio of ")[2])
+    assert solution.fractional_cost / fractional_optimum(instance) <= stated <= 4.5
 
 
 def test_the_ring_of_radius_zero():

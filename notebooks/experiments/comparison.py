@@ -1,0 +1,180 @@
+"""Every method on the same instances, against the optimum or a proved lower bound on it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import pyplot as plt
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from dfk.methods.solving import solve
+from experiments.figures import BLACK, LOOKS
+from experiments.findings import Finding, counted, markdown, spread_text
+from experiments.runs import Records, Setting, run, tabulate
+
+SMALL, WHOLE, CITY = "small instances", "whole data sets", "Sacramento"
+LARGE = WHOLE, CITY
+BOTH = {  # the methods that keep both constraints, up to the rounding
+    "paper": "Algorithm 1",
+    "leaders": "Our (3 + ε)-approximation",
+    "search": "Our local search; the default",
+    "two_stage": "k-median with quotas, then a fair assignment",
+    "dickerson": "After Dickerson et al. 2023",
+    "random_centers": "Random centres, then a fair assignment",
+}
+NOT_BOTH = {
+    "color_blind": "k-median; neither constraint",
+    "quotas_only": "k-median with quotas; no share bounds",
+    "group_fair": "After Bera et al. 2019; no quotas",
+    "bandyapadhyay": "After Bandyapadhyay et al. 2024; no quotas",
+}
+METHODS = BOTH | NOT_BOTH
+COLUMNS = ["instances", "data", "n", "k", "seed", "method", "cost", "reference", "ratio"]
+COLUMNS += ["violation", "quota_violation", "seconds", "fractional_cost", "guesses", "finished"]
+
+
+def compare(settings: Sequence[Setting], bound_rounds: int) -> pd.DataFrame:
+    """A row for each setting and method. `ratio` is `cost` over `reference`.
+
+    Where the seeds share their rows, the reference is a lower bound, and otherwise the optimum.
+    """
+    runs = run(settings, METHODS)
+    distinct = {each._replace(seed=0) if each.same_rows else each: None for each in settings}
+    references = tabulate(_reference, [(each, bound_rounds) for each in distinct])
+    runs["drawn"] = runs.seed.where(~runs.same_rows, 0)
+    runs = runs.merge(references, on=["family", "k", "same_rows", "drawn"], validate="many_to_one")
+
+    kinds = np.select([~runs.same_rows, runs.family == "sacramento"], [SMALL, CITY], WHOLE)
+    runs = runs.assign(instances=kinds, data=runs.family, ratio=runs.cost / runs.reference)
+    unfinished = runs.pruned + runs.examined < runs.counted * (1 - 1e-12)
+    return runs.assign(guesses=runs.counted, finished=~unfinished)[COLUMNS]
+
+
+def _reference(setting: Setting, bound_rounds: int) -> Records:
+    instance = setting.instance()
+    if setting.same_rows:
+        options: Any = {"certify": True, "bound_rounds": bound_rounds, "effort": setting.effort}
+        reference = solve(instance, progress=False, **options).lower_bound
+    else:
+        best = solve(instance, "exact", progress=False)
+        if not best.optimal:
+            raise ValueError(f"the optimum of {setting.n} rows was not proved; choose fewer")
+        reference = best.fractional_cost
+    keys = {"family": setting.family, "k": setting.k, "same_rows": setting.same_rows}
+    return [keys | {"drawn": setting.seed, "reference": reference}]
+
+
+def summary(table: pd.DataFrame, kind: str) -> str:
+    """One kind of instance as a Markdown table, under a sentence that says what was run."""
+    runs = table[table.instances == kind]
+    ks = ", ".join(map(str, sorted(runs.k.unique())))
+    seeds = counted(runs.seed.nunique(), "seed")
+    if kind == SMALL:
+        count = counted(runs.groupby(["data", "seed"]).ngroups, "independent sample")
+        scope = f"**Small instances:** {count} of {runs.n.max()} clients, each at k = {ks}."
+    elif kind == WHOLE:
+        rows = " and ".join(f"{n:,}" for n in runs.groupby("data").n.max())
+        scope = f"**Whole data sets:** Adult and credit, of {rows} rows, at k = {ks}, with {seeds}."
+    else:
+        scope = f"**Sacramento:** census tracts weighted by population, at k = {ks}, with {seeds}."
+
+    ratio = "Cost / optimum" if kind == SMALL else "Cost / lower bound"
+    lines = []
+    for method, meaning in METHODS.items():
+        each = runs[runs.method == method]
+        line = {"Method": f"`{method}`" + ("" if each.finished.all() else " †")}
+        line |= {"What it is": meaning} if kind == SMALL else {}
+        line[ratio] = spread_text(each.ratio, ".3f")
+        decimals = 0 if each.violation.max() >= 100 else 1
+        line["Share violation"] = spread_text(each.violation, f",.{decimals}f")
+        line["Quota violation"] = spread_text(each.quota_violation, "g")
+        lines.append(line | {"Time": f"{each.seconds.median():.2f} s"})
+    return f"{scope}\n\n{markdown(pd.DataFrame(lines))}{_unfinished(runs)}"
+
+
+def _unfinished(runs: pd.DataFrame) -> str:
+    """The footnote on the methods that cannot run to their end."""
+    stopped = runs[~runs.finished].groupby("method", sort=False)
+    each = [
+        f"`{method}` has up to {rows.guesses.max():.0e} guesses, and stopped early in "
+        f"{len(rows)} of {(runs.method == method).sum()} runs"
+        for method, rows in stopped
+    ]
+    return f"\n\n† Cannot run to its end at this size: {'; '.join(each)}." if each else ""
+
+
+def finding(table: pd.DataFrame) -> Finding:
+    """What the comparison shows, wins and losses alike."""
+    keys = ["instances", "data", "k", "seed"]
+    fair = table[table.method.isin(BOTH)]
+    costs = fair.pivot_table("fractional_cost", keys, "method")
+    excess = costs.search / costs.drop(columns="search").min(axis=1) - 1
+    lost = excess[excess > 1e-6]
+    by_how_much = f", by at most {lost.max():.2%}" if len(lost) else ""
+    ratios = table.pivot_table("ratio", "method", "instances", "median")
+    each = [
+        f"{ratios[kind].paper:.3f} against {ratios[kind].search:.3f} for {kind}" for kind in ratios
+    ]
+    return Finding(
+        "The methods side by side",
+        "Observed",
+        f"The median ratio of `paper` beside that of `search` is {', '.join(each)}. Before "
+        f"rounding, another method that keeps both constraints is cheaper than `search` in "
+        f"{len(lost)} of {len(excess)} runs{by_how_much}. The race is not even: of those methods, "
+        f"only `search` and `leaders` choose their centres by the cost that is compared.",
+    )
+
+
+def draw(table: pd.DataFrame) -> str:
+    """Draw the four measures for each kind of instance. Returns the caption."""
+    kinds = list(table.instances.unique())
+    size = 10, 0.8 + 2.9 * len(kinds)
+    _, axes = plt.subplots(
+        len(kinds), 4, figsize=size, sharey=True, squeeze=False, width_ratios=[2, 1.3, 0.8, 1]
+    )
+    for kind, row in zip(kinds, axes, strict=True):
+        runs = table[table.instances == kind].assign(excess=lambda runs: runs.ratio - 1)
+        measures = ["excess", "violation", "quota_violation", "seconds"]
+        for ax, measure in zip(row, measures, strict=True):
+            ax.axhspan(len(BOTH) - 0.5, len(METHODS) - 0.5, color="0.93", linewidth=0)
+            for height, method in enumerate(METHODS):
+                values = runs[runs.method == method][measure]
+                _, color, marker = LOOKS.get(method, (method, BLACK, "o"))
+                ax.plot([values.min(), values.max()], [height] * 2, color=color)
+                ax.plot(values.median(), height, marker, color=color, clip_on=False)
+        _label(row, kind, runs)
+    axes[0, 0].set_yticks(range(len(METHODS)), METHODS)
+    axes[0, 0].set_ylim(len(METHODS) - 0.5, -0.5)
+
+    fair, rest = table[table.method.isin(BOTH)], table[table.method.isin(NOT_BOTH)]
+    return (
+        f"A ratio below 1 is bought by a violation. The methods on grey ignore a constraint: they "
+        f"go down to a ratio of {rest.ratio.min():.2f}, but miss the shares by up to "
+        f"{rest.violation.max():,.0f} clients or the quotas by up to "
+        f"{counted(rest.quota_violation.max(), 'centre')}. The others miss the shares by at most "
+        f"{fair.violation.max():.1f} clients and the quotas by {fair.quota_violation.max()}. "
+        f"Markers are medians, and bars run from the least to the greatest."
+    )
+
+
+def _label(row: Any, kind: str, runs: pd.DataFrame) -> None:
+    ratio, shares, quotas, seconds = row
+    ratio.set_title(kind[0].upper() + kind[1:], loc="left", weight="bold")
+    ratio.set_xscale("symlog", linthresh=0.01, linscale=0.7)
+    ticks = [0.9, 0.99, 1, 1.01, 1.1, 2]
+    ratio.set_xticks(np.subtract(ticks, 1), map(str, ticks))
+    ratio.set_xlim(min(-0.6, runs.excess.min()), max(3, 1.1 * runs.excess.max()))
+    ratio.axvline(0, color="black", linestyle="--", linewidth=1)
+    ratio.set_xlabel("cost / optimum" if kind == SMALL else "cost / lower bound")
+    shares.set_xscale("symlog", linthresh=1)
+    top = max(10, 1.3 * runs.violation.max())
+    ticks = [0, *(10**power for power in range(0, 7, 1 + (top > 500)) if 10**power <= top)]
+    shares.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
+    shares.set(xlabel="share violation (clients)", xlim=(0, top))
+    quotas.set(xlabel="quota violation", xlim=(0, max(1, runs.quota_violation.max()) + 0.3))
+    quotas.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+    seconds.set(xlabel="time (s)", xscale="log")
+    seconds.xaxis.set_major_formatter("{x:g}")
+    for ax in row:
+        ax.xaxis.set_minor_locator(NullLocator())
