@@ -76,7 +76,7 @@ MEASURES = """\
 The *share violation* is the most clients by which a group's count in a cluster is out of bounds.
 The *quota violation* is the most centres by which a group misses its quota. The optimum may split
 a client between centres; methods that round such an assignment miss the shares by about one
-client, which can save a little. "1.2 (1.0 to 1.5)" is the median, the least and the greatest.
+client, and that too lowers the cost. "1.2 (1.0 to 1.5)" is the median, the least and the greatest.
 """
 SET_UP = """\
 The data are UCI Adult by sex and UCI credit-card clients by marital status, as z-scores;

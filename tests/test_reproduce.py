@@ -83,7 +83,9 @@ def test_a_file_parameter_is_the_callers(tmp_path, monkeypatch):
 
 
 def test_the_readme_example_runs(capsys):
-    example = re.findall("```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[0]
+    example = re.findall("```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[
+        0
+    ]
     exec(example, scope := {})
     assert scope["solution"].violation == 0 and scope["solution"].gap < 0.01
 

@@ -8,7 +8,10 @@ import pandas as pd
 from matplotlib import pyplot as plt
 from matplotlib.ticker import MaxNLocator, NullLocator
 
+from dfk.instance import derived
+from dfk.methods import bound
 from dfk.methods.solving import solve
+from dfk.support.tasks import Run
 from experiments.figures import BLACK, LOOKS
 from experiments.findings import Finding, counted, markdown, spread_text
 from experiments.runs import Records, Setting, run, tabulate
@@ -30,6 +33,9 @@ NOT_BOTH = {
     "bandyapadhyay": "After Bandyapadhyay et al. 2024; no quotas",
 }
 METHODS = BOTH | NOT_BOTH
+CLOSE_ENOUGH = 0.003  # the gap at which a lower bound stops rising
+LEADERS_ROWS = 10_000  # on more, `leaders` is left out
+NOT_RUN = "it cannot finish, and takes minutes to return the centres of a local search"
 COLUMNS = ["instances", "data", "n", "k", "seed", "method", "cost", "reference", "ratio"]
 COLUMNS += ["violation", "quota_violation", "seconds", "fractional_cost", "guesses", "finished"]
 
@@ -39,7 +45,10 @@ def compare(settings: Sequence[Setting], bound_rounds: int) -> pd.DataFrame:
 
     Where the seeds share their rows, the reference is a lower bound, and otherwise the optimum.
     """
-    runs = run(settings, METHODS)
+    large = [each for each in settings if each.instance().n_clients > LEADERS_ROWS]
+    parts = [run([each for each in settings if each not in large], METHODS)]
+    parts += [run(large, [method for method in METHODS if method != "leaders"])] if large else []
+    runs = pd.concat(parts, ignore_index=True)
     distinct = {each._replace(seed=0) if each.same_rows else each: None for each in settings}
     references = tabulate(_reference, [(each, bound_rounds) for each in distinct])
     runs["drawn"] = runs.seed.where(~runs.same_rows, 0)
@@ -54,8 +63,10 @@ def compare(settings: Sequence[Setting], bound_rounds: int) -> pd.DataFrame:
 def _reference(setting: Setting, bound_rounds: int) -> Records:
     instance = setting.instance()
     if setting.same_rows:
-        options: Any = {"certify": True, "bound_rounds": bound_rounds, "effort": setting.effort}
-        reference = solve(instance, progress=False, **options).lower_bound
+        good = solve(instance, effort=setting.effort / 4, progress=False)
+        enough = good.fractional_cost / (1 + CLOSE_ENOUGH)
+        view = derived.for_solvers(instance)
+        reference = bound.climb(view, good.centers, bound_rounds, Run(), enough=enough).bound
     else:
         best = solve(instance, "exact", progress=False)
         if not best.optimal:
@@ -83,6 +94,9 @@ def summary(table: pd.DataFrame, kind: str) -> str:
     lines = []
     for method, meaning in METHODS.items():
         each = runs[runs.method == method]
+        if each.empty:
+            lines.append({"Method": f"`{method}` ‡", ratio: "not run"})
+            continue
         line = {"Method": f"`{method}`" + ("" if each.finished.all() else " †")}
         line |= {"What it is": meaning} if kind == SMALL else {}
         line[ratio] = spread_text(each.ratio, ".3f")
@@ -90,18 +104,21 @@ def summary(table: pd.DataFrame, kind: str) -> str:
         line["Share violation"] = spread_text(each.violation, f",.{decimals}f")
         line["Quota violation"] = spread_text(each.quota_violation, "g")
         lines.append(line | {"Time": f"{each.seconds.median():.2f} s"})
-    return f"{scope}\n\n{markdown(pd.DataFrame(lines))}{_unfinished(runs)}"
+    return f"{scope}\n\n{markdown(pd.DataFrame(lines).fillna(''))}{_footnotes(runs)}"
 
 
-def _unfinished(runs: pd.DataFrame) -> str:
-    """The footnote on the methods that cannot run to their end."""
+def _footnotes(runs: pd.DataFrame) -> str:
+    """On the methods that cannot run to their end."""
     stopped = runs[~runs.finished].groupby("method", sort=False)
     each = [
-        f"`{method}` has up to {rows.guesses.max():.0e} guesses, and stopped early in "
+        f"`{method}` has up to {rows.guesses.max():.0e}, and stopped early in "
         f"{len(rows)} of {(runs.method == method).sum()} runs"
         for method, rows in stopped
     ]
-    return f"\n\n† Cannot run to its end at this size: {'; '.join(each)}." if each else ""
+    notes = f"\n\n† Cannot try all its guesses, or candidate solutions: {'; '.join(each)}." * bool(
+        each
+    )
+    return notes + f"\n\n‡ At this size {NOT_RUN}." * (runs.method.nunique() < len(METHODS))
 
 
 def finding(table: pd.DataFrame) -> Finding:
@@ -112,15 +129,14 @@ def finding(table: pd.DataFrame) -> Finding:
     excess = costs.search / costs.drop(columns="search").min(axis=1) - 1
     lost = excess[excess > 1e-6]
     by_how_much = f", by at most {lost.max():.2%}" if len(lost) else ""
-    ratios = table.pivot_table("ratio", "method", "instances", "median")
-    each = [
-        f"{ratios[kind].paper:.3f} against {ratios[kind].search:.3f} for {kind}" for kind in ratios
-    ]
+    unrounded = fair.assign(ratio=fair.fractional_cost / fair.reference)
+    ratios = unrounded.pivot_table("ratio", "method", "instances", "median", sort=False)
+    each = [f"{of.paper:.3f} and {of.search:.3f} for {kind}" for kind, of in ratios.items()]
     return Finding(
         "The methods side by side",
         "Observed",
-        f"The median ratio of `paper` beside that of `search` is {', '.join(each)}. Before "
-        f"rounding, another method that keeps both constraints is cheaper than `search` in "
+        f"Before rounding, the median ratios of `paper` and `search` are {'; '.join(each)}. "
+        f"Another method that keeps both constraints is cheaper than `search` in "
         f"{len(lost)} of {len(excess)} runs{by_how_much}. The race is not even: of those methods, "
         f"only `search` and `leaders` choose their centres by the cost that is compared.",
     )
@@ -139,21 +155,25 @@ def draw(table: pd.DataFrame) -> str:
         for ax, measure in zip(row, measures, strict=True):
             ax.axhspan(len(BOTH) - 0.5, len(METHODS) - 0.5, color="0.93", linewidth=0)
             for height, method in enumerate(METHODS):
-                values = runs[runs.method == method][measure]
+                if (values := runs[runs.method == method][measure]).empty:
+                    continue
                 _, color, marker = LOOKS.get(method, (method, BLACK, "o"))
                 ax.plot([values.min(), values.max()], [height] * 2, color=color)
                 ax.plot(values.median(), height, marker, color=color, clip_on=False)
+        for method in METHODS.keys() - set(runs.method):
+            row[0].text(0.1, list(METHODS).index(method), "not run", va="center", color="0.4")
         _label(row, kind, runs)
     axes[0, 0].set_yticks(range(len(METHODS)), METHODS)
     axes[0, 0].set_ylim(len(METHODS) - 0.5, -0.5)
 
     fair, rest = table[table.method.isin(BOTH)], table[table.method.isin(NOT_BOTH)]
+    quotas = "miss some quotas" if fair.quota_violation.any() else "meet every quota"
     return (
         f"A ratio below 1 is bought by a violation. The methods on grey ignore a constraint: they "
         f"go down to a ratio of {rest.ratio.min():.2f}, but miss the shares by up to "
         f"{rest.violation.max():,.0f} clients or the quotas by up to "
         f"{counted(rest.quota_violation.max(), 'centre')}. The others miss the shares by at most "
-        f"{fair.violation.max():.1f} clients and the quotas by {fair.quota_violation.max()}. "
+        f"{fair.violation.max():.1f} clients, and {quotas}. "
         f"Markers are medians, and bars run from the least to the greatest."
     )
 

@@ -196,8 +196,8 @@ def tightness(table: pd.DataFrame) -> Finding:
     return Finding(
         claim,
         "Proved",
-        f"So an exact line 14 gives 3, continuous greedy 3 + 2/e ≈ 3.74, and the greedy of our "
-        f"repair 4. Each is tight as k grows, on families that we call the board, the cube and the "
+        f"So the factor is 3 for an exact line 14, 3 + 2/e ≈ 3.74 for continuous greedy, and 4 for "
+        f"plain greedy. Each is tight as k grows, on families that we call the board, the cube and the "
         f"chain. Only their small members can be run. They give {', '.join(each)}, and every run "
         f"is within {error:.1%} of its formula.",
         brief="Yes, for our repaired algorithm: a family of instances takes its ratio to 4 as k "
@@ -217,8 +217,8 @@ def leaders(table: pd.DataFrame) -> Finding:
         f"It samples clients by their distance from rough centres, tries each set of facilities "
         f"near them, and keeps the set of least fair cost. We gave it poor rough centres, in "
         f"{counted(count, 'independent town')} with two distant hamlets. Its ratio is "
-        f"{spread_text(ratios.get_group('leaders'), '.2f')}, and above the limit of {limit:g} in "
-        f"{over.leaders}. No run tests its running time.",
+        f"{spread_text(ratios.get_group('leaders'), '.2f')}, and exceeds the limit of {limit:g} in "
+        f"{over.leaders} of them. No run tests its running time.",
         f"Sampling as many clients uniformly exceeds the limit in {over.uniform_leaders} of the "
         f"towns, and random centres do in {over.random_centers}.",
         "Our `leaders` method has a proved factor of 3 + ε." if plausible else "",
