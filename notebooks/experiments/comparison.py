@@ -12,7 +12,7 @@ from dfk.instance import derived
 from dfk.methods import bound
 from dfk.methods.solving import solve
 from dfk.support.tasks import Run
-from experiments.figures import BLACK, LOOKS
+from experiments.figures import BLACK, LOOKS, RED
 from experiments.findings import Finding, counted, markdown, spread_text
 from experiments.runs import Records, Setting, run, tabulate
 
@@ -147,7 +147,7 @@ def draw(table: pd.DataFrame) -> str:
     kinds = list(table.instances.unique())
     size = 10, 0.8 + 2.9 * len(kinds)
     _, axes = plt.subplots(
-        len(kinds), 4, figsize=size, sharey=True, squeeze=False, width_ratios=[2, 1.3, 0.8, 1]
+        len(kinds), 4, figsize=size, sharey=True, squeeze=False, width_ratios=[2.2, 1.3, 0.8, 1]
     )
     for kind, row in zip(kinds, axes, strict=True):
         runs = table[table.instances == kind].assign(excess=lambda runs: runs.ratio - 1)
@@ -169,12 +169,12 @@ def draw(table: pd.DataFrame) -> str:
     fair, rest = table[table.method.isin(BOTH)], table[table.method.isin(NOT_BOTH)]
     quotas = "miss some quotas" if fair.quota_violation.any() else "meet every quota"
     return (
-        f"A ratio below 1 is bought by a violation. The methods on grey ignore a constraint: they "
-        f"go down to a ratio of {rest.ratio.min():.2f}, but miss the shares by up to "
+        f"A ratio below 1, on pink, is bought by a violation. The methods on grey ignore a "
+        f"constraint. They go down to {rest.ratio.min():.2f}, but miss the shares by up to "
         f"{rest.violation.max():,.0f} clients or the quotas by up to "
         f"{counted(rest.quota_violation.max(), 'centre')}. The others miss the shares by at most "
         f"{fair.violation.max():.1f} clients, and {quotas}. "
-        f"Markers are medians, and bars run from the least to the greatest."
+        f"Markers are medians, bars the range, and the ratio's scale is stretched near 1."
     )
 
 
@@ -182,9 +182,10 @@ def _label(row: Any, kind: str, runs: pd.DataFrame) -> None:
     ratio, shares, quotas, seconds = row
     ratio.set_title(kind[0].upper() + kind[1:], loc="left", weight="bold")
     ratio.set_xscale("symlog", linthresh=0.01, linscale=0.7)
-    ticks = [0.9, 0.99, 1, 1.01, 1.1, 2]
+    ticks = [0.5, 0.9, 0.99, 1, 1.01, 1.1, 2]
     ratio.set_xticks(np.subtract(ticks, 1), map(str, ticks))
-    ratio.set_xlim(min(-0.6, runs.excess.min()), max(3, 1.1 * runs.excess.max()))
+    ratio.set_xlim(min(-0.8, runs.excess.min()), max(3, 1.1 * runs.excess.max()))
+    ratio.axvspan(ratio.get_xlim()[0], 0, color=RED, alpha=0.08, linewidth=0)
     ratio.axvline(0, color="black", linestyle="--", linewidth=1)
     ratio.set_xlabel("cost / optimum" if kind == SMALL else "cost / lower bound")
     shares.set_xscale("symlog", linthresh=1)

@@ -197,8 +197,8 @@ def tightness(table: pd.DataFrame) -> Finding:
         claim,
         "Proved",
         f"So the factor is 3 for an exact line 14, 3 + 2/e ≈ 3.74 for continuous greedy, and 4 for "
-        f"plain greedy. Each is tight as k grows, on families that we call the board, the cube and the "
-        f"chain. Only their small members can be run. They give {', '.join(each)}, and every run "
+        f"plain greedy. Each is tight as k grows, on families that we call the board, the cube and "
+        f"the chain. Only small members can be run. They give {', '.join(each)}, and every run "
         f"is within {error:.1%} of its formula.",
         brief="Yes, for our repaired algorithm: a family of instances takes its ratio to 4 as k "
         "grows. The factor is 5 − 2β if the algorithm's submodular maximisation is "
@@ -295,8 +295,8 @@ def price(table: pd.DataFrame) -> Finding:
     return Finding(
         "What both constraints cost on Adult and credit",
         "Observed",
-        f"At k = {table.k.max()} and tolerance 0.1, and before rounding, they add "
-        f"{', '.join(each)} to the cost of plain k-median.",
+        f"At k = {table.k.max()} and tolerance 0.1, they raise the cost of plain k-median by "
+        f"{'; '.join(each)}.",
         brief=f"On Adult and credit it adds {usual.price.min():.1f}% to {usual.price.max():.1f}% "
         "to the cost of plain k-median.",
     )
