@@ -52,11 +52,11 @@ def _differences(new: pd.DataFrame, old: pd.DataFrame, tolerances: dict[str, flo
 
 def _changed_verdicts(name: str, new: pd.DataFrame, old: pd.DataFrame) -> list[str]:
     tests = [entry.test for entry in report.entries() if entry.table == name]
-    if tests and list(new) != list(old):
-        return [f"{name}.csv has other columns, so its verdicts cannot be compared."]
-    pairs = [(test(new), test(old)) for test in tests]
+    pairs = [(report.tried(test, new), report.tried(test, old)) for test in tests]
+    if not all(now and before for now, before in pairs):
+        return [f"{name}.csv has another form, so its verdicts cannot be compared."]
     return [
         f"A verdict changed. {now.claim}: now “{now.verdict}”, and was “{before.verdict}”."
         for now, before in pairs
-        if now.verdict != before.verdict
+        if now and before and now.verdict != before.verdict
     ]

@@ -164,11 +164,19 @@ def headlines(folder: Path) -> str:
     return "".join(lines)
 
 
+def tried(test: Callable[[pd.DataFrame], Finding], table: pd.DataFrame) -> Finding | None:
+    """The finding, unless the table is an older one that lacks what it needs."""
+    with suppress(LookupError, AttributeError):
+        return test(table)
+    return None
+
+
 def _findings(folder: Path) -> dict[Callable[[pd.DataFrame], Finding], Finding]:
     found = {}
     for entry in entries():
-        with suppress(FileNotFoundError, KeyError, AttributeError):  # or a table of older columns
-            found[entry.test] = entry.test(pd.read_csv(folder / f"{entry.table}.csv"))
+        path = folder / f"{entry.table}.csv"
+        if path.exists() and (finding := tried(entry.test, pd.read_csv(path))):
+            found[entry.test] = finding
     return found
 
 

@@ -69,6 +69,13 @@ def test_a_comparison_says_by_how_much_and_whether_a_verdict_changed(tmp_path):
     assert "Lemma 10" in compared(2)[-1] and "now “Fails”, and was “Holds”" in compared(2)[-1]
 
 
+def test_a_committed_table_without_the_rows_of_a_verdict_stops_no_run():
+    path = ROOT / "results" / "theorem.csv"
+    older = {path.name: path.read_text().replace("adversarial", "other")}
+    lines = compare.comparison([path], older, {"relative": 0, "absolute": 0})
+    assert lines[-1] == "theorem.csv has another form, so its verdicts cannot be compared."
+
+
 def test_no_tables_are_not_said_to_agree():
     assert "nothing to compare" in compare.comparison([], {}, {})[0]
 
