@@ -144,7 +144,7 @@ def finding(table: pd.DataFrame) -> Finding:
 
 def draw(table: pd.DataFrame) -> str:
     """Draw the four measures for each kind of instance. Returns the caption."""
-    kinds = list(table.instances.unique())
+    kinds = [SMALL, *LARGE]
     size = 10, 0.8 + 2.9 * len(kinds)
     _, axes = plt.subplots(
         len(kinds), 4, figsize=size, sharey=True, squeeze=False, width_ratios=[2.2, 1.3, 0.8, 1]

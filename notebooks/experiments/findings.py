@@ -46,12 +46,17 @@ def tested(holds: bool, control_fails: bool) -> str:
 
 
 def theorem_1(table: pd.DataFrame) -> Finding:
-    claim = "Theorem 1, repaired: the cost is within 4 + ε of the optimum"
-    return _factor(table, "cost", 4 + DELTA, claim)
+    claim = "Theorem 1, repaired: the cost is at most 4 + ε times the optimum"
+    finding = _factor(table, "cost", 4 + DELTA, claim)
+    families = (
+        "On the *board* and the *cube*, the nearest centres are bad for fairness. The *lure* has a "
+        "useless facility in each ring, and the *hamlets* are a few clients far from a town."
+    )
+    return finding._replace(evidence=f"{finding.evidence} {families}")
 
 
 def lemma_7(table: pd.DataFrame) -> Finding:
-    claim = "Lemma 7, repaired: the nearest-centre cost is within 2 + ε of the least possible"
+    claim = "Lemma 7, repaired: the nearest-centre cost is at most 2 + ε times the least possible"
     return _factor(table, "nearest", 2 + DELTA, claim)
 
 
@@ -69,13 +74,13 @@ def _factor(table: pd.DataFrame, value: str, limit: float, claim: str) -> Findin
     failures = []
     for (method, name), each in built[built.method.isin(BROKEN)].groupby(["method", "name"]):
         if failed := (each.ratio > limit).sum():
-            where = f"{failed} of {counted(len(each), 'instance')} of the {name}"
+            where = f"the {name}" + f" in {failed} of {len(each)} instances" * (len(each) > 1)
             worst = f"with a ratio of up to {each.ratio.max():,.2f}"
             failures.append(f"{BROKEN[method]} exceeds the limit on {where}, {worst}.")
     cube = built[built.name == "cube"].set_index("method").ratio
     caveat = (
         f"Each of those was built to catch its control, and a broken step need not do harm: on "
-        f"the cube, the worst facilities give {cube.worst_members:.2f} and Algorithm 1 "
+        f"the cube, the worst facilities give {cube.worst_members:.2f} where Algorithm 1 gives "
         f"{cube.paper:.2f}."
     )
     proved, own = runs.at_most.max(), runs[runs.regime == ADVERSARIAL]
@@ -297,8 +302,8 @@ def price(table: pd.DataFrame) -> Finding:
         "Observed",
         f"At k = {table.k.max()} and tolerance 0.1, they raise the cost of plain k-median by "
         f"{'; '.join(each)}.",
-        brief=f"On Adult and credit it adds {usual.price.min():.1f}% to {usual.price.max():.1f}% "
-        "to the cost of plain k-median.",
+        brief=f"On the UCI Adult and credit data it adds {usual.price.min():.1f}% to "
+        f"{usual.price.max():.1f}% to the cost of plain k-median.",
     )
 
 

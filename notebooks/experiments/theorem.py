@@ -19,7 +19,6 @@ from dfk.support.tasks import Run
 from experiments import controls
 from experiments.runs import Records, tabulate
 
-MANY_PAIRS, LOOSE = 1e7, 1.3  # on more pairs than this, a bound within this factor is enough
 KEYS = ["regime", "name", "seed"]  # that tell the cases apart
 
 
@@ -74,15 +73,12 @@ def _costs(instance: Instance, centers: np.ndarray) -> dict[str, float]:
 
 def _bracket(case: Case, effort: float, rounds: int) -> Records:
     instance = derived.for_solvers(case.instance)
-    slack = LOOSE if instance.n_clients * instance.n_facilities > MANY_PAIRS else 1
     row: dict[str, object] = {"regime": case.regime, "name": case.name, "seed": case.seed}
     low = 0.0
     for value, view in (("nearest", derived.without_shares(instance)), ("cost", instance)):
         centers = search(view, Run(n_jobs=1), effort=effort)
         high = _costs(instance, centers)[value]
-        if low < high / slack:  # a bound on the nearest-centre cost is one on the fair cost too
-            low = max(
-                low, bound.climb(view, centers, rounds, Run(n_jobs=1), enough=high / slack).bound
-            )
+        # A bound on the nearest-centre cost is one on the fair cost too.
+        low = max(low, bound.climb(view, centers, rounds, Run(n_jobs=1)).bound)
         row |= {f"{value}_low": low, f"{value}_high": high}
     return [row]

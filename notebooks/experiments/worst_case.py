@@ -75,10 +75,10 @@ def chain(k: int, p: float = 0.25, column_length: float | None = None) -> Instan
             kinds.append((TIE_BREAKER, np.zeros(k, bool), near))
     kinds.insert(0, (LEADER, np.ones(k, bool), [True] * len(decoys)))  # first, so that it wins ties
 
-    mass, in_row, near = (np.repeat(each, k, axis=0) for each in zip(*kinds, strict=True))
+    mass, in_row, by_decoy = (np.repeat(each, k, axis=0) for each in zip(*kinds, strict=True))
     columns = np.arange(len(mass)) % k
     to_columns = (column_length or 2 - p) + 2 * (1 - np.eye(k)[columns])
-    clients, facilities = _embed(np.hstack([3 - 2 * in_row, to_columns, 3 - 2 * near]))
+    clients, facilities = _embed(np.hstack([3 - 2 * in_row, to_columns, 3 - 2 * by_decoy]))
     return Instance(
         clients,
         columns,
