@@ -12,7 +12,6 @@ html_theme = "furo"
 html_static_path, html_css_files = ["static"], ["site.css"]
 html_show_copyright = html_copy_source = False
 html_math_renderer = "mathml"  # which browsers draw by themselves
-smartquotes = False  # it would turn a flag's two hyphens into a dash
 highlight_language = "none"
 
 myst_enable_extensions = ["dollarmath"]
@@ -30,6 +29,7 @@ autodoc_inherit_docstrings = False
 def _mathml(writer: Any, node: Any) -> None:
     display = "block" if isinstance(node, nodes.math_block) else "inline"
     markup = convert(node.astext(), display=display)
+    markup = re.sub("<mo[^>]*>(/|&#x0002F;|&#x0007C;)</mo>", r"<mi>\1</mi>", markup)  # no spaces
     writer.body.append(re.sub("<mi>(log|ln)<", r'<mi class="function">\1<', markup))
     raise nodes.SkipNode
 

@@ -74,7 +74,7 @@ and ε. They report no experiments, so we wrote the algorithm from the accepted 
 """
 MEASURES = """\
 The *share violation* is the most clients by which a group's count in a cluster is out of bounds.
-The *quota violation* is the most centres by which a group misses its quota. The optimum may split
+The *quota violation* is the most centres by which a group is off its quota. The optimum may split
 a client between centres; methods that round such an assignment miss the shares by about one
 client, and that too lowers the cost. "1.2 (1.0 to 1.5)" is the median, the least and the greatest.
 """
