@@ -33,7 +33,6 @@ REFRESHES = 5  # worths solved exactly at the end, for each centre
 TILE = 1024  # clients who are skipped together; fewer skip more, in more calls
 # Lengths, as parts of a client's mean cost.
 FIRST_NOISE, COOLING = 0.01, 0.92  # on a worth, for each client of a cluster; it falls each round
-SAFETY = 0.01  # on a worth, likewise: by so much the sample must clear `enough` in the proof
 FIRST_STEP = 0.01  # of a dual
 PACE, MOMENTUM = 0.7, 0.8  # of the multipliers, in units of that noise; more overshoots
 
@@ -144,7 +143,6 @@ class Climb(Relaxation):
 
     def prove(self, progress: bool) -> Certificate:
         """Find every facility's worth on all clients, and then solve the best exactly."""
-        self.enough += SAFETY * self.unit * self.cluster
         with progress_bar("proving it", len(self.balls), progress) as bar:
             self._each(self._proved, self.balls, bar.update)
         return self.settled(self.crowd.u, REFRESHES)
