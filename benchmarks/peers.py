@@ -4,6 +4,7 @@ import inspect
 import logging
 import re
 from functools import partial
+from itertools import product
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -86,18 +87,16 @@ def published(folder: Path) -> Table:
 
 
 def unseen(folder: Path) -> Table:
-    table = [["k", "Above the best known: mean", "Worst", "Above a lower bound: mean", "Worst"]]
-    for k in (20, 100, 400):
-        excess = []
-        for name in ("u1432", "vm1748", "d2103", "fl3795"):
-            instance = instances.tsp(folder, name, k)
-            found = _fair_cost(instance)
-            long = dfk.solve(instance, seed=1, effort=25, certify=True, progress=False)
-            lower = np.ceil(long.lower_bound or 0)  # every cost is a whole number
-            excess.append([found / min(found, long.cost) - 1, found / lower - 1])
-        cells = [cell for each in np.transpose(excess) for cell in _excess_cells(each)[1:]]
-        table.append([str(k), *cells])
-    return table
+    excess = {}
+    for name, k in product(("u1432", "vm1748", "d2103", "fl3795"), (20, 100, 400)):
+        instance = instances.tsp(folder, name, k)
+        found = _fair_cost(instance)
+        long = dfk.solve(instance, seed=1, effort=25, certify=True, progress=False)
+        lower = np.ceil(long.lower_bound or 0)  # every cost is a whole number
+        excess[f"{name}, k = {k}"] = found / min(found, long.cost) - 1, found / lower - 1
+    excess["Mean"] = np.mean(list(excess.values()), axis=0)
+    rows = [[name, f"{least:.3%}", f"{most:.3%}"] for name, (least, most) in excess.items()]
+    return [["Instance", "Above the best known", "Above the lower bound"], *rows]
 
 
 def pbp(folder: Path) -> Table:

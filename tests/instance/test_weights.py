@@ -39,6 +39,7 @@ def check_sizes_and_sites(solution):
 
 
 @pytest.mark.parametrize("seed", range(60))
+@pytest.mark.usefixtures("one_worker")
 def test_search_exact_and_bound_against_brute_force(seed):
     instance = wider_instance(seed, whole=seed < 36)
     optimum = fractional_optimum(instance)
@@ -61,6 +62,7 @@ def test_search_exact_and_bound_against_brute_force(seed):
 
 
 @pytest.mark.parametrize("seed", range(45))
+@pytest.mark.usefixtures("one_worker")
 def test_strict_against_every_way_to_seat_the_people(seed):
     instance = wider_instance(seed, most=3)
     people = repeated(instance)

@@ -21,6 +21,7 @@ HUGE = [np.inf, 1e20, 1e12, 9e29]
 
 
 @pytest.mark.parametrize("seed", range(48))
+@pytest.mark.usefixtures("one_worker")
 def test_every_answer_and_bound_against_brute_force(seed):
     huge = HUGE[seed // 12]
     instance = wider_instance(seed, whole=seed % 7 > 0, forbidden=huge)
@@ -53,6 +54,7 @@ def test_every_answer_and_bound_against_brute_force(seed):
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.usefixtures("one_worker")
 def test_strict_against_brute_force(seed):
     instance = wider_instance(seed, most=3, forbidden=np.inf)
     people = repeated(instance)

@@ -27,6 +27,7 @@ from dfk.solution.certificate import recompute_bound
 
 
 @pytest.mark.parametrize("seed", range(40))
+@pytest.mark.usefixtures("one_worker")
 def test_search_exact_and_bound_against_brute_force(seed):
     instance = random_instance(seed, wide=seed % 4 < 2)
     optimum = fractional_optimum(instance)
@@ -38,6 +39,7 @@ def test_search_exact_and_bound_against_brute_force(seed):
 
 
 @pytest.mark.parametrize("seed", range(24))
+@pytest.mark.usefixtures("one_worker")
 def test_exact_strict_against_brute_force(seed):
     instance = random_instance(seed, most=7, wide=seed % 4 < 2)
     if not len(labelings := fair_labelings(instance)):
