@@ -29,9 +29,11 @@ def build(root: Path, out: Path) -> None:
     """Exit with an error on any warning, such as that of a broken link."""
     with tempfile.TemporaryDirectory() as name:
         gather(root, source := Path(name, "source"))
-        places = ["--conf-dir", ROOT / "docs", "--doctree-dir", Path(name, "trees"), source, out]
+        built = Path(name, "html")  # MyST-NB leaves working files beside it
+        places = ["--conf-dir", ROOT / "docs", "--doctree-dir", Path(name, "trees"), source, built]
         if build_main(["--quiet", "--fail-on-warning", *map(str, places)]):
             sys.exit("error: the site has the faults above")
+        shutil.copytree(built, out, dirs_exist_ok=True)
 
 
 def gather(root: Path, source: Path) -> None:

@@ -22,18 +22,19 @@ def build(root, out):
 
 
 def test_the_site_is_whole_and_needs_no_network(tmp_path):
-    done = build(ROOT, tmp_path)
+    done = build(ROOT, out := tmp_path / "site")
     assert done.returncode == 0, done.stderr
-    for page in tmp_path.rglob("*.html"):
+    assert list(tmp_path.iterdir()) == [out]
+    for page in out.rglob("*.html"):
         text = page.read_text("utf-8")
         assert not re.search(r'<(script|link|img)[^>]*="(https?:)?//', text), page
         for target in re.findall(r'(?:href|src)="(?!https?:)([^"#?]+)', text):
             assert (page.parent / target).exists(), (page, target)
 
-    notebook = (tmp_path / "notebooks" / "2-algorithm.html").read_text("utf-8")
+    notebook = (out / "notebooks" / "2-algorithm.html").read_text("utf-8")
     assert "<mfrac>" in notebook and "Show the imports" in notebook
-    assert "submodular" in (tmp_path / "searchindex.js").read_text("utf-8")
-    assert 'id="dfk.Solution.fractional_cost"' in (tmp_path / "docs/reference.html").read_text()
+    assert "submodular" in (out / "searchindex.js").read_text("utf-8")
+    assert 'id="dfk.Solution.fractional_cost"' in (out / "docs/reference.html").read_text()
 
 
 def test_a_broken_link_fails_the_build(tmp_path):
