@@ -55,10 +55,10 @@ def check_fits(instance: Instance) -> None:
 
 
 def first_multipliers(instance: Instance, centers: Array) -> tuple[lp.Fractional, Array]:
-    """The assignment to these centres, and each client's least distance plus price in it."""
+    """The assignment to these centres, and each client's two least distances plus prices in it."""
     distances = instance.distances(centers)
     fractional = lp.fair_assignment(instance, centers, distances)
-    return fractional, (distances + fractional.prices[:, instance.client_codes]).min(axis=0)
+    return fractional, np.sort(distances + fractional.prices[:, instance.client_codes], axis=0)[:2]
 
 
 def climb(
@@ -75,14 +75,15 @@ def climb(
     The climb also ends once the bound is `enough`.
     """
     relaxation = Relaxation(instance, run.n_jobs)
-    fractional, u = first_multipliers(instance, centers)
+    fractional, two = first_multipliers(instance, centers)
+    u = np.minimum(two.mean(axis=0), two[0] + fractional.cost / instance.total)  # between them
     ascent = Ascent(u[relaxation.clients], relaxation.weights)
     upper, best = fractional.cost, relaxation.certificate(ascent.u)
     with progress_bar("lower bound", rounds, run.progress) as bar:
         for _ in range(rounds):
             if best.bound >= min(enough, upper * (1 - 1e-7)) or ascent.pace < SLOWEST_PACE:
                 break
-            relaxation.choose_working_set()
+            relaxation.choose_working_set(centers)
             ascent.restart(relaxation.evaluate, keep_direction=True)
             for _ in range(ROUND_STEPS):
                 if ascent.step(relaxation.evaluate, upper) is None:
@@ -176,14 +177,15 @@ class Relaxation:
         multipliers[self.clients] = u
         return Certificate(multipliers, prices, max(0.0, float(bound)))
 
-    def choose_working_set(self) -> None:
-        """Keep the facilities that were chosen lately or are near to it, as many as fit."""
+    def choose_working_set(self, centers: Array) -> None:
+        """Keep `centers`, and the facilities chosen lately or near to it, as many as fit."""
         instance, n = self.instance, len(self.clients)
         size = max(WORKING_CELLS // n, WORKING_EACH[0] * instance.k)
         if not len(self.rows):  # every worth is then up to date, and a short list misses little
             size = min(size, WORKING_EACH[1] * instance.k)
         if len(self.cache) == len(instance.eligible):
             return
+        self.last_chosen[centers] = np.inf  # without them, the value can pass the best known cost
         parts = []
         for color, most in enumerate(instance.most):
             members = np.flatnonzero(instance.facility_codes == color)

@@ -100,6 +100,12 @@ def test_the_bound_covers_facilities_outside_its_working_set(monkeypatch):
     assert solution.gap < 0.02
 
 
+def test_the_bound_is_near_after_two_rounds_on_a_small_working_set(monkeypatch):
+    monkeypatch.setattr(bound, "WORKING_CELLS", 1000 * 150)
+    instance = dfk.Instance(*dfk.datasets.adult(1000), 10, 0.1)
+    assert dfk.solve(instance, certify=True, bound_rounds=2, effort=0.05).gap < 0.08
+
+
 def test_better_centres_from_the_relaxation_are_used(monkeypatch):
     instance = dfk.Instance(*dfk.datasets.adult(80), 3)
     poor = dfk.baselines.random_centers(instance)
