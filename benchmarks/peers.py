@@ -4,7 +4,6 @@ import inspect
 import logging
 import re
 from functools import partial
-from itertools import product
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -87,16 +86,23 @@ def published(folder: Path) -> Table:
 
 
 def unseen(folder: Path) -> Table:
-    excess = {}
-    for name, k in product(("u1432", "vm1748", "d2103", "fl3795"), (20, 100, 400)):
-        instance = instances.tsp(folder, name, k)
-        found = _fair_cost(instance)
-        long = dfk.solve(instance, seed=1, effort=25, certify=True, progress=False)
-        lower = np.ceil(long.lower_bound or 0)  # every cost is a whole number
-        excess[f"{name}, k = {k}"] = found / min(found, long.cost) - 1, found / lower - 1
-    excess["Mean"] = np.mean(list(excess.values()), axis=0)
-    rows = [[name, f"{least:.3%}", f"{most:.3%}"] for name, (least, most) in excess.items()]
-    return [["Instance", "Above the best known", "Above the lower bound"], *rows]
+    ks = 20, 100, 400
+    names = "u1432", "vm1748", "d2103", "fl3795"
+    excess = {name: [_excess_range(instances.tsp(folder, name, k)) for k in ks] for name in names}
+    rows = {name: np.vstack([ranges, np.mean(ranges, axis=0)]) for name, ranges in excess.items()}
+    rows["Mean"] = np.mean(list(rows.values()), axis=0)
+    table = [["Points", *(f"k = {k}" for k in ks), "Mean"]]
+    for name, ranges in rows.items():
+        table.append([name, *(f"{100 * least:.3f}–{most:.3%}" for least, most in ranges)])
+    return table
+
+
+def _excess_range(instance: dfk.Instance) -> tuple[float, float]:
+    """The search's excess over a long run, and over a proved bound."""
+    found = _fair_cost(instance)
+    long = dfk.solve(instance, seed=1, effort=25, certify=True, progress=False)
+    lower = np.ceil(long.lower_bound or 0)  # every cost is a whole number
+    return found / min(found, long.cost) - 1, found / lower - 1
 
 
 def pbp(folder: Path) -> Table:

@@ -94,11 +94,11 @@ def exact(folder: Path) -> Table:
 
 
 def paper(folder: Path) -> Table:
-    names = ["Adult by sex", "Adult by race", "credit"]
-    cases = [(name, k, 0.25) for k in (10, 20) for name in names]
+    cases = [(name, 10, 0.25) for name in ("Adult by sex", "Adult by race", "credit")]
+    cases += [("Adult by sex", 20, 0.25), ("Adult by sex", 10, 0.1)]
     table = [["Data", "k", "η", "4 + δ proved", "Guesses", "Margin", "Above the search"]]
     table[0] += ["Time", "Memory"]
-    for name, k, eta in [*cases, ("Adult by sex", 10, 0.1), ("Adult by sex", 20, 0.1)]:
+    for name, k, eta in cases:
         instance = dfk.Instance(*instances.table(folder, name), k, 0.1)
         run = alone(dfk.solve, instance, "paper", eta=eta, ring_colors=True, progress=False)
         found = run.result

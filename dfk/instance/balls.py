@@ -5,7 +5,7 @@ import numpy as np
 from dfk.instance import Array, Instance, metrics
 from dfk.support.tasks import blocks
 
-BALL = 512  # facilities, on average; fewer rule out more clients, but each ball reads them all
+BALL = 1024  # facilities, on average; fewer rule out more clients, but each ball reads them all
 # Metrics whose computed distances have a relative error below 1e-7.
 PRUNED = "euclidean", "cityblock", "chebyshev", "minkowski", "seuclidean", "haversine", "gower"
 
@@ -24,14 +24,14 @@ def nearest(instance: Instance, these: Array, among: Array) -> Array:
 
 def divide(instance: Instance, facilities: Array) -> list[Array]:
     """The facilities in parts, which go by nearness to their first where the metric is `PRUNED`."""
-    cuts = np.arange(8 * BALL, len(facilities), 8 * BALL)  # for memory
-    if instance.metric not in PRUNED:
-        return np.split(facilities, cuts)
-    count = 1 + min(len(facilities), instance.n_clients) // BALL
-    hubs = facilities[np.linspace(0, len(facilities) - 1, count).astype(int)]
-    home = nearest(instance, facilities, hubs)
-    order = np.lexsort([facilities != hubs[home], home])
-    return np.split(facilities[order], np.union1d(cuts, np.flatnonzero(np.diff(home[order])) + 1))
+    parts = [facilities]
+    if instance.metric in PRUNED:
+        count = 1 + min(len(facilities), instance.n_clients) // BALL
+        hubs = facilities[np.linspace(0, len(facilities) - 1, count).astype(int)]
+        home = nearest(instance, facilities, hubs)
+        order = np.lexsort([facilities != hubs[home], home])
+        parts = np.split(facilities[order], np.flatnonzero(np.diff(home[order])) + 1)
+    return [part[some] for part in parts for some in blocks(len(part), 1, 4 * BALL)]  # for memory
 
 
 def from_hub(instance: Instance, ball: Array, clients: Array) -> tuple[Array, ...]:

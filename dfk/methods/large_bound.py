@@ -23,16 +23,16 @@ from dfk.support.kernels import jit, sum_by_halves
 from dfk.support.tasks import Run, blocks, progress_bar, run_tasks
 
 # Each of these buys a higher bound with time.
-ROUNDS, STEPS = 18, 8  # rounds at most, and the sample's steps in each
+ROUNDS, STEPS = 12, 16  # rounds at most, and the sample's steps in each
 SAMPLE = 30_000  # clients
 KEPT, RENEWED = 500, 200  # facilities that stay in the working set each round, and that join it
-HOMES = 15  # of the balls that hold those, which are searched for better ones each round
+HOMES = 5  # balls of those, drawn each round and searched for better ones, as are the best k's
 DRAWS = 50  # noisy choices of centres, whose mean is the soft minimum
 REPRICINGS = 15  # of a facility outside the working set, while it would lower the bound
 REFRESHES = 5  # worths solved exactly at the end, for each centre
 TILE = 1024  # clients who are skipped together; fewer skip more, in more calls
 # Lengths, as parts of a client's mean cost.
-FIRST_NOISE, COOLING = 0.01, 0.92  # on a worth, for each client of a cluster; it falls each round
+FIRST_NOISE, COOLING = 0.01, 0.88  # on a worth, for each client of a cluster; it falls each round
 FIRST_STEP = 0.01  # of a dual
 PACE, MOMENTUM = 0.7, 0.8  # of the multipliers, in units of that noise; more overshoots
 
@@ -94,7 +94,7 @@ class Climb(Relaxation):
 
     def __init__(self, instance: Instance, centers: Array, run: Run) -> None:
         super().__init__(instance, run.n_jobs)
-        fractional, u = first_multipliers(instance, centers)
+        fractional, (u, *_) = first_multipliers(instance, centers)
         self.centers, self.rng = centers, np.random.default_rng([run.seed, 7])
         self.unit, self.cluster = fractional.cost / instance.total, instance.total / instance.k
         sizes = fractional.shares.sum(axis=0)[fractional.shares.argmax(axis=1)]
@@ -111,7 +111,9 @@ class Climb(Relaxation):
     def renew_working_set(self, strangers: Array) -> None:
         """Replace its worst by the best in the balls `strangers`, and in those of its own best."""
         homes = balls.nearest(self.instance, self.working[:KEPT], self.hubs)
-        tried = [self.balls[at] for at in np.union1d(strangers, self.rng.choice(homes, HOMES))]
+        # A lone cheap facility is opened once here, but k times in the proof, with its neighbours.
+        homes = np.r_[homes[: self.instance.k], self.rng.choice(homes, HOMES)]
+        tried = [self.balls[at] for at in np.union1d(strangers, homes)]
         tried = [ball[~np.isin(ball, self.working)] for ball in tried]
         self._each(self._priced, [ball for ball in tried if len(ball)])
         kept = np.union1d(self.centers, self.working[:KEPT])  # the centres meet the quotas

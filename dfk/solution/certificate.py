@@ -97,7 +97,6 @@ def _add_up(distances: Any, u: Any, prices: Any, weights: Any) -> Array:
     for f, price in enumerate(prices):
         total = 0.0
         for c in range(len(u)):
-            term = distances[f, c] - u[c] + price
-            total += weights[c] * term if term < 0 else 0.0
+            total += weights[c] * min(distances[f, c] - u[c] + price, 0.0)
         sums[f] = total
     return sums
