@@ -142,8 +142,8 @@ def lemma_10(table: pd.DataFrame) -> Finding:
         f"{spread_text(flow.rounding_violation, '.3f')} clients. The rounded cost is above the "
         f"LP's in {dearer} runs.",
         f"Sending each client where the LP sends most of it is off by 1 or more in "
-        f"{failed['largest share']} runs. Sending it to its nearest centre is in "
-        f"{failed['nearest']}.",
+        f"{failed['largest share']} runs. Sending it to its nearest centre is off by that much "
+        f"in {failed['nearest']}.",
     )
 
 
@@ -201,7 +201,7 @@ def tightness(table: pd.DataFrame) -> Finding:
     return Finding(
         claim,
         "Proved",
-        f"So the factor is 3 for an exact line 14, 3 + 2/e ≈ 3.74 for continuous greedy, and 4 for "
+        f"The factor is 3 for an exact line 14, 3 + 2/e ≈ 3.74 for continuous greedy, and 4 for "
         f"plain greedy. Each is tight as k grows, on families that we call the board, the cube and "
         f"the chain. Only small members can be run. They give {', '.join(each)}, and every run "
         f"is within {error:.1%} of its formula.",
@@ -219,8 +219,9 @@ def leaders(table: pd.DataFrame) -> Finding:
     return Finding(
         "Our `leaders` method has the factor 3 + ε",
         "Proved" if plausible else "Fails",
-        f"It samples clients by their distance from rough centres, tries each set of facilities "
-        f"near them, and keeps the set of least fair cost. We gave it poor rough centres, in "
+        f"The method samples clients by their distance from rough centres, tries each set of "
+        f"facilities near them, and keeps the set of least fair cost. We gave it poor rough "
+        f"centres, in "
         f"{counted(count, 'independent town')} with two distant hamlets. Its ratio is "
         f"{spread_text(ratios.get_group('leaders'), '.2f')}, and exceeds the limit of {limit:g} in "
         f"{over.leaders} of them. No run tests its running time.",
@@ -300,8 +301,8 @@ def price(table: pd.DataFrame) -> Finding:
     return Finding(
         "What both constraints cost on Adult and credit",
         "Observed",
-        f"At k = {table.k.max()} and tolerance 0.1, they raise the cost of plain k-median by "
-        f"{'; '.join(each)}.",
+        f"At k = {table.k.max()} and tolerance 0.1, the two constraints raise the cost of plain "
+        f"k-median by {'; '.join(each)}.",
         brief=f"On the UCI Adult and credit data it adds {usual.price.min():.1f}% to "
         f"{usual.price.max():.1f}% to the cost of plain k-median.",
     )
@@ -342,9 +343,9 @@ def city(table: pd.DataFrame) -> Finding:
     return Finding(
         "What both constraints cost in Sacramento",
         "Observed",
-        f"With {run.k:.0f} sites at tolerance {run.tolerance}, they raise the mean journey from "
-        f"{run.blind_km:.1f} to {run.fair_km:.1f} km, by {extra}. That answer has no violation, "
-        f"and is proved to be within {run.gap:.2%} of the optimum.",
+        f"With {run.k:.0f} sites at tolerance {run.tolerance}, the two constraints raise the mean "
+        f"journey from {run.blind_km:.1f} to {run.fair_km:.1f} km, by {extra}. That answer has no "
+        f"violation, and is proved to be within {run.gap:.2%} of the optimum.",
         brief=f"In Sacramento, where the groups live apart, it adds {extra}.",
     )
 
@@ -369,10 +370,10 @@ def overlapping(table: pd.DataFrame) -> Finding:
         "Observed",
         f"One can bound each attribute by itself (*marginal*), or each combination "
         f"(*intersectional*). We ran {len(each)} samples of {each.n.max():,} rows at k = "
-        f"{each.k.max()}. With no violation allowed, the second changes the cost by "
-        f"{spread_text(extra, '+.0f', '%')}. For the first, the LP's rounding has a share "
-        f"violation of at most {each.violation.max():.2f}, where we prove less than 6 and Bera et "
-        f"al. 11, and it is dearer than the LP in {dearer} samples.",
+        f"{each.k.max()}. With no violation allowed, going from marginal to intersectional "
+        f"changes the cost by {spread_text(extra, '+.0f', '%')}. Under marginal fairness, rounding "
+        f"the LP leaves a share violation of at most {each.violation.max():.2f}. We prove a limit "
+        f"of 6, and Bera et al. one of 11. Rounding raises the cost in {dearer} samples.",
     )
 
 
