@@ -106,6 +106,14 @@ def test_the_bound_is_near_after_two_rounds_on_a_small_working_set(monkeypatch):
     assert dfk.solve(instance, certify=True, bound_rounds=2, effort=0.05).gap < 0.08
 
 
+def test_exact_shares_cost_a_large_population_almost_nothing_under_capacities():
+    city = dfk.Instance.from_counts(
+        *dfk.datasets.sacramento(), 10, metric="haversine", max_size=215_622
+    )
+    rounded, strict = (dfk.solve(city, strict=each, effort=0.02) for each in (False, True))
+    assert strict.violation == 0 and strict.cost < 1.001 * rounded.cost
+
+
 def test_better_centres_from_the_relaxation_are_used(monkeypatch):
     instance = dfk.Instance(*dfk.datasets.adult(80), 3)
     poor = dfk.baselines.random_centers(instance)

@@ -50,8 +50,8 @@ def made_strict(solution: Solution, run: Run) -> Solution:
 def strict_search(solution: Solution, seed: int) -> Solution:
     """A strict solution: greedy sizes, then the walk, then the integer program over the sizes."""
     instance, near = solution.instance, solution
-    try:
-        first = strict.strict_assignment(near, rounds=0)
+    try:  # greedy sizes fit capacities so badly that worse centres would seem an improvement
+        first = strict.strict_assignment(near, rounds=int(instance.capped))
     except BudgetError:  # if any centres' capacities allow an answer, then the roomiest do
         near = rounded(instance, np.sort(instance.roomiest()), solution.method)
         first = strict.strict_assignment(near, rounds=0)
