@@ -64,7 +64,7 @@ if [ "${DFK_ENV:-}" != current ]; then
     else
       "$python" -m venv .venv # its scripts hold its path, which may have changed
     fi
-    .venv/bin/python -m pip install --quiet -r requirements.txt
+    .venv/bin/python -m pip install --quiet --no-compile -r requirements.txt
     .venv/bin/python -m pip install --quiet --no-deps -e .
     for packages in .venv/lib/*/site-packages; do # so that its papermill works from any folder
       [ ! -d "$packages" ] || echo "$PWD/notebooks" >"$packages/dfk-experiments.pth"
