@@ -47,7 +47,19 @@ sys.exit("error: reproduce.sh and its pins do not support " + problem)
 END
 }
 
+# uv takes a tenth of pip's time, but it would pass over an index that is set for pip.
+add_packages() {
+  local python=.venv/bin/python
+  if [[ $($python -m pip config list) != *.index-url=* ]]; then
+    $python -m pip install --quiet uv==0.13.15 &&
+      $python -m uv pip install --quiet --python $python "$@" && return
+    echo "uv failed, so pip takes over" >&2
+  fi
+  $python -m pip install --quiet "$@"
+}
+
 if [ "${DFK_ENV:-}" != current ]; then
+  unset PYTHONDONTWRITEBYTECODE # uv leaves each module to be compiled when it is first imported
   installed=$(identify .venv/bin/python 2>/dev/null) || installed=
   python=${PYTHON:-${installed:+.venv/bin/python}}
   python=${python:-python3}
@@ -64,8 +76,7 @@ if [ "${DFK_ENV:-}" != current ]; then
     else
       "$python" -m venv .venv # its scripts hold its path, which may have changed
     fi
-    .venv/bin/python -m pip install --quiet --no-compile -r requirements.txt
-    .venv/bin/python -m pip install --quiet --no-deps -e .
+    add_packages -r requirements.txt --editable .
     for packages in .venv/lib/*/site-packages; do # so that its papermill works from any folder
       [ ! -d "$packages" ] || echo "$PWD/notebooks" >"$packages/dfk-experiments.pth"
     done
