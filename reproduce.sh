@@ -98,10 +98,11 @@ case "${1:-}" in
     export TQDM_DISABLE=1
     python -m ruff check .
     python -m ruff format --check .
-    python -m mypy
     lint-imports --no-cache
+    python -m mypy & # on the core that is idle while pytest starts
     python -m pytest -q -n 2 --dist loadfile --nbval --nbval-current-env \
       --nbval-sanitize-with notebooks/timings.cfg tests dfk notebooks "${@:2}"
+    wait $! # for mypy's verdict
     ;;
   site) exec python -m scripts.site "${@:2}" ;;
   lab) exec python -m jupyterlab notebooks "${@:2}" ;;

@@ -231,6 +231,8 @@ sys.version = me.rpartition("python")[2]
 sys.version_info = tuple(map(int, sys.version.split(".")))
 if sys.argv[1] != "-m":
     exec(sys.argv[2] if sys.argv[1] == "-c" else sys.stdin.read())
+elif sys.argv[2:4] == ["pip", "config"]:
+    print(os.environ["PIP_SETTINGS"])
 elif sys.argv[2] != "venv":
     print(sys.version, sys.argv[2], os.environ.get("NUMBA_CACHE_DIR"))
 elif "--clear" in sys.argv:
@@ -248,8 +250,8 @@ def script(tmp_path):
     (tmp_path / "dfk").mkdir()
     (tmp_path / "dfk" / "metric.py").touch()
 
-    def run(version=None):
-        env = {"PATH": os.environ["PATH"]}
+    def run(version=None, pip_settings=""):
+        env = {"PATH": os.environ["PATH"], "PIP_SETTINGS": pip_settings}
         if version:
             python = tmp_path / f"python{version}"
             python.write_text(FAKE_PYTHON.format(executable=os.path.realpath(sys.executable)))
@@ -269,6 +271,12 @@ def test_the_environment_follows_python(script):
         assert script(version).startswith("error: reproduce.sh and its pins do not support Python")
     printed = script()
     assert "3.14 scripts.reproduce" in printed and "Installing" not in printed
+
+
+def test_an_index_that_is_set_for_pip_is_kept(script):
+    assert "3.11 uv" in script("3.11")
+    printed = script("3.12", "global.index-url='file:///mirror'")
+    assert "3.12 pip" in printed and "3.12 uv" not in printed
 
 
 def test_an_edit_to_any_module_renews_the_kernels(script, tmp_path):

@@ -17,7 +17,6 @@ jobs:
       - uses: actions/setup-python@v6
         with:
           python-version: "3.11"
-          cache: pip
       - run: ./reproduce.sh site
       - uses: actions/upload-artifact@v4
         with:

@@ -46,17 +46,15 @@ def run(job):
     return solution.centers.tolist(), solution.labels.tolist(), solution.guesses
 
 
-@pytest.mark.parametrize("kill", [False, True])
 @pytest.mark.parametrize("job", ["search", "paper", "grid"])
-def test_a_dask_cluster_gives_the_local_result(client, job, kill):
+def test_a_dask_cluster_gives_the_local_result_though_a_worker_dies(client, job):
     client.wait_for_workers(2, timeout=60)
     scheduler, killer = client.cluster.scheduler, KillOneWorker(client.run(os.getpid))
-    if kill:
-        scheduler.add_plugin(killer, name=f"kill-{job}")
+    scheduler.add_plugin(killer, name=f"kill-{job}")
     before = scheduler.n_tasks
     with joblib.parallel_config(backend="dask"):
         remote = run(job)
-    assert scheduler.n_tasks > before and killer.fired.is_set() == kill
+    assert scheduler.n_tasks > before and killer.fired.is_set()
     assert remote == run(job)
 
 
@@ -142,6 +140,7 @@ def test_it_works_where_no_cache_can_be_written():
     """Numba finds no cache folder, as in a read-only install with no home."""
     code = (
         "import numba.core.caching as c; c.CacheImpl._locator_classes = []; import dfk; "
-        "print(dfk.assign(dfk.Instance([0, 1, 8, 9], list('abab'), 2), [0, 3]).cost)"
+        "import dfk.methods.solving; "  # which defines the other kernels
+        "print(dfk.Instance([0, 1, 8, 9], list('abab'), 2).nearest_cost([0, 3]))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "2.0\n"
