@@ -1,15 +1,7 @@
-import gc
-
 import joblib
 import pytest
 
 import dfk
-
-
-def pytest_collection_finish():
-    """Numba and cvxpy make much garbage, and each sweep of it would visit all that is imported."""
-    gc.freeze()
-    gc.set_threshold(50_000)
 
 
 @pytest.fixture
