@@ -18,6 +18,7 @@ myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 nb_execution_mode = "off"
 nb_output_stderr = "remove"  # progress bars
+nb_merge_streams = True
 nb_render_markdown_format = "myst"
 
 default_role = "literal"
