@@ -1,5 +1,6 @@
 """The site builds, needs no network, and refuses a broken link."""
 
+import ast
 import re
 import shutil
 import subprocess
@@ -35,6 +36,14 @@ def test_the_site_is_whole_and_needs_no_network(tmp_path):
     assert "<mfrac>" in notebook and "Show the imports" in notebook
     assert "submodular" in (out / "searchindex.js").read_text("utf-8")
     assert 'id="dfk.Solution.fractional_cost"' in (out / "docs/reference.html").read_text()
+
+
+def test_a_cell_that_is_folded_as_imports_hides_nothing_else():
+    for path in ROOT.glob("notebooks/*.ipynb"):
+        for cell in nbformat.read(path, 4).cells:
+            if cell.cell_type == "code" and cell.source.startswith(("import ", "from ")):
+                for statement in map(ast.unparse, ast.parse(cell.source).body):
+                    assert statement.startswith(("import ", "from ", "notebook =", "warnings."))
 
 
 def test_a_broken_link_fails_the_build(tmp_path):
