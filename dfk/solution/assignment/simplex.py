@@ -105,10 +105,10 @@ class Solved(NamedTuple):
 def run_simplex(
     costs: Costs, centers: Array, limits: Array, start: Array | None = None, cutoff: float = np.inf
 ) -> Solved:
-    """`dual_simplex` for callers in Python, from the duals `start` or from none."""
+    """`dual_simplex` from the duals `start`, if any. The copies keep it to one compiled layout."""
     duals = np.zeros(limits.shape) if start is None else start.copy()
     flow = np.empty((len(centers), len(costs.weights)))
-    status, cost, work = dual_simplex(costs, centers, limits, duals, cutoff, flow)
+    status, cost, work = dual_simplex(costs, centers, limits.copy(), duals, cutoff, flow)
     return Solved(cost if status == OPTIMAL else np.inf, duals, flow, work)
 
 
