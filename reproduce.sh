@@ -7,6 +7,8 @@
 #       Run every notebook at its small parameters, into quick/.
 #   ./reproduce.sh 5 scaling -p 'seeds=[0,1]' --out mine --restart
 #       Run some, by number or name, with a parameter changed, into another folder, and afresh.
+#   ./reproduce.sh --jobs 1
+#       Run one notebook at a time, instead of two. That needs less memory.
 #   ./reproduce.sh test
 #       Run ruff, mypy, import-linter, pytest and nbval.
 #   ./reproduce.sh site
@@ -80,6 +82,10 @@ if [ "${DFK_ENV:-}" != current ]; then
     for packages in .venv/lib/*/site-packages; do # so that its papermill works from any folder
       [ ! -d "$packages" ] || echo "$PWD/notebooks" >"$packages/dfk-experiments.pth"
     done
+    # pip compiles every module and uv none. These are the ones that each run needs.
+    .venv/bin/python -c 'import papermill, ipykernel.kernelapp, sklearn.base' &
+    .venv/bin/python -c 'import cvxpy, matplotlib.pyplot, numba, pandas'
+    wait $!
     echo "$pins" >.venv/pins
   fi
   export PATH="$PWD/.venv/bin:$PATH"
@@ -96,10 +102,11 @@ unset MPLBACKEND # it would keep figures out of the notebooks
 case "${1:-}" in
   test)
     export TQDM_DISABLE=1
+    python -c 'import experiments.runs as runs; runs.load_kernels()' & # or each worker compiles
     python -m ruff check .
     python -m ruff format --check .
     lint-imports --no-cache
-    python -m mypy & # on the core that is idle while pytest starts
+    python -m mypy &
     python -m pytest -q -n 2 --dist loadfile --nbval --nbval-current-env \
       --nbval-sanitize-with notebooks/timings.cfg tests dfk notebooks "${@:2}"
     wait $! # for mypy's verdict

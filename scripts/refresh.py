@@ -7,7 +7,7 @@ from pathlib import Path
 import nbformat
 from nbclient import NotebookClient
 
-from scripts.reproduce import KERNEL
+from scripts.execution import KERNEL
 
 NOTEBOOKS = Path(__file__).parents[1] / "notebooks"
 

@@ -1,33 +1,30 @@
-"""Run notebooks with papermill and publish what they make, all at once or not at all."""
+"""Choose the notebooks to run, and publish what they make, all at once or not at all."""
 
 import argparse
 import ast
 import hashlib
 import json
-import logging
 import os
 import platform
 import shutil
 import subprocess
 import sys
-import time
 import tomllib
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-import nbformat
 import papermill
-from traitlets.config import Config
 
 from scripts import report
 from scripts.compare import comparison
+from scripts.execution import Job, execute_all
 
 ROOT = Path(__file__).parents[1]
-KERNEL = Config({"KernelManager": {"transport_encryption": "auto"}})
 # Inside the results folder: new results while they are written, and once they are complete.
 DRAFT, READY = ".results.draft", ".results.ready"
 NOT_RESULTS = (DRAFT, "lost+found")  # a freshly mounted disk has the second
+LONGEST = "13-comparison"  # starts first, so that the others run beside it
 PACKAGES = ("dfk", "numpy", "scipy", "numba", "cvxpy", "highspy", "pandas", "matplotlib")
 
 
@@ -38,7 +35,10 @@ def main(argv: list[str], root: Path = ROOT) -> None:
     parser.add_argument("-p", "--parameter", action="append", default=[], metavar="NAME=VALUE")
     parser.add_argument("--out", type=Path)
     parser.add_argument("--restart", action="store_true")
+    parser.add_argument("--jobs", type=int, default=2)
     arguments = parser.parse_args(argv)
+    if arguments.jobs < 1:
+        parser.error("--jobs must be at least 1")
     settings = tomllib.loads((root / "parameters.toml").read_text())
     notebooks, chosen, folder = settings["notebooks"], arguments.notebooks, root / "results"
     if quick := chosen[:1] == ["quick"]:
@@ -47,21 +47,22 @@ def main(argv: list[str], root: Path = ROOT) -> None:
     out = Path(os.environ.get("DFK_CALLER", ""), arguments.out or folder).resolve()
     check_folder(out)
 
-    stages = []
-    for number, (name, parameters) in enumerate(plan.items(), 1):
-        stage = root / ".work" / "run" / f"{name}-{_stamp(root, name, parameters)}"
-        stages.append(stage)
-        print(f"[{number}/{len(plan)}] {name}", flush=True)
+    stages = {name: _stage(root, name, parameters) for name, parameters in plan.items()}
+    jobs = []
+    for name, stage in stages.items():
         if (stage / "done").exists() and not arguments.restart:
-            print("  resumed from an earlier run")
+            print(f"{name} is resumed from an earlier run")
         else:
-            execute(root / "notebooks" / f"{name}.ipynb", parameters, stage)
+            jobs.append(Job(root / "notebooks" / f"{name}.ipynb", plan[name], stage))
+    jobs.sort(key=lambda job: job.notebook.stem != LONGEST)
+    print(f"Running {len(jobs)} of {len(plan)} notebooks, {arguments.jobs} at a time", flush=True)
+    execute_all(jobs, arguments.jobs)
 
-    tables = [table for stage in stages for table in sorted(stage.glob("files/*.csv"))]
+    tables = [table for stage in stages.values() for table in sorted(stage.glob("files/*.csv"))]
     committed = {table.name: _committed(root, table.name) for table in tables}
     lines = [] if quick else comparison(tables, committed, settings["tolerances"])
-    publish(out, plan, stages)
-    for stage in stages:
+    publish(out, plan, list(stages.values()))
+    for stage in stages.values():
         shutil.rmtree(stage)
     print(f"\nWrote {out}: see README.md there.", *lines, sep="\n")
 
@@ -108,29 +109,6 @@ def make_plan(
             many = list(value) if isinstance(value, list | tuple) else [value]
             parameters[key] = many if isinstance(parameters[key], list) else value
     return plan
-
-
-def execute(notebook: Path, parameters: dict[str, Any], stage: Path) -> None:
-    """Run one notebook into its staging folder."""
-    shutil.rmtree(stage, ignore_errors=True)
-    (stage / "files").mkdir(parents=True)
-    logging.getLogger("papermill").setLevel(logging.ERROR)  # it would repeat the progress bars
-    began, executed = time.perf_counter(), stage / notebook.name
-    try:
-        papermill.execute_notebook(
-            notebook, executed, parameters | {"output": "files"}, cwd=stage,
-            progress_bar=False, log_output=True, stderr_file=sys.stderr, config=KERNEL,
-        )  # fmt: skip
-    except papermill.PapermillExecutionError as error:
-        sys.exit(
-            f"error: {notebook.stem} failed with {error.ename}: {error.evalue}; see {executed}"
-        )
-    # Papermill takes Ctrl-C for the end of the notebook, and returns as if all were well.
-    cells = nbformat.read(executed, 4).cells
-    if any(cell.metadata.papermill.status != "completed" for cell in cells):
-        raise KeyboardInterrupt
-    (stage / "done").touch()
-    print(f"  {time.perf_counter() - began:.0f} s", flush=True)
 
 
 def publish(out: Path, plan: dict[str, dict[str, Any]], stages: list[Path]) -> None:
@@ -192,13 +170,14 @@ def _committed(root: Path, name: str) -> str | None:
     return path.read_text() if path.exists() else None
 
 
-def _stamp(root: Path, name: str, parameters: dict[str, Any]) -> str:
-    """A finished notebook is reused only under the same code, pins and parameters."""
+def _stage(root: Path, name: str, parameters: dict[str, Any]) -> Path:
+    """Where a notebook runs. It is reused only under the same code, pins and parameters."""
     inputs = [root / "notebooks" / f"{name}.ipynb", ROOT / "requirements.txt"]
     inputs += sorted([*ROOT.glob("dfk/**/*.py"), *ROOT.glob("notebooks/experiments/*.py")])
     inputs += [Path(parameters["file"])] if parameters.get("file") else []
     content = b"".join(path.read_bytes() for path in inputs)
-    return hashlib.sha256(content + repr(parameters).encode()).hexdigest()[:12]
+    stamp = hashlib.sha256(content + repr(parameters).encode()).hexdigest()[:12]
+    return root / ".work" / "run" / f"{name}-{stamp}"
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import nbformat
 import pandas as pd
+import psutil
 import pytest
 import yaml
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
@@ -138,13 +139,20 @@ def test_failure_interruption_resumption_and_comparison(project, capsys, interru
     before = contents(project / "results")
     assert b"value = 2" in before[project / "results/notebooks/1-first.ipynb"]
 
-    (project / "trap").write_text("1 / 0")
-    with pytest.raises(SystemExit, match="2-second failed with ZeroDivisionError"):
-        reproduce.main(["-p", "value=5"], project)
-    (project / "trap").write_text("os.kill(os.getppid(), 2); time.sleep(3)")
-    with pytest.raises((KeyboardInterrupt, SystemExit)):
-        reproduce.main(["-p", "value=5"], project)
+    in_turn = ["-p", "value=5", "--jobs", "1"]
+    for trap, message in [
+        ("1 / 0", "2-second failed with ZeroDivisionError"),
+        ("os._exit(1)", "2-second did not finish: Kernel died"),
+        ("raise SystemExit", "2-second exited before its last cell"),
+    ]:
+        (project / "trap").write_text(trap)
+        with pytest.raises(SystemExit, match=message):
+            reproduce.main(in_turn, project)
+    (project / "trap").write_text("os.kill(os.getppid(), 2); time.sleep(60)")
+    with pytest.raises(KeyboardInterrupt):
+        reproduce.main(in_turn, project)
     assert contents(project / "results") == before
+    assert not list(project.glob(".work/run/2-second*/files/*"))  # it did not run on
 
     (project / "trap").unlink()
     capsys.readouterr()
@@ -156,6 +164,21 @@ def test_failure_interruption_resumption_and_comparison(project, capsys, interru
     reproduce.main(["second", "-p", "value=5"], project)
     assert capsys.readouterr().out.endswith("all tables agree\n")  # though the seconds differ
     assert (project / "results" / "1-first.csv").exists()
+
+
+def test_notebooks_run_side_by_side_and_a_failure_ends_the_other(project):
+    """The second fails only once it has seen the first under way, whose process must then go."""
+    first = nbformat.read(path := project / "notebooks" / "1-first.ipynb", 4)
+    sign = project / "pid"
+    first.cells[
+        -1
+    ].source = f"import os, time; os.symlink(str(os.getpid()), {str(sign)!r}); time.sleep(60)"
+    nbformat.write(first, path)
+    (project / "trap").write_text(f"while not os.path.islink({str(sign)!r}): time.sleep(0.1)\n1/0")
+    with pytest.raises(SystemExit, match="2-second failed with ZeroDivisionError"):
+        reproduce.main([], project)
+    assert not psutil.pid_exists(int(os.readlink(sign)))
+    assert not list(project.glob(".work/run/*/done"))
 
 
 def test_quick_takes_the_small_defaults_and_a_folder_of_its_own(project):
@@ -222,14 +245,16 @@ def test_publishing_that_is_cut_short_is_finished(project, publish, monkeypatch,
     assert not list(out.glob(".*"))
 
 
-# Stands in for an interpreter of the version in its name. `-m venv` links .venv to it, and any
-# other module is only logged.
+# Stands in for an interpreter of the version in its name. `-m venv` links .venv to it, any
+# other module is only logged, and no package is imported.
 FAKE_PYTHON = """#!{executable} -S
 import os, shutil, sys
 me = os.path.realpath(__file__)
 sys.version = me.rpartition("python")[2]
 sys.version_info = tuple(map(int, sys.version.split(".")))
-if sys.argv[1] != "-m":
+if sys.argv[1] == "-c" and "sys" not in sys.argv[2]:
+    pass
+elif sys.argv[1] != "-m":
     exec(sys.argv[2] if sys.argv[1] == "-c" else sys.stdin.read())
 elif sys.argv[2:4] == ["pip", "config"]:
     print(os.environ["PIP_SETTINGS"])
