@@ -6,8 +6,6 @@ All guess the rings' colours, as the repaired proof does.
 
 import numpy as np
 
-from dfk import algorithm1
-from dfk.algorithm1 import find_rings
 from dfk.instance import Instance, derived
 from dfk.methods import leaders
 from dfk.methods.paper.algorithm import choose_centers, on_coreset
@@ -79,10 +77,13 @@ def every_ring(instance: Instance) -> np.ndarray:
 
 def fair_line_15(instance: Instance) -> np.ndarray:
     """Line 15 changed: of the centres from all guesses, those of the least fair cost."""
+    from dfk import algorithm1  # it brings cvxpy, which is slow to import
+
     distances, weights = instance.distances().T, instance.weights
     colors, quotas = instance.facility_codes, instance.most
     candidates = set()
-    for guess in algorithm1.list_guesses(find_rings(distances, colors, quotas, DELTA), quotas):
+    rings = algorithm1.find_rings(distances, colors, quotas, DELTA)
+    for guess in algorithm1.list_guesses(rings, quotas):
         fictitious = algorithm1.to_fictitious(distances, guess, DELTA)
         chosen = algorithm1.maximise_improvement(distances, weights, fictitious, guess)
         candidates.add(tuple(algorithm1.replace_repeats(distances, weights, colors, chosen)))

@@ -73,6 +73,7 @@ class Notebook:
         if self.folder:
             words = {"Title": title, "Description": caption}
             figure.savefig(self.folder / f"{name}.png", dpi=130, metadata=words)
+            figure.set_layout_engine("none")  # it is laid out now, and that is the slow part
             figure.savefig(self.folder / f"{name}.pdf", metadata={"CreationDate": None})
         plt.show()
         display(Markdown(f"*{caption}*"))

@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import pandas as pd
-from scipy.stats import binom
+from scipy.special import bdtrc
 
 from experiments.controls import DELTA
 from experiments.published import PUBLISHED
@@ -215,7 +215,8 @@ def leaders(table: pd.DataFrame) -> Finding:
     ratios, first = table.groupby("method").ratio, table.iloc[0]
     limit, count = 3 + first.epsilon, table.seed.nunique()
     over = ratios.agg(lambda values: (values > limit).sum())
-    plausible = binom.sf(over.leaders - 1, count, first.gamma) > 0.01  # it may fail by chance
+    chance = bdtrc(over.leaders - 1, count, first.gamma)  # the binomial tail: so many failures
+    plausible = chance > 0.01
     return Finding(
         "Our `leaders` method has the factor 3 + ε",
         "Proved" if plausible else "Fails",

@@ -90,6 +90,7 @@ def grid(**values: Any) -> list[Setting]:
 
 def run(settings: Sequence[Setting], methods: Iterable[str], n_jobs: int = -1) -> pd.DataFrame:
     """One row for each setting and method. Each run has one thread, and `seconds` is its time."""
+    load_kernels()  # here first, or every worker would compile them
     return tabulate(_by_method, [(setting, tuple(methods)) for setting in settings], n_jobs)
 
 
@@ -109,6 +110,15 @@ def tabulate(
     return pd.DataFrame([row for each in rows for row in each])
 
 
+@cache
+def load_kernels() -> None:
+    """Compile or load the kernels, once in each process, so that no run's time includes it."""
+    town = datasets.segregated(30)
+    with warnings.catch_warnings(action="ignore", category=ClusteringWarning):
+        solve(Instance(*town, 2), "paper", coreset_size=2, prune=False, progress=False)
+        solve(Instance(*town, 10), effort=0.01, certify=True, bound_rounds=1, progress=False)
+
+
 def _quietly(task: Callable[..., Records], *arguments: Any) -> Records:
     warnings.simplefilter("ignore", ClusteringWarning)  # the tables count idle centres
     with parallel_config(n_jobs=1):  # the calls fill the cores already
@@ -120,16 +130,8 @@ def _real(name: str, group: str) -> datasets.Dataset:
     return getattr(datasets, name)(**({"group": group} if group else {}))
 
 
-@cache
-def _load_kernels() -> None:
-    """Once in each process, so that no run's time includes it."""
-    instance = Instance(*datasets.segregated(30), 10)
-    solve(instance, "paper", coreset_size=9, max_guesses=1, progress=False)
-    solve(instance, effort=0.01, certify=True, bound_rounds=1, progress=False)
-
-
 def _by_method(setting: Setting, methods: tuple[str, ...]) -> Records:
-    _load_kernels()
+    load_kernels()
     instance = setting.instance()
     result, rows = _solver(setting, instance), []
     for method in methods:
