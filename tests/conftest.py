@@ -1,7 +1,10 @@
+from functools import cache
+
 import joblib
 import pytest
 
 import dfk
+from dfk.methods import last_resort
 
 
 @pytest.fixture
@@ -15,3 +18,9 @@ def one_worker():
     """On tiny instances joblib's threads mostly wait. No result depends on the workers."""
     with joblib.parallel_config(n_jobs=1):
         yield
+
+
+@pytest.fixture
+def one_proof(monkeypatch):
+    """Every method ends with the same slow proof that an instance is infeasible. Make it once."""
+    monkeypatch.setattr(last_resort, "conflict", cache(last_resort.conflict))

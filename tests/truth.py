@@ -165,7 +165,8 @@ def rational_minimum(costs, rows, limits):
         table[r, c] = 1
         table[r] /= pivot
         column[r] = 0
-        table -= np.outer(column, table[r])
+        i, j = np.flatnonzero(column), np.flatnonzero(table[r])  # the rest would not change
+        table[np.ix_(i, j)] -= np.outer(column[i], table[r, j])
         free[c], basic[r] = basic[r], free[c]
     return float(-table[-1, -1])
 

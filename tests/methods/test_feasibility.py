@@ -91,7 +91,7 @@ def check(seed):
 
 
 @pytest.mark.parametrize("seed", [*range(24), 255, 278, 351, 459])
-@pytest.mark.usefixtures("one_worker")
+@pytest.mark.usefixtures("one_worker", "one_proof")
 def test_against_brute_force(seed):
     check(seed)
 

@@ -21,7 +21,7 @@ HUGE = [np.inf, 1e20, 1e12, 9e29]
 
 
 @pytest.mark.parametrize("seed", range(48))
-@pytest.mark.usefixtures("one_worker")
+@pytest.mark.usefixtures("one_worker", "one_proof")
 def test_every_answer_and_bound_against_brute_force(seed):
     huge = HUGE[seed // 12]
     instance = wider_instance(seed, whole=seed % 7 > 0, forbidden=huge)

@@ -73,7 +73,7 @@ class Case:
 
 
 @pytest.mark.parametrize("seed", range(24))
-@pytest.mark.usefixtures("one_worker")
+@pytest.mark.usefixtures("one_worker", "one_proof")
 def test_optimum_and_bound_against_brute_force(seed):
     case = Case(seed, 7, 1 + seed % 4)
     optima = min(map(case.lp, case.center_sets)), case.whole_optimum()
