@@ -1,6 +1,7 @@
 """Run notebooks side by side with papermill, each in a kernel and a folder of its own."""
 
 import logging
+import os
 import shutil
 import sys
 import time
@@ -8,7 +9,9 @@ from concurrent.futures import Future, ThreadPoolExecutor, as_completed, wait
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
+from unittest.mock import patch
 
+import joblib
 import nbformat
 import papermill
 import psutil
@@ -27,16 +30,32 @@ class Job(NamedTuple):
 
 
 def execute_all(jobs: list[Job], at_once: int) -> None:
-    """Start the jobs in their order. A failure or Ctrl-C ends them all."""
+    """Start the jobs in their order. A failure or Ctrl-C ends them all.
+
+    Those that run at once divide the cores. If they competed for them, a solver could reach its
+    time limit, and that would change a table.
+    """
+    if not jobs:
+        return
+    at_once = min(at_once, len(jobs))
+    settings = {"LOKY_MAX_CPU_COUNT": str(max(1, joblib.cpu_count() // at_once))}
+    if at_once > 1:
+        settings["TQDM_DISABLE"] = "1"  # their progress bars would overwrite each other
+    numbers = ", ".join(job.notebook.stem.partition("-")[0] for job in jobs)
+    print(f"Running notebooks, {at_once} at a time: {numbers}", flush=True)
+    with patch.dict(os.environ, settings):
+        _execute_in_threads(jobs, at_once)
+
+
+def _execute_in_threads(jobs: list[Job], at_once: int) -> None:
     logging.getLogger("papermill").setLevel(logging.CRITICAL)  # it would repeat progress bars
     others = set(psutil.Process().children(recursive=True))
     pool, names = ThreadPoolExecutor(at_once), {}
     try:
         for job in jobs:
             names[pool.submit(execute, job)] = job.notebook.stem
-        for number, future in enumerate(as_completed(names), 1):
-            seconds = future.result()
-            print(f"[{number}/{len(jobs)}] {names[future]} took {seconds:.0f} s", flush=True)
+        for future in as_completed(names):
+            print(f"  {names[future]} took {future.result():.0f} s", flush=True)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
         _end_kernels([future for future in names if not future.cancelled()], others)

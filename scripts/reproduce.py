@@ -14,6 +14,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+import joblib
 import papermill
 
 from scripts import report
@@ -24,7 +25,7 @@ ROOT = Path(__file__).parents[1]
 # Inside the results folder: new results while they are written, and once they are complete.
 DRAFT, READY = ".results.draft", ".results.ready"
 NOT_RESULTS = (DRAFT, "lost+found")  # a freshly mounted disk has the second
-LONGEST = "13-comparison"  # starts first, so that the others run beside it
+LONGEST = "13-comparison"  # half of a full run, in which it gets all cores to itself
 PACKAGES = ("dfk", "numpy", "scipy", "numba", "cvxpy", "highspy", "pandas", "matplotlib")
 
 
@@ -35,7 +36,7 @@ def main(argv: list[str], root: Path = ROOT) -> None:
     parser.add_argument("-p", "--parameter", action="append", default=[], metavar="NAME=VALUE")
     parser.add_argument("--out", type=Path)
     parser.add_argument("--restart", action="store_true")
-    parser.add_argument("--jobs", type=int, default=2)
+    parser.add_argument("--jobs", type=int, default=min(2, joblib.cpu_count()))
     arguments = parser.parse_args(argv)
     if arguments.jobs < 1:
         parser.error("--jobs must be at least 1")
@@ -54,9 +55,10 @@ def main(argv: list[str], root: Path = ROOT) -> None:
             print(f"{name} is resumed from an earlier run")
         else:
             jobs.append(Job(root / "notebooks" / f"{name}.ipynb", plan[name], stage))
-    jobs.sort(key=lambda job: job.notebook.stem != LONGEST)
-    print(f"Running {len(jobs)} of {len(plan)} notebooks, {arguments.jobs} at a time", flush=True)
-    execute_all(jobs, arguments.jobs)
+    longest = [job for job in jobs if job.notebook.stem == LONGEST]
+    others = [job for job in jobs if job not in longest]
+    for batch in [longest + others] if quick else [others, longest]:
+        execute_all(batch, arguments.jobs)
 
     tables = [table for stage in stages.values() for table in sorted(stage.glob("files/*.csv"))]
     committed = {table.name: _committed(root, table.name) for table in tables}

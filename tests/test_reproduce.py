@@ -9,6 +9,7 @@ import sys
 import tomllib
 from pathlib import Path
 
+import joblib
 import nbformat
 import pandas as pd
 import psutil
@@ -176,9 +177,16 @@ def test_notebooks_run_side_by_side_and_a_failure_ends_the_other(project):
     nbformat.write(first, path)
     (project / "trap").write_text(f"while not os.path.islink({str(sign)!r}): time.sleep(0.1)\n1/0")
     with pytest.raises(SystemExit, match="2-second failed with ZeroDivisionError"):
-        reproduce.main([], project)
+        reproduce.main(["--jobs", "2"], project)
     assert not psutil.pid_exists(int(os.readlink(sign)))
     assert not list(project.glob(".work/run/*/done"))
+
+
+def test_notebooks_that_run_at_once_divide_the_cores(project):
+    (project / "trap").write_text("import joblib; value = joblib.cpu_count()")
+    reproduce.main(["--jobs", "2"], project)
+    table = pd.read_csv(project / "results" / "2-second.csv")
+    assert table.value[0] == max(1, joblib.cpu_count() // 2)
 
 
 def test_quick_takes_the_small_defaults_and_a_folder_of_its_own(project):
