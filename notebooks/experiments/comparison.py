@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib import pyplot as plt
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from dfk.instance import derived
 from dfk.methods import bound
@@ -14,7 +14,7 @@ from dfk.methods.solving import solve
 from dfk.support.tasks import Run
 from experiments.figures import BLACK, LOOKS, RED
 from experiments.findings import Finding, counted, markdown, spread_text
-from experiments.runs import Records, Setting, run, tabulate
+from experiments.runs import Records, Setting, by_method, tabulate
 
 SMALL, WHOLE, CITY = "small instances", "whole data sets", "Sacramento"
 LARGE = WHOLE, CITY
@@ -45,12 +45,10 @@ def compare(settings: Sequence[Setting], bound_rounds: int) -> pd.DataFrame:
 
     Where the seeds share their rows, the reference is a lower bound, and otherwise the optimum.
     """
-    large = [each for each in settings if each.instance().n_clients > LEADERS_ROWS]
-    parts = [run([each for each in settings if each not in large], METHODS)]
-    parts += [run(large, [method for method in METHODS if method != "leaders"])] if large else []
-    runs = pd.concat(parts, ignore_index=True)
+    runs = tabulate(by_method, [(each, _methods(each)) for each in settings])
     distinct = {each._replace(seed=0) if each.same_rows else each: None for each in settings}
-    references = tabulate(_reference, [(each, bound_rounds) for each in distinct])
+    slow_first = sorted(distinct, key=lambda each: not each.same_rows)
+    references = tabulate(_reference, [(each, bound_rounds) for each in slow_first])
     runs["drawn"] = runs.seed.where(~runs.same_rows, 0)
     runs = runs.merge(references, on=["family", "k", "same_rows", "drawn"], validate="many_to_one")
 
@@ -58,6 +56,11 @@ def compare(settings: Sequence[Setting], bound_rounds: int) -> pd.DataFrame:
     runs = runs.assign(instances=kinds, data=runs.family, ratio=runs.cost / runs.reference)
     unfinished = runs.pruned + runs.examined < runs.counted * (1 - 1e-12)
     return runs.assign(guesses=runs.counted, finished=~unfinished)[COLUMNS]
+
+
+def _methods(setting: Setting) -> tuple[str, ...]:
+    large = setting.instance().n_clients > LEADERS_ROWS
+    return tuple(method for method in METHODS if not (large and method == "leaders"))
 
 
 def _reference(setting: Setting, bound_rounds: int) -> Records:
@@ -196,6 +199,7 @@ def _label(row: Any, kind: str, runs: pd.DataFrame) -> None:
     quotas.set(xlabel="quota violation", xlim=(0, max(1, runs.quota_violation.max()) + 0.3))
     quotas.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     seconds.set(xlabel="time (s)", xscale="log")
+    seconds.xaxis.set_major_locator(LogLocator(numticks=8))
     seconds.xaxis.set_major_formatter("{x:g}")
     for ax in row:
         ax.xaxis.set_minor_locator(NullLocator())

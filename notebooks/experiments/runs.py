@@ -89,9 +89,8 @@ def grid(**values: Any) -> list[Setting]:
 
 
 def run(settings: Sequence[Setting], methods: Iterable[str], n_jobs: int = -1) -> pd.DataFrame:
-    """One row for each setting and method. Each run has one thread, and `seconds` is its time."""
-    load_kernels()  # here first, or every worker would compile them
-    return tabulate(_by_method, [(setting, tuple(methods)) for setting in settings], n_jobs)
+    """The rows of `by_method` for each setting."""
+    return tabulate(by_method, [(setting, tuple(methods)) for setting in settings], n_jobs)
 
 
 def roundings(settings: Sequence[Setting], strict: bool = False) -> pd.DataFrame:
@@ -106,6 +105,7 @@ def tabulate(
     calls = [(task, *each) for each in arguments]
     prefer = "processes" if len(calls) > FEW_CALLS else "threads"
     with warnings.catch_warnings(), progress_bar("runs", len(calls), True) as bar:
+        warnings.filterwarnings("ignore", "A worker stopped")  # joblib replaces one that has grown
         rows = run_tasks(_quietly, calls, n_jobs, bar.update, prefer)
     return pd.DataFrame([row for each in rows for row in each])
 
@@ -119,6 +119,18 @@ def load_kernels() -> None:
         solve(Instance(*town, 10), effort=0.01, certify=True, bound_rounds=1, progress=False)
 
 
+def by_method(setting: Setting, methods: tuple[str, ...]) -> Records:
+    """A row for each method. Each run has one thread, and `seconds` is its time."""
+    load_kernels()
+    instance = setting.instance()
+    result, rows = _solver(setting, instance), []
+    for method in methods:
+        solution, seconds = result(method)
+        row = {**_described(setting, instance), "method": method, **_figures(solution)}
+        rows.append(row | {"seconds": seconds})
+    return rows
+
+
 def _quietly(task: Callable[..., Records], *arguments: Any) -> Records:
     warnings.simplefilter("ignore", ClusteringWarning)  # the tables count idle centres
     with parallel_config(n_jobs=1):  # the calls fill the cores already
@@ -128,17 +140,6 @@ def _quietly(task: Callable[..., Records], *arguments: Any) -> Records:
 @cache
 def _real(name: str, group: str) -> datasets.Dataset:
     return getattr(datasets, name)(**({"group": group} if group else {}))
-
-
-def _by_method(setting: Setting, methods: tuple[str, ...]) -> Records:
-    load_kernels()
-    instance = setting.instance()
-    result, rows = _solver(setting, instance), []
-    for method in methods:
-        solution, seconds = result(method)
-        row = {**_described(setting, instance), "method": method, **_figures(solution)}
-        rows.append(row | {"seconds": seconds})
-    return rows
 
 
 def _by_rounding(setting: Setting, strict: bool) -> Records:
