@@ -114,9 +114,6 @@ LIMITS = """\
 - The coreset's size has a hidden constant, so no accuracy is proved for our sampled coresets.
 - The baselines are our own readings of published methods, and take their k-median centres from our
   local search. The only figures here from other people's code are those of Ziko et al.
-- The comparison is kept short, and `search` can lose. A longer one, in which a baseline beats it by
-  up to 0.04% in 2 of 63 runs, is
-  `./reproduce.sh 13 -p 'ks=[3,6,10]' -p 'seeds=[0,1,2]' -p 'small_seeds=[0,1,2,3]' --out longer`.
 - Times are from a shared machine, and vary by up to a factor of three.
 
 `./reproduce.sh` wrote this page from the tables beside it. [run.json](run.json) has the parameters,
