@@ -114,7 +114,7 @@ LIMITS = """\
 - The coreset's size has a hidden constant, so no accuracy is proved for our sampled coresets.
 - The baselines are our own readings of published methods, and take their k-median centres from our
   local search. The only figures here from other people's code are those of Ziko et al.
-- Times are from a shared machine, and vary by up to a factor of three.
+- Times vary severalfold with the machine and its load, so compare them within a table.
 
 `./reproduce.sh` wrote this page from the tables beside it. [run.json](run.json) has the parameters,
 seeds and versions. The notebooks make further tables and figures, and each figure has a PDF too.

@@ -106,7 +106,7 @@ def summary(table: pd.DataFrame, kind: str) -> str:
         decimals = 0 if each.violation.max() >= 100 else 1
         line["Share violation"] = spread_text(each.violation, f",.{decimals}f")
         line["Quota violation"] = spread_text(each.quota_violation, "g")
-        lines.append(line | {"Time": f"{each.seconds.median():.2f} s"})
+        lines.append(line | {"Time": f"{each.seconds.median():.3f} s"})
     return f"{scope}\n\n{markdown(pd.DataFrame(lines).fillna(''))}{_footnotes(runs)}"
 
 

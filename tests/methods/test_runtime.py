@@ -13,6 +13,7 @@ from distributed import Client, LocalCluster
 from distributed.diagnostics.plugin import SchedulerPlugin
 
 import dfk
+from dfk.solution.assignment import simplex
 from dfk.support import tasks
 from experiments import runs
 
@@ -134,6 +135,13 @@ for instance, options in [
         for env in ({}, plain)
     )
     assert here == there and here.count("\n") >= 4
+
+
+def test_the_dual_simplex_is_compiled_for_one_layout():
+    """Each further layout of its arrays would add seconds to the first call."""
+    instance = dfk.Instance(*dfk.datasets.adult(200), 4)
+    dfk.solve(instance, strict=True, effort=0.1, progress=False)
+    assert len(simplex.dual_simplex.signatures) == 1
 
 
 def test_it_works_where_no_cache_can_be_written():
