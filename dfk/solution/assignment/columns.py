@@ -4,21 +4,21 @@ Few of the clients × centres arcs are ever used. So the LP starts with a few li
 client, and takes in those that its own prices show to be cheaper, until there are none.
 """
 
-from typing import Any
-
 import highspy
 import numpy as np
 from scipy import sparse
 
-Array = np.ndarray
+from dfk.support.kernels import Array
+
 MORE_ARCS = 3  # a client, each round
 
 
 def solve_by_columns(
-    distances: Array, weights: Array, groups: Array, rules: Any, wanted: Array, rule_duals: Array
+    distances: Array, weights: Array, groups: Array, rules: tuple, wanted: Array, rule_duals: Array
 ) -> Array | None:
     """The optimal flow (centres × clients), from the `wanted` arcs on, or None if HiGHS fails."""
-    (k, n), (rows, limits), m = distances.shape, rules, rules.rows.shape[1]
+    rows, limits = rules
+    (k, n), m = distances.shape, rows.shape[1]
     # HiGHS's tolerances are absolute, so bring the costs and the weights into its range.
     costs = distances - distances.min(axis=0)
     scale = max(np.median(costs[costs > 0]) / 1e3, costs.max() / 1e9) if costs.any() else 1.0
