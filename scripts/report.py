@@ -149,9 +149,9 @@ def page(folder: Path) -> str:
     return "\n".join([OPENING, headlines(folder), *main, TERMS, summary, *sections, LIMITS])
 
 
-def overview(folder: Path, prefix: str = "") -> str:
+def overview(folder: Path, prefix: str = "", times: bool = True) -> str:
     """The comparison's first table and its figure. `prefix` leads from the page to the folder."""
-    table = comparison.summary(pd.read_csv(folder / "comparison.csv"), comparison.SMALL)
+    table = comparison.summary(pd.read_csv(folder / "comparison.csv"), comparison.SMALL, times)
     return "\n".join([MEASURES, f"{table}\n", _figure(folder, "comparison", prefix)])
 
 
@@ -202,8 +202,12 @@ def _figure(folder: Path, name: str, prefix: str = "") -> str:
 
 
 def readme(text: str, folder: Path) -> str:
-    """The README's text, with its two marked parts written afresh."""
-    parts = {"findings": headlines(folder), "comparison": overview(folder, "results/")}
+    """The README's text, with its two marked parts written afresh.
+
+    They hold no times, since a rerun changes those and does not rewrite the README.
+    """
+    compared = overview(folder, "results/", times=False)
+    parts = {"findings": headlines(folder), "comparison": compared}
     for name, part in parts.items():
         head, _, tail = re.split(f"<!-- /?{name} -->\n", text)
         text = f"{head}<!-- {name} -->\n{part}\n<!-- /{name} -->\n{tail}"

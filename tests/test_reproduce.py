@@ -52,6 +52,17 @@ def test_the_report_and_readme_follow_from_the_committed_tables():
         assert re.findall(r"!\[.*", text)[0].endswith("comparison.png)")
 
 
+def test_the_readme_does_not_depend_on_the_times_of_a_run(tmp_path):
+    """A rerun rewrites results/ with this machine's times, and leaves the README alone."""
+    shutil.copytree(ROOT / "results", tmp_path, dirs_exist_ok=True)
+    for path in tmp_path.glob("*.csv"):
+        table = pd.read_csv(path)
+        if "seconds" in table:
+            table.assign(seconds=3 * table.seconds + 1).to_csv(path, index=False)
+    readme = (ROOT / "README.md").read_text("utf-8")
+    assert report.readme(readme, tmp_path) == readme
+
+
 def test_a_table_of_older_columns_counts_as_not_run(tmp_path):
     (tmp_path / "violation.csv").write_text("sweep,method,violation\nk,paper,0.5\n")
     assert "| Not run: `./reproduce.sh 6` |" in report.page(tmp_path)

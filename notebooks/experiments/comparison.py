@@ -79,7 +79,7 @@ def _reference(setting: Setting, bound_rounds: int) -> Records:
     return [keys | {"drawn": setting.seed, "reference": reference}]
 
 
-def summary(table: pd.DataFrame, kind: str) -> str:
+def summary(table: pd.DataFrame, kind: str, times: bool = True) -> str:
     """One kind of instance as a Markdown table, under a sentence that says what was run."""
     runs = table[table.instances == kind]
     ks = ", ".join(map(str, sorted(runs.k.unique())))
@@ -106,7 +106,9 @@ def summary(table: pd.DataFrame, kind: str) -> str:
         decimals = 0 if each.violation.max() >= 100 else 1
         line["Share violation"] = spread_text(each.violation, f",.{decimals}f")
         line["Quota violation"] = spread_text(each.quota_violation, "g")
-        lines.append(line | {"Time": f"{each.seconds.median():.3f} s"})
+        if times:
+            line["Time"] = f"{each.seconds.median():.3f} s"
+        lines.append(line)
     return f"{scope}\n\n{markdown(pd.DataFrame(lines).fillna(''))}{_footnotes(runs)}"
 
 
