@@ -16,26 +16,26 @@ from scipy import sparse
 from dfk.instance import Array, Instance, derived
 from dfk.instance.constraints import chooser
 from dfk.instance.feasibility import check_plain
+from dfk.instance.points import is_among_rows
 from dfk.methods.paper.algorithm import choose_centers, on_coreset
 from dfk.methods.paper.coreset import Coreset, sample_coreset
 from dfk.methods.paper.enumeration import Enumeration, replace_repeats
 from dfk.methods.paper.guesses import count_guesses, guess_families, list_guesses
 from dfk.methods.paper.rings import build_rings, find_pairs
 from dfk.methods.paper.submodular import examine
+from dfk.methods.recentering import cheapest_centers, sampled_costs
 from dfk.methods.running import run_method
 from dfk.methods.search.algorithm import search
-from dfk.methods.search.walk import match_centers
 from dfk.solution import Guesses, Solution
 from dfk.solution.assignment.lp import break_ties, facility_rules, group_starts
 from dfk.solution.assignment.rounding import rounded
 from dfk.solution.assignment.simplex import Costs, run_simplex
 from dfk.support.errors import positive
-from dfk.support.tasks import Run
+from dfk.support.tasks import Run, blocks
 
 Baseline = TypeVar("Baseline", bound=Callable[..., Solution])
 
 DELTA = 0.5  # of the two baselines that guess rings; less makes more and thinner rings
-NEAR_MEMBERS = 100  # of each colour, from which a cluster of Dickerson's takes its centre
 
 
 def _as_solver(rival: Baseline) -> Baseline:
@@ -90,13 +90,29 @@ def random_centers(instance: Instance, seed: int = 0) -> Solution:
 
 @_as_solver
 def dickerson(instance: Instance, seed: int = 0, start: Solution | None = None) -> Solution:
-    """Dickerson et al. 2023, adapted from k-center. The facilities must be the clients.
+    """Keep fair clusters, and give them centres within the quotas.
 
-    Each cluster of `start` (by default `group_fair`'s) takes a centre from its own members, the
-    cheapest that the quotas allow. Idle centres go to the costliest clusters, whose members are
-    then dealt out evenly, group by group.
+    This adapts the k-center method of Dickerson, Esmaeili, Morgenstern and Zhang, *Doubly
+    Constrained Fair Clustering*, NeurIPS 2023. They take any member of a cluster as its centre.
+    We take the cheapest that the quotas allow, which may strengthen the method. Where the
+    facilities are separate sites, the clusters are matched to the cheapest sites instead.
+    Idle centres go to the costliest clusters, whose members are then dealt out evenly, group by
+    group.
+
+    Parameters
+    ----------
+    instance : Instance
+        The problem.
+    seed : int, default 0
+        Seeds the search for the default `start`.
+    start : Solution, optional
+        The clusters to keep. By default they are those of `group_fair`.
+
+    Returns
+    -------
+    Solution
+        Those clusters, with their new centres.
     """
-    client_of = _places(instance)
     start = start or unwrap(group_fair)(instance, seed)
     portions = start.portions.toarray().T  # clusters × clients
     distances = instance.distances(start.centers)
@@ -104,44 +120,31 @@ def dickerson(instance: Instance, seed: int = 0, start: Solution | None = None) 
     costliest = sorted(used, key=lambda i: -(distances[i] * portions[i]).sum())
     serves = np.append(used, np.resize(costliest, instance.k - len(used))).astype(int)
 
-    homes = start.labels[client_of]
-    centers = _centers_within(instance, portions, distances[:, client_of], homes, serves)
+    clusters, client_of = portions[serves], _client_at_each_facility(instance)
+    if client_of is None:
+        centers = cheapest_centers(instance, clusters, sampled_costs(instance, clusters))
+    else:
+        from_old_centers = distances[serves][:, client_of]
+        outsiders = start.labels[client_of] != serves[:, None]
+        centers = cheapest_centers(instance, clusters, from_old_centers, outsiders)
     dealt = _dealt_out(instance, portions, serves)
     return rounded(instance, centers, "dickerson").with_portions(sparse.csr_array(dealt))
 
 
-def _places(instance: Instance) -> Array:
-    """For each facility, the client that it is: the heaviest, where a place has one a group."""
+def _client_at_each_facility(instance: Instance) -> Array | None:
+    """For each facility, the client that it is, or None if the facilities are separate sites.
+
+    Where a place has a client for each group, as in `Instance.from_counts`, it is the heaviest.
+    """
     each, rest = divmod(instance.n_clients, instance.n_facilities)
-    if rest or (each > 1 and not np.array_equal(instance.clients[::each], instance.facilities)):
-        raise ValueError("the Dickerson baseline needs facilities that are the clients")
+    if instance.metric == "precomputed":
+        alike = is_among_rows(instance.clients, instance.clients)
+    else:
+        alike = not rest and np.array_equal(instance.clients[::each], instance.facilities)
+    if not alike:
+        return None
     heaviest = instance.weights.reshape(-1, each).argmax(axis=1)
     return each * np.arange(instance.n_facilities) + heaviest
-
-
-def _centers_within(
-    instance: Instance, portions: Array, reach: Array, homes: Array, serves: Any
-) -> Array:
-    """A centre for each cluster in `serves`, from outside it only if the quotas leave no choice.
-
-    `homes` has each facility's cluster, and `reach` its distance from each cluster's old centre.
-    """
-    near = []
-    for cluster in np.unique(serves):
-        members_first = np.lexsort([reach[cluster], homes != cluster])
-        for color in np.flatnonzero(instance.most):
-            own = members_first[instance.facility_codes[members_first] == color]
-            near.append(own[: max(NEAR_MEMBERS, instance.k)])
-    candidates = np.unique(np.concatenate(near))
-
-    costs = np.empty((instance.k, len(candidates)))
-    for i, cluster in enumerate(serves):
-        members = np.flatnonzero(portions[cluster])
-        costs[i] = (instance.distances(candidates, members) * portions[cluster, members]).sum(1)
-    outsider = homes[candidates] != serves[:, None]
-    costs += outsider * (instance.k * costs.max() + 1)
-    colors = instance.facility_codes[candidates]
-    return candidates[match_centers(costs, colors, instance.fewest, instance.most)]
 
 
 def _dealt_out(instance: Instance, portions: Array, serves: Array) -> Array:
@@ -203,7 +206,9 @@ def bandyapadhyay(
     starts = group_starts(instance.client_codes[coreset.points], len(parts))
     costs = Costs(break_ties(sample.distances(), sample.weights), sample.weights, starts, rows)
     best, winner = np.inf, sets[0]
-    for centers in sets:
+    for centers, nearest_cost in zip(sets, _nearest_costs(costs, sets), strict=True):
+        if nearest_cost >= best:  # the fair cost is no less
+            continue
         cost = run_simplex(costs, centers, limits[centers], cutoff=best).cost
         if cost < best:
             best, winner = cost, centers
@@ -211,7 +216,26 @@ def bandyapadhyay(
     return replace(solution, guesses=Guesses(count_guesses(families), 0, len(guesses)))
 
 
+def _nearest_costs(costs: Costs, sets: Array) -> Array:
+    """For each set of centres, the cost with every point at the nearest."""
+    parts = blocks(len(sets), sets.shape[1] * len(costs.weights))
+    nearest = (costs.distances[sets[part]].min(axis=1) for part in parts)
+    return np.concatenate([(each * costs.weights).sum(axis=1) for each in nearest])
+
+
 def nearest_assignment(solution: Solution, method: str) -> Solution:
     """The same centres under another name, with every client at the nearest."""
     labels = solution.instance.distances(solution.centers).argmin(axis=0)
     return replace(solution, labels=labels, divided=None, method=method)
+
+
+BY_NAME: dict[str, Callable[..., Solution]] = {
+    "color_blind": color_blind,
+    "quotas_only": quotas_only,
+    "group_fair": group_fair,
+    "two_stage": two_stage,
+    "random_centers": random_centers,
+    "dickerson": dickerson,
+    "thejaswi": thejaswi,
+    "bandyapadhyay": bandyapadhyay,
+}

@@ -41,6 +41,7 @@ OPTIONS = {
         "assign_on": Option("clients", _assign_on),
         "max_guesses": Option(None, _count),
         "prune": Option(True, switch),
+        "recenter": Option(False, switch),
     },
     "leaders": {
         "epsilon": Option(1.0, positive),

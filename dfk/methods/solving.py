@@ -20,7 +20,7 @@ from dfk.solution import Solution
 from dfk.solution.assignment.lp import fair_assignment
 from dfk.solution.assignment.rounding import rounded
 from dfk.solution.assignment.strict import check_possible
-from dfk.support.errors import switch, warn, whole
+from dfk.support.errors import positive, switch, warn, whole
 from dfk.support.tasks import Run
 
 RESTART_EFFORT = 0.25  # of the search from the relaxation's centres, which are good already
@@ -36,21 +36,43 @@ def solve(
     bound_rounds: int = 40,
     n_jobs: int | None = -1,
     progress: bool = True,
+    target_gap: float = 0.0,
     **options: Any,
 ) -> Solution:
     """Choose k centres within the quotas, and assign the clients fairly.
 
     Parameters
     ----------
-    method : "search" (fast, no worst-case guarantee), "paper" (Algorithm 1), "leaders" (factor
-        3 + ε, for small k) or "exact".
-    seed : the same seed gives the same result, with any `n_jobs`.
-    strict : allow no violation at all, rather than the rounding's one client or so.
-    certify : also prove a `lower_bound`, in at most `bound_rounds` passes over all distances.
-    n_jobs : workers, as in joblib.
-    progress : announce a long run, and show a bar once a step has lasted two seconds.
-    **options : the method's own; see docs/interface.md.
+    instance : Instance
+        The problem.
+    method : {"search", "paper", "leaders", "exact"}, default "search"
+        "search" is a fast local search, with no worst-case guarantee. "paper" is Algorithm 1, by
+        default with that search's help. "leaders" has the factor 3 + ε, and is for small k.
+        "exact" is an integer program.
+    seed : int, default 0
+        The same seed gives the same result, with any `n_jobs`.
+    strict : bool, default False
+        Allow no violation at all, rather than the rounding's one client or so.
+    certify : bool, default False
+        Also prove a `lower_bound` on the optimum.
+    bound_rounds : int, default 40
+        The most passes over all distances that `certify` may take.
+    n_jobs : int, default -1
+        Workers, as in joblib. -1 is all cores.
+    progress : bool, default True
+        Announce a long run, and show a bar once a step has lasted two seconds.
+    target_gap : float, default 0
+        `certify` stops once the gap is this small, such as 0.001 for 0.1%.
+    **options
+        The method's own; docs/interface.md lists them.
 
+    Returns
+    -------
+    Solution
+        The centres and the assignment, with their cost, violations and what is proved.
+
+    Examples
+    --------
     >>> instance = Instance([0, 1, 2, 10, 11, 12, 13, 3], list("abababab"), k=2)
     >>> solution = solve(instance, certify=True)
     >>> solution.cost, solution.violation, solution.gap < 0.001
@@ -61,6 +83,7 @@ def solve(
     run = Run(whole("seed", seed), n_jobs, switch("progress", progress))
     strict, certify = switch("strict", strict), switch("certify", certify)
     bound_rounds = whole("bound_rounds", bound_rounds)
+    target_gap = 0.0 if target_gap == 0 else positive("target_gap", target_gap)
     if options.get("start") is not None:
         options["start"] = _within_quotas(instance, instance.check_centers(options["start"]))
     if certify:
@@ -78,7 +101,7 @@ def solve(
 
     def attempt(view: Instance) -> Solution:
         solution = methods[method](view, run, **options)
-        return _certified(solution, view, bound_rounds, run) if certify else solution
+        return _certified(solution, view, bound_rounds, target_gap, run) if certify else solution
 
     return run_method(instance, attempt, run, strict)
 
@@ -104,7 +127,9 @@ def _searched(instance: Instance, run: Run, **options: Any) -> Solution:
     return rounded(instance, search(instance, run, **options), "search")
 
 
-def _certified(solution: Solution, instance: Instance, rounds: int, run: Run) -> Solution:
+def _certified(
+    solution: Solution, instance: Instance, rounds: int, target_gap: float, run: Run
+) -> Solution:
     """Add the lower bound. A search also tries the centres that the relaxation opens."""
     offers = []
 
@@ -115,7 +140,8 @@ def _certified(solution: Solution, instance: Instance, rounds: int, run: Run) ->
 
     improve = consider if solution.method == "search" else None
     if bound.fits(instance):
-        certificate = bound.climb(instance, solution.centers, rounds, run, improve)
+        enough = solution.fractional_cost / (1 + target_gap)
+        certificate = bound.climb(instance, solution.centers, rounds, run, improve, enough)
     else:
         certificate = large_bound.climb(instance, solution.centers, rounds, run)
     if offers and certificate.bound < solution.fractional_cost * (1 - 1e-6):

@@ -25,6 +25,11 @@ TOO_LARGE = Claim(
     "The solver's program would have too many facilities for this time limit, so this result is "
     "not proved optimal.",
 )
+RECENTERED = Claim(
+    "note",
+    "The clusters were then recentred, which cannot raise the fair cost. Any figures above are "
+    "those of Algorithm 1's own centres.",
+)
 
 
 def factor_claim(factor: float, limit: int, why: str) -> Claim:

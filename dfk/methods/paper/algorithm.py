@@ -12,11 +12,12 @@ from dfk.methods.paper import enumeration
 from dfk.methods.paper.coreset import Coreset, rho, sample_coreset, theorem_4_size
 from dfk.methods.paper.enumeration import Enumeration, Winner, replace_repeats
 from dfk.methods.paper.rings import MAX_DISTANCES, check_distances, find_pairs
+from dfk.methods.recentering import recentered
 from dfk.solution import Solution
 from dfk.solution.assignment.lp import fair_assignment
 from dfk.solution.assignment.rounding import round_assignment, rounded
 from dfk.solution.certificate import gap
-from dfk.solution.claims import Claim, factor_claim, margin_note, not_claimed, unmet
+from dfk.solution.claims import RECENTERED, Claim, factor_claim, margin_note, not_claimed, unmet
 from dfk.support.tasks import Run
 
 
@@ -29,9 +30,6 @@ def paper(instance: Instance, run: Run, **options: Any) -> Solution:
     delta, ring_colors = options["delta"], options["ring_colors"]
     centers, winner = choose_centers(instance, coreset, delta, ring_colors, how)  # lines 2–15
     solution = rounded(instance, centers, "paper")  # lines 16–17, on the clients: repair 5
-    if options["assign_on"] == "coreset":
-        solution = _assign_as_printed(solution, coreset)
-    solution = replace(solution, guesses=winner.guesses, margin=winner.margin)
 
     everyone = len(coreset.points) == np.count_nonzero(instance.weights)
     lemma_7 = {
@@ -40,6 +38,13 @@ def paper(instance: Instance, run: Run, **options: Any) -> Solution:
     }
     claims = _best_factor(solution, unmet(lemma_7), run, options)
     claims += margin_note(winner.guesses, winner.margin, "line 15's cost")
+
+    if options["recenter"]:  # our addition. The cost cannot rise, so the factor still holds.
+        solution = recentered(solution)
+        claims.append(RECENTERED)
+    if options["assign_on"] == "coreset":
+        solution = _assign_as_printed(solution, coreset)
+    solution = replace(solution, guesses=winner.guesses, margin=winner.margin)
     return solution.claiming(*claims)  # line 18
 
 
