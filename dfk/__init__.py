@@ -13,6 +13,8 @@ from dfk.support.errors import BudgetError, ClusteringWarning, InfeasibleError
 
 if TYPE_CHECKING:
     from dfk import baselines, datasets, plots
+    from dfk.comparison.runs import compare
+    from dfk.comparison.summaries import summary
     from dfk.instance import Instance
     from dfk.methods.estimator import FairKMedian
     from dfk.methods.solving import assign, solve
@@ -21,13 +23,37 @@ if TYPE_CHECKING:
     from dfk.solution.verification import verify
 
 __version__ = "0.1.0"
-__all__ = ["FairKMedian", "Instance", "Solution", "assign", "load", "save", "solve", "verify"]
-__all__ += ["BudgetError", "ClusteringWarning", "InfeasibleError", "baselines", "datasets", "plots"]
+__all__ = [
+    "BudgetError",
+    "ClusteringWarning",
+    "FairKMedian",
+    "InfeasibleError",
+    "Instance",
+    "Solution",
+    "assign",
+    "baselines",
+    "compare",
+    "datasets",
+    "load",
+    "plots",
+    "save",
+    "solve",
+    "summary",
+    "verify",
+]
 
-_HOMES = {"Instance": "instance", "Solution": "solution", "FairKMedian": "methods.estimator"}
-_HOMES |= {"solve": "methods.solving", "assign": "methods.solving"}
-_HOMES |= {"save": "solution.storage", "load": "solution.storage"}
-_HOMES |= {"verify": "solution.verification"}
+_HOMES = {
+    "FairKMedian": "methods.estimator",
+    "Instance": "instance",
+    "Solution": "solution",
+    "assign": "methods.solving",
+    "compare": "comparison.runs",
+    "load": "solution.storage",
+    "save": "solution.storage",
+    "solve": "methods.solving",
+    "summary": "comparison.summaries",
+    "verify": "solution.verification",
+}
 
 sys.meta_path.append(old_paths.OldPaths())
 

@@ -7,7 +7,7 @@ from docutils import nodes
 from latex2mathml.converter import convert
 
 project = html_title = "dfk"
-extensions = ["myst_nb", "sphinx.ext.autodoc"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme = "furo"
 html_static_path, html_css_files = ["static"], ["site.css"]
 html_show_copyright = html_copy_source = False
@@ -36,13 +36,12 @@ def _mathml(writer: Any, node: Any) -> None:
 
 
 def _as_rst(*event: Any) -> None:
-    """Our docstrings are plain text, with indented formulas and a list of `name : meaning`."""
+    """An indented formula in a docstring becomes a literal block."""
     lines = event[-1]
-    text = "\n".join(lines).replace("Parameters\n----------\n", "")
-    text = re.sub(r"(?m)^(\*{0,2})(\w+) : ", lambda found: f":param {found[2]}: ", text)
-    lines[:] = re.sub(r"\n\n(?=    )", "\n\n::\n\n", text).split("\n")
+    head, mark, tail = "\n".join(lines).partition("\nParameters\n")
+    lines[:] = (re.sub(r"\n\n(?=    )", "\n\n::\n\n", head) + mark + tail).split("\n")
 
 
 def setup(app: Any) -> None:
     app.add_html_math_renderer("mathml", (_mathml, None), (_mathml, None))
-    app.connect("autodoc-process-docstring", _as_rst)
+    app.connect("autodoc-process-docstring", _as_rst, priority=100)  # before Napoleon

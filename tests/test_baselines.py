@@ -1,4 +1,4 @@
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 import pytest
@@ -7,6 +7,7 @@ from truth import center_sets, lp_cost
 
 import dfk
 from dfk import baselines
+from dfk.solution.assignment.lp import fair_assignment
 
 
 @pytest.fixture(params=range(4))
@@ -56,3 +57,44 @@ def test_dickerson_deals_a_cluster_out_evenly(instance):
     start = dfk.Solution(instance, [0, 1, 2], np.zeros(12, dtype=int))
     solution = baselines.dickerson(instance, start=start)
     assert np.ptp(solution.counts, axis=0).max() <= 1 and solution.quota_violation == 0
+
+
+def cheapest_matching(instance, portions):
+    """The least cost of these clusters over all ordered centres within the quotas."""
+    costs = portions.T @ instance.distances().T
+    orders = (order for each in center_sets(instance) for order in permutations(each))
+    return min(costs[range(instance.k), order].sum() for order in orders)
+
+
+@pytest.mark.parametrize("sites", [7, 12, 6], ids=["fewer", "as many", "half as many"])
+@pytest.mark.parametrize("as_costs", [False, True])
+def test_dickerson_matches_the_clusters_to_separate_sites(instance, sites, as_costs):
+    places = np.random.default_rng(sites).uniform(0, 10, (sites, 2))
+    options = {"facility_groups": np.arange(sites) % 3, "quotas": {0: 1, 1: 1, 2: 1}}
+    apart = dfk.Instance(instance.clients, instance.client_codes, 3, facilities=places, **options)
+    if as_costs:
+        costs = apart.distances().T
+        apart = dfk.Instance(costs, instance.client_codes, 3, metric="precomputed", **options)
+    start = dfk.Solution(apart, [0, 3, 4], np.arange(12) % 3)
+    solution = baselines.dickerson(apart, start=start)
+    assert solution.quota_violation == 0
+    assert (solution.labels == start.labels).all()
+    assert solution.cost == approx(cheapest_matching(apart, start.portions.toarray()))
+
+
+def test_recentring_reaches_the_best_centres_for_the_fair_clusters_and_keeps_the_factor():
+    gains = []
+    for seed in range(4):
+        sites = np.random.default_rng(seed).uniform(-5, 5, (9, 2))
+        options = {"facilities": sites, "facility_groups": np.arange(9) % 3}
+        instance = dfk.Instance(*dfk.datasets.wheel(30, seed=seed), 3, 0.05, **options)
+        before = dfk.solve(instance, "paper", ring_colors=True)
+        after = dfk.solve(instance, "paper", ring_colors=True, recenter=True)
+        clusters = fair_assignment(instance, before.centers).shares.toarray()
+        assert after.fractional_cost == approx(lp_cost(instance, after.centers))
+        assert after.fractional_cost <= cheapest_matching(instance, clusters) * (1 + 1e-9)
+        assert after.quota_violation == 0
+        assert "4.5 times the optimum" in after.guarantee
+        gains.append(before.fractional_cost / after.fractional_cost)
+    assert min(gains) >= 1
+    assert max(gains) > 1.01

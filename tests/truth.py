@@ -5,7 +5,8 @@ from fractions import Fraction
 from itertools import combinations, product
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy import sparse
+from scipy.optimize import linprog, milp
 
 import dfk
 
@@ -187,3 +188,36 @@ def rational_lp_cost(instance, centers):
             rows += [shares[0] * size - count, count - shares[1] * size]
             limits += [0, 0]
     return rational_minimum(costs[sites, clients].tolist(), rows, limits)
+
+
+def program_optimum(instance):
+    """The optimum with a fractional assignment, by the textbook program and SciPy's solver.
+
+    The variables are x[facility, client], and then y[facility].
+    """
+    distances, weights = instance.distances(), instance.weights
+    count, n = distances.shape
+    member = np.eye(len(instance.beta))[instance.client_codes].T
+    shares = np.vstack([member - instance.alpha[:, None], instance.beta[:, None] - member])
+    colors = np.eye(len(instance.most))[instance.facility_codes].T
+    sites = sparse.eye(count)
+    rows = sparse.block_array(
+        [
+            [sparse.kron(np.ones((1, count)), sparse.eye(n)), None],  # each client is served
+            [sparse.eye(count * n), -sparse.kron(sites, np.ones((n, 1)))],  # by open sites,
+            [sparse.kron(sites, shares * weights), None],  # in fair clusters,
+            [None, sparse.csr_array(np.vstack([colors, np.ones(count)]))],  # within the quotas
+        ]
+    )
+    at_most_0 = count * (n + len(shares))
+    low = np.r_[np.ones(n), np.full(at_most_0, -np.inf), instance.fewest, instance.k]
+    high = np.r_[np.ones(n), np.zeros(at_most_0), instance.most, instance.k]
+    result = milp(
+        np.r_[(distances * weights).ravel(), np.zeros(count)],
+        integrality=np.r_[np.zeros(count * n), np.ones(count)],
+        bounds=(0, 1),
+        constraints=(rows, low, high),
+        options={"mip_rel_gap": 0},
+    )
+    assert result.success
+    return result.fun

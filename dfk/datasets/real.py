@@ -1,9 +1,4 @@
-"""Three real data sets that ship with the package, and seeded synthetic families.
-
-A function returns (points, groups), so `dfk.Instance(*adult(500), k=3)` is an instance, or
-(places, counts) for `dfk.Instance.from_counts`.
-Sources, licence and credit are in the README beside this file.
-"""
+"""The real data sets that ship with the package. README.md has their sources and licence."""
 
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,8 +8,9 @@ import pandas as pd
 
 from dfk.support.errors import whole
 
-BUNDLED = ("adult", "credit", "sacramento")
+BUNDLED = ("adult", "bank", "credit", "sacramento")
 ADULT_FEATURES = ["age", "final-weight", "education-num", "capital-gain", "hours-per-week"]
+BANK_FEATURES = ["age", "balance", "duration"]
 CREDIT_AMOUNTS = [f"{kind}_AMT{month}" for kind in ("BILL", "PAY") for month in range(1, 7)]
 CREDIT_FEATURES = ["LIMIT_BAL", "AGE", *CREDIT_AMOUNTS]
 
@@ -34,7 +30,7 @@ class Census(NamedTuple):
 
 
 def path(name: str) -> Path:
-    """Where the unscaled CSV of "adult", "credit" or "sacramento" is installed."""
+    """Where the unscaled CSV of "adult", "bank", "credit" or "sacramento" is installed."""
     if name not in BUNDLED:
         raise ValueError(f"the bundled data sets are {', '.join(map(repr, BUNDLED))}, not {name!r}")
     return Path(__file__).parent / f"{name}.csv.gz"
@@ -43,6 +39,32 @@ def path(name: str) -> Path:
 def adult(n: int | None = None, *, group: Any = "sex", seed: int = 0) -> Dataset:
     """UCI Adult by "sex" or "race": all 32,561 rows or a sample of n, as z-scores."""
     return from_frame(pd.read_csv(path("adult")), ADULT_FEATURES, group, n, seed)
+
+
+def bank(n: int | None = None, *, group: str | list[str] = "marital", seed: int = 0) -> Dataset:
+    """UCI Bank Marketing: the age, balance and call duration of 4,521 customers, as z-scores.
+
+    Parameters
+    ----------
+    n : int, optional
+        The size of a random sample. By default all rows are taken.
+    group : {"marital", "education"} or a list of these, default "marital"
+        The column that holds the groups.
+    seed : int, default 0
+        Seeds the sample.
+
+    Returns
+    -------
+    Dataset
+        `points`, n × 3, and `groups`.
+
+    Examples
+    --------
+    >>> points, groups = bank()
+    >>> points.shape, sorted(set(groups))
+    ((4521, 3), ['divorced', 'married', 'single'])
+    """
+    return from_frame(pd.read_csv(path("bank")), BANK_FEATURES, group, n, seed)
 
 
 def credit(n: int | None = None, *, group: Any = "MARRIAGE", seed: int = 0) -> Dataset:
@@ -82,40 +104,3 @@ def from_frame(
     if several:
         return Dataset(points[rows], table[list(group)].iloc[rows].reset_index(drop=True))
     return Dataset(points[rows], table[group].to_numpy()[rows])
-
-
-def segregated(
-    n: int,
-    *,
-    groups: int = 2,
-    neighborhoods: int = 6,
-    segregation: float = 0.85,
-    features: int = 2,
-    seed: int = 0,
-) -> Dataset:
-    """Gaussian neighbourhoods, each with a dominant group, so that fairness is costly.
-
-    A resident belongs to the dominant group with probability `segregation`, and is otherwise
-    drawn evenly from all groups. Groups are numbered from 0.
-    """
-    if not 0 <= segregation <= 1:
-        raise ValueError(f"segregation must be from 0 to 1, not {segregation!r}")
-    n, groups, rng = whole("n", n, 1), whole("groups", groups, 1), np.random.default_rng(seed)
-    hubs = rng.uniform(0, 10, (whole("neighborhoods", neighborhoods, 1), features))
-    homes = rng.integers(neighborhoods, size=n)
-    points = hubs[homes] + rng.normal(0, 0.7, (n, features))
-    mixed = rng.integers(groups, size=n)
-    return Dataset(points, np.where(rng.random(n) < segregation, homes % groups, mixed))
-
-
-def blobs(n: int, **options: int) -> Dataset:
-    """`segregated`'s neighbourhoods and options, but groups mix, so fairness is nearly free."""
-    return segregated(n, segregation=0, **options)
-
-
-def gradient(n: int, *, groups: int = 2, features: int = 2, seed: int = 0) -> Dataset:
-    """A uniform cube with no clusters of its own, whose groups shade from one side to the other."""
-    rng = np.random.default_rng(seed)
-    points = rng.uniform(0, 10, (whole("n", n, 1), features))
-    ranks = (points[:, 0] + rng.normal(0, 2, n)).argsort().argsort()
-    return Dataset(points, ranks * whole("groups", groups, 1) // n)

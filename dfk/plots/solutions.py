@@ -10,10 +10,9 @@ from matplotlib.ticker import MaxNLocator, PercentFormatter
 from dfk.instance import Array
 from dfk.instance.derived import changed
 from dfk.instance.metrics import pairwise
+from dfk.plots.style import COLORS, new_axes, plain
 from dfk.solution import Solution
 
-# Okabe and Ito's colour-blind-safe palette.
-COLORS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#7F7F7F", "#000000"]
 # Paul Tol's muted palette for clusters, so that they are not mistaken for groups.
 CLUSTER_COLORS = ["#332288", "#CC6677", "#117733", "#999933", "#882255", "#44AA99", "#AA4499"]
 MAX_POINTS = 4_000  # drawn in a map
@@ -28,7 +27,7 @@ def cluster_map(solution: Solution, ax: Axes | None = None, *, color_by: str = "
     "group" for a few hundred clients. Of many clients, a sample is drawn. A dot's area follows its
     weight, and a divided client has a dot for each portion. Maps have true proportions.
     """
-    instance, ax = solution.instance, ax or _new_axes()
+    instance, ax = solution.instance, ax or new_axes()
     if color_by not in ("auto", "cluster", "group"):
         raise ValueError(f"color_by must be 'auto', 'cluster' or 'group', not {color_by!r}")
     by_group = color_by == "group" or (color_by == "auto" and instance.n_clients <= MAX_SPOKES)
@@ -55,7 +54,7 @@ def cluster_map(solution: Solution, ax: Axes | None = None, *, color_by: str = "
     ax.scatter(centers[:, 0], centers[:, 1], 150, faces, marker="s", edgecolors="black", zorder=3)
     for i, (x, y) in enumerate(centers):
         ax.text(x, y, str(i), ha="center", va="center_baseline", c="white", size=8, weight="bold")
-    ax.set(xlabel=_plain(names[0]), ylabel=_plain(names[1]))
+    ax.set(xlabel=plain(names[0]), ylabel=plain(names[1]))
     if instance.metric == "haversine":  # a degree of longitude shrinks towards the poles
         ax.set_aspect(1 / max(np.cos(np.radians(points[:, 1].mean())), 0.1), "datalim")
     return ax
@@ -63,7 +62,7 @@ def cluster_map(solution: Solution, ax: Axes | None = None, *, color_by: str = "
 
 def make_up(solution: Solution, ax: Axes | None = None) -> Axes:
     """Each group's share of each cluster (dots) against its bounds (bands)."""
-    instance, ax = solution.instance, ax or _new_axes()
+    instance, ax = solution.instance, ax or new_axes()
     palette, clusters = _palette(len(instance.group_labels)), np.arange(instance.k)
     for h, color in enumerate(palette):
         ax.axvspan(instance.beta[h], instance.alpha[h], color=color, alpha=0.2, linewidth=1)
@@ -121,17 +120,6 @@ def _palette(count: int, colors: list[str] = COLORS) -> Array:
 def _legend(ax: Axes, labels: list[object], palette: Array) -> None:
     if len(labels) <= MAX_LEGEND:
         dots = [Line2D([], [], marker="o", linestyle="", color=color) for color in palette]
-        names = [_plain(" / ".join(map(str, x)) if isinstance(x, tuple) else x) for x in labels]
+        names = [plain(" / ".join(map(str, x)) if isinstance(x, tuple) else x) for x in labels]
         ax.legend(dots, names, loc="upper center", bbox_to_anchor=(0.5, -0.14), frameon=False,
                   ncols=min(len(labels), 3))  # fmt: skip
-
-
-def _plain(label: object) -> str:
-    """Text that matplotlib will not take for mathematics."""
-    return str(label)[:40].replace("$", r"\$")
-
-
-def _new_axes() -> Axes:
-    from matplotlib import pyplot  # only now, since importing it picks a backend
-
-    return pyplot.subplots(layout="constrained")[1]

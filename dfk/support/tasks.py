@@ -40,7 +40,21 @@ def run_tasks(
     done: Callable[[], object] = lambda: None,
     prefer: str = "threads",
 ) -> list[Result]:
-    """Call `task` on each tuple through joblib, keeping their order and calling `done` for each.
+    """All of `each_result`, calling `done` as each arrives."""
+    results = []
+    for result in each_result(task, arguments, n_jobs, prefer):
+        results.append(result)
+        done()
+    return results
+
+
+def each_result(
+    task: Callable[..., Result],
+    arguments: Iterable[tuple[Any, ...]],
+    n_jobs: int | None,
+    prefer: str,
+) -> Iterator[Result]:
+    """Call `task` on each tuple through joblib, and yield the results in their order.
 
     `n_jobs` of -1 or None gives way to a number set by `joblib.parallel_config`. Without one,
     they mean all cores and one worker, as in joblib.
@@ -48,7 +62,6 @@ def run_tasks(
     Under `joblib.parallel_config(backend="dask")` the same call runs on a cluster. A task must
     therefore be a pure function of its arguments, so that it can be run again if a worker dies.
     """
-    results = []
     # Asked with a preference for threads, joblib would answer 1 whatever was configured.
     backend, configured = get_active_backend(prefer=None, require=None)
     if n_jobs in (-1, None) and configured is not None:
@@ -59,13 +72,10 @@ def run_tasks(
     try:
         # The arguments travel inside the task. Bare arrays would be scattered to a Dask worker,
         # and lost with it if it died.
-        for result in parallel(delayed(partial(task, *each))() for each in arguments):
-            results.append(result)
-            done()
+        yield from parallel(delayed(partial(task, *each))() for each in arguments)
     except KeyboardInterrupt:
         # Python aborts if it exits while a thread is inside SciPy, so give ours a moment to leave.
         deadline = time.monotonic() + 1.5
         for thread in set(threading.enumerate()) - others:
             thread.join(max(0, deadline - time.monotonic()))
         raise
-    return results

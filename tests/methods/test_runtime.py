@@ -15,7 +15,6 @@ from distributed.diagnostics.plugin import SchedulerPlugin
 import dfk
 from dfk.solution.assignment import simplex
 from dfk.support import tasks
-from experiments import runs
 
 
 class KillOneWorker(SchedulerPlugin):
@@ -39,8 +38,13 @@ def client():
 
 def run(job):
     if job == "grid":
-        settings = runs.grid(family="segregated", n=30, k=[2, 3], seed=[0, 1, 2])
-        table = runs.run(settings, ["search", "paper"])
+        towns = {k: dfk.Instance(*dfk.datasets.segregated(30), k) for k in (2, 3)}
+        methods = {
+            "search": "search",
+            "mine": lambda instance, seed: range(seed, seed + instance.k),
+        }
+        table = dfk.compare(methods, {"town": towns}, seeds=range(3))
+        assert (table.status == "ok").all()
         return table.drop(columns="seconds").to_csv()
     instance = dfk.Instance(*dfk.datasets.adult(1200), 3)
     solution = dfk.solve(instance, job, **({"coreset_size": 6} if job == "paper" else {}))

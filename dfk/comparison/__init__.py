@@ -1,0 +1,1 @@
+"""Any methods on any instances, scored by one audit. Begin with `runs.py`."""
