@@ -17,6 +17,8 @@
 #       Open JupyterLab.
 #   ./reproduce.sh refresh
 #       Execute the committed notebooks again, or the files named next, at their small defaults.
+#   ./reproduce.sh references
+#       Prove the benchmark's references again: all, or those of the data sets named next.
 #   ./reproduce.sh benchmark DATA
 #       Rewrite docs/benchmarks.md, or the parts named next, from the data in the folder DATA.
 #
@@ -102,7 +104,7 @@ unset MPLBACKEND # it would keep figures out of the notebooks
 case "${1:-}" in
   test)
     export TQDM_DISABLE=1
-    python -c 'import experiments.runs as runs; runs.load_kernels()' & # or each worker compiles
+    python -m scripts.compile & # or each worker does
     python -m ruff check .
     python -m ruff format --check .
     lint-imports --no-cache
@@ -114,6 +116,7 @@ case "${1:-}" in
   site) exec python -m scripts.site "${@:2}" ;;
   lab) exec python -m jupyterlab notebooks "${@:2}" ;;
   refresh) TQDM_DISABLE=1 exec python -m scripts.refresh "${@:2}" ;;
+  references) exec python -m scripts.references "${@:2}" ;;
   benchmark)
     python -m pip install --quiet --constraint requirements.txt \
       'holisticai[bias]==1.0.14' kmedoids==0.5.5 onebatch==0.1.0 pbp-pmedian==0.2.2

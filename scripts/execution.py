@@ -1,4 +1,4 @@
-"""Run notebooks side by side with papermill, each in a kernel and a folder of its own."""
+"""Run notebooks side by side with papermill, each in a kernel of its own."""
 
 import logging
 import os
@@ -22,7 +22,7 @@ QUIET = "--log-level=CRITICAL"  # or a kernel may report the interrupt that Jupy
 
 
 class Job(NamedTuple):
-    """A notebook, its parameters, and the staging folder in which it runs."""
+    """A notebook, its parameters, and the staging folder into which it writes."""
 
     notebook: Path
     parameters: dict[str, Any]
@@ -67,10 +67,12 @@ def execute(job: Job) -> float:
     shutil.rmtree(stage, ignore_errors=True)
     (stage / "files").mkdir(parents=True)
     began, executed = time.perf_counter(), stage / notebook.name
-    in_stage = {"metadata": {"path": str(stage)}}  # papermill's own `cwd` would move every thread
+    # It runs in its own folder, as in Jupyter. Papermill's `cwd` would move every thread there.
+    folder = {"metadata": {"path": str(notebook.parent)}}
+    output = os.path.relpath(stage / "files", notebook.parent)
     try:
         papermill.execute_notebook(
-            notebook, executed, parameters | {"output": "files"}, resources=in_stage,
+            notebook, executed, parameters | {"output": output}, resources=folder,
             progress_bar=False, log_output=True, stderr_file=sys.stderr, config=KERNEL,
             extra_arguments=[QUIET],
         )  # fmt: skip

@@ -28,7 +28,9 @@ class Entry(NamedTuple):
     figures: tuple[str, ...] = ()
 
 
-COMPARISON = Entry(comparison.finding, "comparison", 13, ("comparison-by-k",))
+COMPARISON = Entry(
+    comparison.finding, "comparison", 13, ("comparison-by-k", "comparison-trade-off")
+)
 PARTS = {
     "The paper's claims": [
         Entry(tests.theorem_1, "theorem", 5, ("theorem-adversarial",)),
@@ -60,6 +62,7 @@ PARTS = {
 }
 HEADLINES = {
     "Does the theorem hold?": [tests.theorem_1, tests.repairs],
+    "Is Algorithm 1 better than simple methods in practice?": [comparison.finding],
     "Is 4 tight?": [tests.tightness, tests.leaders],
     "What does fairness cost?": [tests.price, tests.city],
 }
@@ -76,13 +79,13 @@ MEASURES = """\
 The *share violation* is the most clients by which a group's count in a cluster is out of bounds.
 The *quota violation* is the most centres by which a group is off its quota. The optimum may split
 a client between centres; methods that round such an assignment miss the shares by about one
-client, and that too lowers the cost. "1.2 (1.0 to 1.5)" is the median, the least and the greatest.
+client, and that lowers their cost a little.
 """
 SET_UP = """\
-The data are UCI Adult by sex and UCI credit-card clients by marital status, as z-scores;
-Sacramento's census tracts by race; and synthetic segregated towns. At *tolerance* t, a group with
-share r of the population must have from r(1 − t) to r/(1 − t) of each cluster. Here t is 0.1, and
-the quotas follow the groups' sizes. Time is the median processor time on one thread.
+The real data are UCI Adult, bank and credit, as z-scores, and Sacramento's census tracts. They are
+part of [dfk's benchmark](../docs/comparing.md#the-benchmark). At *tolerance* t, a group with share
+r of the population must have from r(1 − t) to r/(1 − t) of each cluster. Here t is 0.1. Time is
+processor time on one thread.
 """
 TERMS = """\
 ## How to read the rest
@@ -98,6 +101,7 @@ Algorithm 1 has four stages, which [notebook 2](../notebooks/2-algorithm.ipynb) 
 
 We run it with our repairs and δ = 0.5. Below, costs are taken before rounding unless we say
 otherwise, and the optimum, *opt*, lies between a proved lower bound and the best cost known.
+"1.2 (1.0 to 1.5)" is the median, the least and the greatest.
 
 A **control** is a broken variant that ought to fail a test. *Holds* means that a claim of the
 paper passed and a control failed. *Proved* marks a result of ours. *Observed* tests no claim.
@@ -142,8 +146,7 @@ def page(folder: Path) -> str:
     main = ["## The methods against the baselines\n", f"{_not_run(COMPARISON)}\n"]
     if comparison.finding in found:
         table = pd.read_csv(folder / "comparison.csv")
-        larger = [f"{comparison.summary(table, kind)}\n" for kind in comparison.LARGE]
-        main[1:] = [SET_UP, overview(folder), *larger]
+        main[1:] = [SET_UP, overview(folder), f"{comparison.large_table(table)}\n"]
         main.append(_section(folder, COMPARISON, found[comparison.finding].evidence))
     summary = "\n".join(verdicts) + "\n"
     return "\n".join([OPENING, headlines(folder), *main, TERMS, summary, *sections, LIMITS])
@@ -151,7 +154,7 @@ def page(folder: Path) -> str:
 
 def overview(folder: Path, prefix: str = "", times: bool = True) -> str:
     """The comparison's first table and its figure. `prefix` leads from the page to the folder."""
-    table = comparison.summary(pd.read_csv(folder / "comparison.csv"), comparison.SMALL, times)
+    table = comparison.small_table(pd.read_csv(folder / "comparison.csv"), times)
     return "\n".join([MEASURES, f"{table}\n", _figure(folder, "comparison", prefix)])
 
 

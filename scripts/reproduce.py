@@ -103,7 +103,7 @@ def make_plan(
             value = ast.literal_eval(text)
         except (ValueError, SyntaxError):
             value = text
-        if key == "file" and value:  # a notebook runs in a folder of its own
+        if key == "file" and value:  # a notebook does not run in the caller's folder
             value = str(Path(os.environ.get("DFK_CALLER", ""), os.path.expanduser(text)).resolve())
             if not Path(value).is_file():
                 sys.exit(f"error: there is no file {value}")

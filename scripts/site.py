@@ -18,7 +18,14 @@ CONTENTS = {
     "Results": ["results/README"],
     "Notebooks": ["notebooks/?-*", "notebooks/??-*"],
     "Manual": [
-        *("docs/interface", "docs/command", "docs/methods", "docs/benchmarks", "docs/paper"),
+        *(
+            "docs/interface",
+            "docs/comparing",
+            "docs/command",
+            "docs/methods",
+            "docs/benchmarks",
+            "docs/paper",
+        ),
         *("docs/reproducing", "docs/layout", "dfk/datasets/README"),
     ],
     "Code": ["docs/reference", *SHOWN],

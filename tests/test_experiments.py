@@ -1,6 +1,6 @@
 """The hard instances against their ratios by hand, and that each verdict can go the other way."""
 
-from itertools import combinations, product
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +13,17 @@ from truth import center_sets, fractional_optimum, lp_cost, random_instance
 import dfk
 from dfk import algorithm1
 from dfk.instance import derived
-from experiments import comparison, controls, findings, published, runs, theorem, worst_case
+from dfk.methods.paper import enumeration
+from dfk.methods.paper.coreset import theorem_4_size
+from experiments import (
+    comparison,
+    comparison_runs,
+    controls,
+    findings,
+    published,
+    theorem,
+    worst_case,
+)
 
 RESULTS = Path(__file__).parents[1] / "results"
 
@@ -63,19 +73,41 @@ def test_the_recurrence_gives_what_the_decoys_cover():
         assert near @ chain.weights / chain.total == approx(covered, abs=1e-4)
 
 
-def test_the_comparison_divides_by_the_optimum_or_a_bound_below_it():
-    options = {"family": "segregated", "n": 9, "k": 2, "seed": [0, 1], "effort": 0.01}
-    settings = runs.grid(**options, same_rows=[False, True])
-    table = comparison.compare(settings, bound_rounds=2)
-    assert list(table.method) == len(settings) * list(comparison.METHODS) and table.finished.all()
-    for setting, (_, rows) in zip(settings, table.groupby(table.index // 10), strict=True):
-        instance, rows = setting.instance(), rows.set_index("method")
-        optimum, reference = fractional_optimum(instance), rows.reference.max()
-        least = 0.8 * optimum if setting.same_rows else optimum
-        assert least - 1e-9 <= reference <= optimum + 1e-9
-        plain = min(instance.nearest_cost(np.array(pair)) for pair in combinations(range(9), 2))
-        assert rows.ratio.color_blind == approx(plain / reference)
-        assert not rows.quota_violation[list(comparison.BOTH)].any()
+def test_the_published_runs_cover_the_exact_suite_and_algorithm_1_finishes_on_a_sample():
+    table = pd.read_csv(RESULTS / "comparison.csv")
+    own = table[(table.method == "algorithm_1") & (table.instances == comparison_runs.SMALL)]
+    suite = dfk.datasets.suite("exact")
+    assert set(zip(own.data, own.instance, strict=True)) == {
+        (family, label) for family in suite for label in suite[family]
+    }
+    assert own.finished.all()
+    assert (own.reference_gap == 0).all()
+    sizes = [theorem_4_size(each, 0.5, 0.1) for each in suite["wheel"].values()]
+    assert max(sizes) < 500 / 3
+
+
+def test_algorithm_1_gets_no_help_in_the_main_experiment(monkeypatch, one_worker):
+    monkeypatch.setattr(enumeration, "search", lambda *_, **__: 1 / 0)
+    work = comparison_runs.Work(small_guesses=5, max_guesses=5, effort=0.1, bound_rounds=1)
+    instances = {"small": comparison_runs.small_instances(["wheel"], 0.1, 500, [3], [0])}
+    runs = comparison_runs.main_runs(comparison_runs.UNAIDED, instances, [0], work)
+    assert not runs.finished.any()
+    with pytest.raises(RuntimeError, match="paper on wheel k3-sample0: ZeroDivisionError"):
+        comparison_runs.main_runs(["paper"], instances, [0], work)
+
+
+def test_the_main_experiment_takes_a_users_file_and_function(tmp_path, monkeypatch, one_worker):
+    table = pd.DataFrame({"x": [0, 1, 2, 10, 11, 12, 13, 3], "kind": list("abababab")})
+    table.to_csv(tmp_path / "mine.csv")
+    monkeypatch.setenv("DFK_CALLER", str(tmp_path))
+    data = comparison_runs.whole_instances(["mine.csv"], 0.2, 0, [2], ["x"], "kind")
+    work = comparison_runs.Work(5, 5, 0.1, 1)
+    runs = comparison_runs.main_runs(["dfk.baselines:two_stage"], {"whole": data}, [0], work)
+    assert runs.reference[0] == approx(8 / table.x.std(ddof=0))
+    assert runs.ratio[0] == approx(1)
+    assert comparison.finding(runs).verdict == "Not compared"
+    with pytest.raises(ValueError, match="'adlut', which is no file"):
+        comparison_runs.whole_instances(["adlut"], 0.2, 0, [2], [], "")
 
 
 def test_broken_variants_break_the_theorem_where_algorithm_1_keeps_it():
@@ -127,6 +159,14 @@ def scaled(table, rows, column, factor):
         (findings.colors, "scaling", "method == 'paper' and groups > 2", "counted", 2, "Fails"),
         (findings.tightness, "tightness", "instance == 'chain'", "ratio", 0.9, "Fails"),
         (findings.leaders, "leaders", "method == 'leaders'", "ratio", 5, "Fails"),
+        (
+            comparison.finding,
+            "comparison",
+            "method == 'two_stage'",
+            "fractional_ratio",
+            2,
+            "Better",
+        ),
         (findings.repairs, "repairs", "allowed > 1", "repaired", 3, "A repair fails"),
         (findings.repairs, "repairs", "allowed == 0", "printed", 0, "2 steps"),
     ],
@@ -149,9 +189,9 @@ def test_random_centres_cannot_earn_a_verdict():
     assert finding.verdict == "Fails" and not finding.brief
 
 
-@pytest.mark.parametrize("factor, lost", [(0.9, False), (1.1, True)])
+@pytest.mark.parametrize("factor, lost", [(0.9, False), (1.2, True)])
 def test_the_runs_that_the_search_loses_are_counted(factor, lost):
     table = pd.read_csv(RESULTS / "comparison.csv")
     count = (table.method == "search").sum()
-    changed = scaled(table, "method == 'search'", "fractional_cost", factor)
+    changed = scaled(table, "method == 'search'", "fractional_ratio", factor)
     assert f"in {count * lost} of {count} runs" in comparison.finding(changed).evidence

@@ -17,6 +17,7 @@ import pytest
 import yaml
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
+import dfk
 from scripts import compare, report, reproduce
 
 ROOT = Path(__file__).parents[1]
@@ -48,7 +49,7 @@ def test_the_report_and_readme_follow_from_the_committed_tables():
     readme = (ROOT / "README.md").read_text("utf-8")
     assert report.readme(readme, ROOT / "results") == readme
     for text in (page, readme):  # the comparison comes first
-        assert re.findall(r"(?m)^\|.*", text)[0].startswith("| Method | What it is | Cost /")
+        assert re.findall(r"(?m)^\|.*", text)[0].startswith("| Method | What it is | Ratio")
         assert re.findall(r"!\[.*", text)[0].endswith("comparison.png)")
 
 
@@ -102,12 +103,15 @@ def test_a_file_parameter_is_the_callers(tmp_path, monkeypatch):
     assert reproduce.make_plan(*asked)["9-your-data"]["file"] == str(tmp_path / "mine.csv")
 
 
-def test_the_readme_example_runs(capsys):
-    example = re.findall("```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[
-        0
-    ]
-    exec(example, scope := {})
-    assert scope["solution"].violation == 0 and scope["solution"].gap < 0.01
+def test_the_readmes_examples_run(monkeypatch, one_worker):
+    town = dfk.datasets.suite("exact")["wheel"]["k2-sample0"]
+    monkeypatch.setattr(dfk.datasets, "suite", lambda name: {"wheel": town})  # for speed
+    scope = {}
+    for example in re.findall("(?s)```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8")):
+        exec(example, scope)
+    assert scope["runs"].status.tolist() == ["ok", "ok"]
+    assert scope["solution"].violation == 0
+    assert scope["solution"].gap < 0.01
 
 
 @pytest.fixture

@@ -1,27 +1,24 @@
-"""Every method on the same instances, against the optimum or a proved lower bound on it."""
-
-from collections.abc import Sequence
-from typing import Any
+"""The main experiment's tables, figures and findings. `comparison_runs.py` makes its runs."""
 
 import numpy as np
 import pandas as pd
 from matplotlib import pyplot as plt
-from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
 
-from dfk.instance import derived
-from dfk.methods import bound
-from dfk.methods.solving import solve
-from dfk.support.tasks import Run
-from experiments.figures import BLACK, LOOKS, RED
-from experiments.findings import Finding, counted, markdown, spread_text
-from experiments.runs import Records, Setting, by_method, tabulate
+from dfk import plots
+from dfk.plots.style import looks, plain
+from experiments.comparison_runs import DELTA, ETA, SMALL
+from experiments.figures import Plot
+from experiments.findings import SLACK, Finding, counted, markdown
 
-SMALL, WHOLE, CITY = "small instances", "whole data sets", "Sacramento"
-LARGE = WHOLE, CITY
 BOTH = {  # the methods that keep both constraints, up to the rounding
-    "paper": "Algorithm 1",
+    "algorithm_1": "Algorithm 1, repaired and unaided",
+    "algorithm_1_recentered": "The same, then one recentring",
+    "paper": "Algorithm 1 with a local search's help",
     "leaders": "Our (3 + ε)-approximation",
-    "search": "Our local search; the default",
+    "search": "Our local search; dfk's default",
     "two_stage": "k-median with quotas, then a fair assignment",
     "dickerson": "After Dickerson et al. 2023",
     "random_centers": "Random centres, then a fair assignment",
@@ -33,175 +30,358 @@ NOT_BOTH = {
     "bandyapadhyay": "After Bandyapadhyay et al. 2024; no quotas",
 }
 METHODS = BOTH | NOT_BOTH
-CLOSE_ENOUGH = 0.003  # the gap at which a lower bound stops rising
-LEADERS_ROWS = 10_000  # on more, `leaders` is left out
-NOT_RUN = "it cannot finish, and takes minutes to return the centres of a local search"
-COLUMNS = ["instances", "data", "n", "k", "seed", "method", "cost", "reference", "ratio"]
-COLUMNS += ["violation", "quota_violation", "seconds", "fractional_cost", "guesses", "finished"]
+REAL, WHEEL = "real data", "the wheel"
+STYLISED = (
+    "The wheel is a synthetic town, chosen from 26 settings for separating the methods."
+)
+BANDS = "Lines are medians, and bands span the samples or seeds."
+RUN = ["data", "instance", "seed"]  # the columns that tell one method's runs apart
 
 
-def compare(settings: Sequence[Setting], bound_rounds: int) -> pd.DataFrame:
-    """A row for each setting and method. `ratio` is `cost` over `reference`.
-
-    Where the seeds share their rows, the reference is a lower bound, and otherwise the optimum.
-    """
-    runs = tabulate(by_method, [(each, _methods(each)) for each in settings])
-    distinct = {each._replace(seed=0) if each.same_rows else each: None for each in settings}
-    slow_first = sorted(distinct, key=lambda each: not each.same_rows)
-    references = tabulate(_reference, [(each, bound_rounds) for each in slow_first])
-    runs["drawn"] = runs.seed.where(~runs.same_rows, 0)
-    runs = runs.merge(references, on=["family", "k", "same_rows", "drawn"], validate="many_to_one")
-
-    kinds = np.select([~runs.same_rows, runs.family == "sacramento"], [SMALL, CITY], WHOLE)
-    runs = runs.assign(instances=kinds, data=runs.family, ratio=runs.cost / runs.reference)
-    unfinished = runs.pruned + runs.examined < runs.counted * (1 - 1e-12)
-    return runs.assign(guesses=runs.counted, finished=~unfinished)[COLUMNS]
-
-
-def _methods(setting: Setting) -> tuple[str, ...]:
-    large = setting.instance().n_clients > LEADERS_ROWS
-    return tuple(method for method in METHODS if not (large and method == "leaders"))
-
-
-def _reference(setting: Setting, bound_rounds: int) -> Records:
-    instance = setting.instance()
-    if setting.same_rows:
-        good = solve(instance, effort=setting.effort / 4, progress=False)
-        enough = good.fractional_cost / (1 + CLOSE_ENOUGH)
-        view = derived.for_solvers(instance)
-        reference = bound.climb(view, good.centers, bound_rounds, Run(), enough=enough).bound
-    else:
-        best = solve(instance, "exact", progress=False)
-        if not best.optimal:
-            raise ValueError(f"the optimum of {setting.n} rows was not proved; choose fewer")
-        reference = best.fractional_cost
-    keys = {"family": setting.family, "k": setting.k, "same_rows": setting.same_rows}
-    return [keys | {"drawn": setting.seed, "reference": reference}]
-
-
-def summary(table: pd.DataFrame, kind: str, times: bool = True) -> str:
-    """One kind of instance as a Markdown table, under a sentence that says what was run."""
-    runs = table[table.instances == kind]
-    ks = ", ".join(map(str, sorted(runs.k.unique())))
-    seeds = counted(runs.seed.nunique(), "seed")
-    if kind == SMALL:
-        count = counted(runs.groupby(["data", "seed"]).ngroups, "independent sample")
-        scope = f"**Small instances:** {count} of {runs.n.max()} clients, each at k = {ks}."
-    elif kind == WHOLE:
-        rows = " and ".join(f"{n:,}" for n in runs.groupby("data").n.max())
-        scope = f"**Whole data sets:** Adult and credit, of {rows} rows, at k = {ks}, with {seeds}."
-    else:
-        scope = f"**Sacramento:** census tracts weighted by population, at k = {ks}, with {seeds}."
-
-    ratio = "Cost / optimum" if kind == SMALL else "Cost / lower bound"
-    lines = []
-    for method, meaning in METHODS.items():
-        each = runs[runs.method == method]
-        if each.empty:
-            lines.append({"Method": f"`{method}` ‡", ratio: "not run"})
-            continue
-        line = {"Method": f"`{method}`" + ("" if each.finished.all() else " †")}
-        line |= {"What it is": meaning} if kind == SMALL else {}
-        line[ratio] = spread_text(each.ratio, ".3f")
-        decimals = 0 if each.violation.max() >= 100 else 1
-        line["Share violation"] = spread_text(each.violation, f",.{decimals}f")
-        line["Quota violation"] = spread_text(each.quota_violation, "g")
-        if times:
-            line["Time"] = f"{each.seconds.median():.3f} s"
-        lines.append(line)
-    return f"{scope}\n\n{markdown(pd.DataFrame(lines).fillna(''))}{_footnotes(runs)}"
-
-
-def _footnotes(runs: pd.DataFrame) -> str:
-    """On the methods that cannot run to their end."""
-    stopped = runs[~runs.finished].groupby("method", sort=False)
-    each = [
-        f"`{method}` has up to {rows.guesses.max():.0e}, and stopped early in "
-        f"{len(rows)} of {(runs.method == method).sum()} runs"
-        for method, rows in stopped
-    ]
-    notes = f"\n\n† Cannot try all its guesses, or candidate solutions: {'; '.join(each)}." * bool(
-        each
+def small_table(table: pd.DataFrame, times: bool = True) -> str:
+    """The methods on the small instances, under a sentence that says what was run."""
+    runs = _small(table)
+    if runs.empty:
+        return "No small instances were run."
+    counts = runs.drop_duplicates(["data", "instance"]).origin.value_counts()
+    each = " and ".join(f"{count} from {origin}" for origin, count in counts.items())
+    scope = (
+        f"**Instances with a proved optimum:** {each}, of {runs.n.max():,} clients, at k = "
+        f"{_listed(runs.k)}. A ratio is the mean of cost / optimum, and a violation is the "
+        f"greatest in any run."
     )
-    return notes + f"\n\n‡ At this size {NOT_RUN}." * (runs.method.nunique() < len(METHODS))
+    return f"{scope} {_caveat(runs)}\n\n{_table(runs, 'origin', times, meanings=True)}"
+
+
+def large_table(table: pd.DataFrame) -> str:
+    """The methods on the whole data sets, under a sentence that says what was run."""
+    runs = table[table.instances != SMALL]
+    if runs.empty:
+        return "No whole data sets were run."
+    each = [f"{plain(data)} at k = {_listed(rows.k)}" for data, rows in runs.groupby("data")]
+    scope = (
+        f"**Whole data sets:** {'; '.join(each)}; with {counted(runs.seed.nunique(), 'seed')}. A "
+        f"ratio is the mean of cost / lower bound, and each bound is within "
+        f"{runs.reference_gap.max():.2%} of the optimum."
+    )
+    return f"{scope}\n\n{_table(runs, 'data', times=True, meanings=False)}"
+
+
+def _table(runs: pd.DataFrame, by: str, times: bool, meanings: bool) -> str:
+    lines, stopped = [], []
+    for method, rows in runs.groupby("method", sort=False):
+        line = {"Method": f"`{method}`" + ("" if rows.finished.all() else " †")}
+        if not rows.finished.all():
+            stopped.append(f"`{method}` in {(~rows.finished).sum()} of {len(rows)}")
+        if meanings:
+            line["What it is"] = METHODS.get(method, "")
+        for name in runs[by].unique():
+            ratios = rows[rows[by] == name].ratio
+            line[f"Ratio on {name}"] = f"{ratios.mean():.3f}" if len(ratios) else "not run"
+        line["Share violation"] = _clients(rows.violation.max())
+        line["Quota violation"] = f"{rows.quota_violation.max():g}"
+        if times:
+            line["Median time"] = f"{rows.seconds.median():.2f} s"
+        lines.append(line)
+    footnote = f"\n\n† Runs that ended at the budget of guesses: {', '.join(stopped)}."
+    return markdown(pd.DataFrame(lines)) + (footnote if stopped else "")
 
 
 def finding(table: pd.DataFrame) -> Finding:
-    """What the comparison shows, wins and losses alike."""
-    keys = ["instances", "data", "k", "seed"]
-    fair = table[table.method.isin(BOTH)]
-    costs = fair.pivot_table("fractional_cost", keys, "method")
-    excess = costs.search / costs.drop(columns="search").min(axis=1) - 1
-    lost = excess[excess > 1e-6]
-    by_how_much = f", by at most {lost.max():.2%}" if len(lost) else ""
-    unrounded = fair.assign(ratio=fair.fractional_cost / fair.reference)
-    ratios = unrounded.pivot_table("ratio", "method", "instances", "median", sort=False)
-    each = [f"{of.paper:.3f} and {of.search:.3f} for {kind}" for kind, of in ratios.items()]
-    return Finding(
-        "The methods side by side",
-        "Observed",
-        f"Before rounding, the median ratios of `paper` and `search` are {'; '.join(each)}. "
-        f"Another method that keeps both constraints is cheaper than `search` in "
-        f"{len(lost)} of {len(excess)} runs{by_how_much}. The race is not even: of those methods, "
-        f"only `search` and `leaders` choose their centres by the cost that is compared.",
+    """How Algorithm 1 stands against the others, wins and losses alike."""
+    claim = "Algorithm 1 beside the baselines"
+    if not {"algorithm_1", "algorithm_1_recentered", "paper", "two_stage", "search"} <= set(
+        table.method
+    ):
+        return Finding(claim, "Not compared", "This run left out Algorithm 1 or its rivals.")
+    small, large = _small(table), table[table.instances != SMALL]
+    paragraphs = ["Costs here are taken before rounding, so that they compare the centres alone."]
+    for origin, runs in small.groupby("origin", sort=False):
+        paragraphs.append(_on_small(origin, _ratios(runs)))
+    if len(large):
+        paragraphs.append(_on_large(large))
+    paragraphs.append(_losses_of_search(table))
+
+    ratios = _ratios(small if len(small) else large)
+    better = ratios.algorithm_1.mean() < ratios.two_stage.mean() * (1 - SLACK)
+    verdict = f"{'Better' if better else 'No better'} than two simple stages"
+    brief = (
+        f"{'Yes' if better else 'No'}. On {counted(len(ratios), 'instance')} it costs "
+        f"{ratios.algorithm_1.mean() - 1:.1%} more than the optimum on average. Plain k-median "
+        f"within the quotas, followed by a fair assignment, costs "
+        f"{ratios.two_stage.mean() - 1:.1%} more, and our local search "
+        f"{ratios.search.mean() - 1:.2%}."
     )
+    return Finding(claim, verdict, "\n\n".join(paragraphs), brief=brief)
 
 
-def draw(table: pd.DataFrame) -> str:
-    """Draw the four measures for each kind of instance. Returns the caption."""
-    kinds = [SMALL, *LARGE]
-    size = 10, 0.8 + 2.9 * len(kinds)
-    _, axes = plt.subplots(
-        len(kinds), 4, figsize=size, sharey=True, squeeze=False, width_ratios=[2.2, 1.3, 0.8, 1]
+def _on_small(origin: str, ratios: pd.DataFrame) -> str:
+    above = ratios.mean() - 1
+    change = ratios.algorithm_1 / ratios.two_stage - 1
+    text = (
+        f"On the {counted(len(ratios), 'instance')} from {origin}, Algorithm 1 is "
+        f"{above.algorithm_1:.1%} above the optimum on average, and "
+        f"{ratios.algorithm_1.max() - 1:.1%} at worst. `two_stage` is {above.two_stage:.1%} above "
+        f"it. Algorithm 1 is the cheaper of the two on {(change < -SLACK).sum()}, and the dearer "
+        f"on {(change > SLACK).sum()}. One recentring brings it to "
+        f"{above.algorithm_1_recentered:.1%}. `search` finds the optimum of "
+        f"{(ratios.search < 1 + 2 * SLACK).sum()}."
     )
-    for kind, row in zip(kinds, axes, strict=True):
-        runs = table[table.instances == kind].assign(excess=lambda runs: runs.ratio - 1)
-        measures = ["excess", "violation", "quota_violation", "seconds"]
-        for ax, measure in zip(row, measures, strict=True):
-            ax.axhspan(len(BOTH) - 0.5, len(METHODS) - 0.5, color="0.93", linewidth=0)
-            for height, method in enumerate(METHODS):
-                if (values := runs[runs.method == method][measure]).empty:
-                    continue
-                _, color, marker = LOOKS.get(method, (method, BLACK, "o"))
-                ax.plot([values.min(), values.max()], [height] * 2, color=color)
-                ax.plot(values.median(), height, marker, color=color, clip_on=False)
-        for method in METHODS.keys() - set(runs.method):
-            row[0].text(0.1, list(METHODS).index(method), "not run", va="center", color="0.4")
-        _label(row, kind, runs)
-    axes[0, 0].set_yticks(range(len(METHODS)), METHODS)
-    axes[0, 0].set_ylim(len(METHODS) - 0.5, -0.5)
+    if "random_centers" in above:
+        text += f" Random centres are {above.random_centers:.1%} above it."
+    return text + (f" {STYLISED}" if origin == WHEEL else "")
 
-    fair, rest = table[table.method.isin(BOTH)], table[table.method.isin(NOT_BOTH)]
-    quotas = "miss some quotas" if fair.quota_violation.any() else "meet every quota"
+
+def _on_large(runs: pd.DataFrame) -> str:
+    above, own = _ratios(runs).mean() - 1, runs[runs.method == "algorithm_1"]
     return (
-        f"A ratio below 1, on pink, is bought by a violation. The methods on grey ignore a "
-        f"constraint. They go down to {rest.ratio.min():.2f}, but miss the shares by up to "
-        f"{rest.violation.max():,.0f} clients or the quotas by up to "
-        f"{counted(rest.quota_violation.max(), 'centre')}. The others miss the shares by at most "
-        f"{fair.violation.max():.1f} clients, and {quotas}. "
-        f"Markers are medians, bars the range, and the ratio's scale is stretched near 1."
+        f"On the whole data sets, Algorithm 1 has up to {own.guesses.max():.0e} guesses, and its "
+        f"budget ends {(~own.finished).sum()} of its {len(own)} runs early. It is then "
+        f"{above.algorithm_1:.1%} above the lower bound on average, or "
+        f"{above.algorithm_1_recentered:.1%} after recentring. With a local search's help, as "
+        f"`paper`, it is {above.paper:.1%} above. `two_stage` is {above.two_stage:.1%} above, and "
+        f"`search` {above.search:.1%}."
     )
 
 
-def _label(row: Any, kind: str, runs: pd.DataFrame) -> None:
-    ratio, shares, quotas, seconds = row
-    ratio.set_title(kind[0].upper() + kind[1:], loc="left", weight="bold")
-    ratio.set_xscale("symlog", linthresh=0.01, linscale=0.7)
-    ticks = [0.5, 0.9, 0.99, 1, 1.01, 1.1, 2]
-    ratio.set_xticks(np.subtract(ticks, 1), map(str, ticks))
-    ratio.set_xlim(min(-0.8, runs.excess.min()), max(3, 1.1 * runs.excess.max()))
-    ratio.axvspan(ratio.get_xlim()[0], 0, color=RED, alpha=0.08, linewidth=0)
-    ratio.axvline(0, color="black", linestyle="--", linewidth=1)
-    ratio.set_xlabel("cost / optimum" if kind == SMALL else "cost / lower bound")
-    shares.set_xscale("symlog", linthresh=1)
-    top = max(10, 1.3 * runs.violation.max())
-    ticks = [0, *(10**power for power in range(0, 7, 1 + (top > 500)) if 10**power <= top)]
-    shares.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
-    shares.set(xlabel="share violation (clients)", xlim=(0, top))
-    quotas.set(xlabel="quota violation", xlim=(0, max(1, runs.quota_violation.max()) + 0.3))
-    quotas.xaxis.set_major_locator(MaxNLocator(4, integer=True))
-    seconds.set(xlabel="time (s)", xscale="log")
-    seconds.xaxis.set_major_locator(LogLocator(numticks=8))
-    seconds.xaxis.set_major_formatter("{x:g}")
-    for ax in row:
-        ax.xaxis.set_minor_locator(NullLocator())
+def _losses_of_search(table: pd.DataFrame) -> str:
+    ratios = _ratios(table[table.method.isin(BOTH)])
+    excess = ratios.search / ratios.drop(columns="search").min(axis=1) - 1
+    lost = excess[excess > SLACK]
+    by_how_much = f", by at most {lost.max():.2%}" if len(lost) else ""
+    return (
+        f"Another method that keeps both constraints is cheaper than `search` in {len(lost)} of "
+        f"{len(excess)} runs{by_how_much}. The race is not even: of those methods, only `search` "
+        f"and `leaders` choose all their centres by the cost that is compared."
+    )
+
+
+def draw_overview(table: pd.DataFrame) -> Figure:
+    """A dot for each run of a method that keeps both constraints, and a bar for its mean."""
+    runs = _contenders(table)
+    runs = runs.assign(origin=np.where(runs.instances == SMALL, _origin(runs), "whole data sets"))
+    methods, panels = list(runs.method.unique()), list(runs.groupby("origin", sort=False))
+    size = 2.2 + 2.6 * len(panels), 1 + 0.33 * len(methods)
+    figure, (axes,) = plt.subplots(
+        1, len(panels), figsize=size, sharex=True, sharey=True, squeeze=False
+    )
+    for (origin, rows), ax in zip(panels, axes, strict=True):
+        for height, (method, look) in enumerate(looks(methods).items()):
+            above = 100 * (rows[rows.method == method].fractional_ratio - 1)
+            ax.scatter(above, np.full(len(above), height), 16, look.color, alpha=0.4, linewidths=0)
+            ax.plot(above.mean(), height, "k|", markersize=13, markeredgewidth=1.6)
+        exact = rows.instances.eq(SMALL).all()
+        ax.set_title(f"samples of {origin}" if origin == REAL else origin)
+        ax.set_xlabel(f"% above the {'optimum' if exact else 'lower bound'}")
+        ax.grid(axis="x", color="0.92")
+        ax.set_axisbelow(True)
+    axes[0].set_yticks(range(len(methods)), map(plain, methods))
+    axes[0].set_ylim(len(methods) - 0.5, -0.5)
+    return figure
+
+
+def caption_overview(table: pd.DataFrame) -> str:
+    random = table[table.method == "random_centers"].fractional_ratio
+    left_out = f"Random centres, at {random.mean() - 1:.0%} on average, are not shown. "
+    return (
+        f"Each dot is a run, and each bar a mean. Costs are taken before rounding. "
+        f"{left_out if len(random) else ''}{_caveat(table)}"
+    ).strip()
+
+
+def draw_ratio_by_k(table: pd.DataFrame) -> Figure:
+    return _figure(plots.curves(_contenders(table), x="k", y="ratio"))
+
+
+def caption_ratio_by_k(table: pd.DataFrame) -> str:
+    worst = _contenders(table).sort_values("ratio", kind="stable").iloc[-1]
+    return (
+        f"The greatest ratio is {worst.ratio:.2f}, by `{worst.method}` on {worst.data} at k = "
+        f"{worst.k}. Each panel has a scale of its own. {BANDS} {_caveat(table)}"
+    ).strip()
+
+
+def draw_violation_by_k(table: pd.DataFrame) -> Figure:
+    return _violations(table, "k")
+
+
+def caption_violations(table: pd.DataFrame) -> str:
+    ignoring = table.method.isin(["color_blind", "quotas_only"])
+    text = "Methods that round a fair assignment miss a share bound by at most "
+    text += f"{_clients(table[~ignoring & table.method.isin(METHODS)].violation.max())} clients. "
+    if ignoring.any():
+        text += "Those that send each client to the nearest centre miss by up to "
+        text += f"{_clients(table[ignoring].violation.max())}. "
+    return f"{text}The axis is linear up to 1, and logarithmic above. {_caveat(table)}".strip()
+
+
+def draw_ratio_by_tolerance(table: pd.DataFrame) -> Figure:
+    figure = _figure(plots.curves(_contenders(table), x="tolerance", y="ratio"))
+    return _on_log_scale(figure, table.tolerance)
+
+
+def caption_ratio_by_tolerance(table: pd.DataFrame) -> str:
+    runs = _contenders(table)
+    method = runs.method.iloc[0]
+    means = runs[runs.method == method].groupby("tolerance").ratio.mean()
+    return (
+        f"At k = {table.k.max()}, the mean ratio of `{method}` is {means.iloc[0]:.3f} at the "
+        f"tolerance {means.index[0]}, and {means.iloc[-1]:.3f} at {means.index[-1]}. Each is "
+        f"against the optimum for that tolerance. {BANDS} {_caveat(table)}"
+    ).strip()
+
+
+def draw_violation_by_tolerance(table: pd.DataFrame) -> Figure:
+    return _on_log_scale(_violations(table, "tolerance"), table.tolerance)
+
+
+def draw_trade_off(table: pd.DataFrame) -> Figure:
+    return _figure(plots.trade_off(table))
+
+
+def caption_trade_off(table: pd.DataFrame) -> str:
+    cheapest = table.sort_values("ratio", kind="stable").iloc[0]
+    return (
+        f"A method can cost less than the fair optimum only by breaking a constraint. The least "
+        f"ratio is {cheapest.ratio:.2f}, by `{cheapest.method}` on {cheapest.data}, where a share "
+        f"bound is missed by {_clients(cheapest.violation)} clients. Markers are medians, and bars "
+        f"span the runs. {_caveat(table)}"
+    ).strip()
+
+
+def draw_accuracy(table: pd.DataFrame) -> Figure:
+    figure, axes = plt.subplots(1, 2, figsize=(8, 3.2), sharey=True)
+    labels = {"eta": "η (a smaller one means a larger coreset)", "delta": "δ (a ring's width)"}
+    for (parameter, label), ax in zip(labels.items(), axes, strict=True):
+        runs = table[table.parameter == parameter]
+        plots.curves(runs.assign(method=_origin(runs), data=""), "value", "fractional_ratio", ax)
+        _log_ticks(ax, runs.value)
+        ax.set(xlabel=label, ylabel="cost before rounding / optimum")
+        ax.label_outer()
+    return figure
+
+
+def caption_accuracy(table: pd.DataFrame) -> str:
+    runs = table[_origin(table) == REAL] if (table.data != "wheel").any() else table
+    each = {
+        parameter: rows.groupby("value")[["fractional_ratio", "coreset_size"]].mean()
+        for parameter, rows in runs.groupby("parameter")
+    }
+    coarse, fine, by_delta = each["eta"].iloc[-1], each["eta"].iloc[0], each["delta"]
+    return (
+        f"On {_origin(runs)[0]}, the mean ratio is {coarse.fractional_ratio:.3f} at η = "
+        f"{coarse.name:g}, where the coreset has {coarse.coreset_size:.0f} points, and "
+        f"{fine.fractional_ratio:.3f} at η = {fine.name:g}, with {fine.coreset_size:.0f}. From δ = "
+        f"{by_delta.index[0]:g} to {by_delta.index[-1]:g} it goes from "
+        f"{by_delta.fractional_ratio.iloc[0]:.3f} to {by_delta.fractional_ratio.iloc[-1]:.3f}. "
+        f"While one varies, the other keeps its default: η = {ETA}, δ = {DELTA}. {BANDS} "
+        f"{_caveat(table)}"
+    ).strip()
+
+
+OVERVIEW = Plot(
+    "comparison",
+    "comparison",
+    "How far each method's centres are from the best",
+    draw_overview,
+    caption_overview,
+)
+RATIO_BY_K = Plot(
+    "comparison-by-k", "comparison", "Ratio against k", draw_ratio_by_k, caption_ratio_by_k
+)
+VIOLATION_BY_K = Plot(
+    "comparison-violation-by-k",
+    "comparison",
+    "Share violation against k",
+    draw_violation_by_k,
+    caption_violations,
+)
+TRADE_OFF = Plot(
+    "comparison-trade-off",
+    "comparison",
+    "Cost against share violation",
+    draw_trade_off,
+    caption_trade_off,
+)
+RATIO_BY_TOLERANCE = Plot(
+    "comparison-by-tolerance",
+    "comparison-tolerance",
+    "Ratio against the tolerance",
+    draw_ratio_by_tolerance,
+    caption_ratio_by_tolerance,
+)
+VIOLATION_BY_TOLERANCE = Plot(
+    "comparison-violation-by-tolerance",
+    "comparison-tolerance",
+    "Share violation against the tolerance",
+    draw_violation_by_tolerance,
+    caption_violations,
+)
+ACCURACY = Plot(
+    "comparison-accuracy",
+    "comparison-accuracy",
+    "Algorithm 1's ratio against η and δ",
+    draw_accuracy,
+    caption_accuracy,
+)
+
+
+def _origin(runs: pd.DataFrame) -> np.ndarray:
+    return np.where(runs.data == "wheel", WHEEL, REAL)
+
+
+def _small(table: pd.DataFrame) -> pd.DataFrame:
+    runs = table[table.instances == SMALL]
+    return runs.assign(origin=_origin(runs))
+
+
+def _contenders(table: pd.DataFrame) -> pd.DataFrame:
+    """Without random centres and the methods that ignore a constraint, unless none is left."""
+    runs = table[~table.method.isin(["random_centers", *NOT_BOTH])]
+    return runs if len(runs) else table
+
+
+def _ratios(runs: pd.DataFrame) -> pd.DataFrame:
+    """The ratios before rounding, with a column for each method."""
+    return runs.astype({"instance": str}).pivot_table("fractional_ratio", RUN, "method")
+
+
+def _caveat(runs: pd.DataFrame) -> str:
+    return STYLISED if (runs.data == "wheel").any() else ""
+
+
+def _listed(values: pd.Series) -> str:
+    return ", ".join(map(str, sorted(values.unique())))
+
+
+def _clients(violation: float) -> str:
+    return f"{violation:,.{0 if violation >= 10 else 1}f}"
+
+
+def _figure(axes: Axes | np.ndarray) -> Figure:
+    return np.ravel(np.array(axes))[0].figure
+
+
+def _violations(table: pd.DataFrame, x: str) -> Figure:
+    figure = _figure(plots.curves(table, x=x, y="violation"))
+    for ax in figure.axes:
+        top = max(2, 1.5 * ax.dataLim.ymax)
+        ax.set_yscale("symlog", linthresh=1)
+        ax.yaxis.set_major_formatter("{x:,g}")
+        ax.set_ylim(0, top)
+    return figure
+
+
+def _on_log_scale(figure: Figure, values: pd.Series) -> Figure:
+    for ax in figure.axes:
+        _log_ticks(ax, values)
+    return figure
+
+
+def _log_ticks(ax: Axes, values: pd.Series) -> None:
+    """A logarithmic x axis with a tick at each value, unless one is 0."""
+    ticks = sorted(values.unique())
+    if ticks[0] > 0:
+        ax.set_xscale("log")
+    ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
+    ax.xaxis.set_minor_locator(NullLocator())

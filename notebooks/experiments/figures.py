@@ -2,33 +2,43 @@
 
 import inspect
 import textwrap
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from IPython.display import Markdown, display
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
-from dfk.plots import COLORS
+from dfk.plots import style
+from dfk.plots.style import BLACK, BLUE, COLORS, GREEN, GREY, ORANGE, PINK, RED, SKY
 
-BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY, BLACK = COLORS
 LOOKS = {  # a series' name, colour and marker; a method has its name in dfk's interface
-    "search": ("search", BLUE, "o"),
-    "paper": ("paper (Algorithm 1)", RED, "s"),
-    "leaders": ("leaders", PINK, "P"),
-    "two_stage": ("two_stage", GREEN, "^"),
-    "dickerson": ("dickerson", ORANGE, "D"),
-    "random_centers": ("random_centers", GREY, "v"),
-    "bandyapadhyay": ("bandyapadhyay", SKY, "D"),
+    **{name: (name, look.color, look.marker) for name, look in style.LOOKS.items()},
+    "paper": ("Algorithm 1", RED, "s"),
     "intersectional": ("intersectional", ORANGE, "s"),
     "marginal": ("marginal", BLUE, "o"),
     "worst_members": ("worst member of each ring", BLACK, "x"),
     "uniform_sample": ("uniform sample for the coreset", SKY, "+"),
     "uniform_leaders": ("uniform leaders", BLACK, "+"),
 }
+
+
+class Plot(NamedTuple):
+    """A figure and its caption, as functions of the table of this name in results/.
+
+    The title says what is plotted, and the caption what was found.
+    """
+
+    name: str
+    table: str
+    title: str
+    draw: Callable[[pd.DataFrame], Figure]
+    caption: Callable[[pd.DataFrame], str]
 
 
 class Notebook:
@@ -55,6 +65,11 @@ class Notebook:
         """Save a tidy table as CSV."""
         if self.folder:
             table.to_csv(self.folder / f"{name}.csv", index=False, float_format="%.10g")
+
+    def show(self, plot: Plot, table: pd.DataFrame) -> None:
+        """Draw the plot from the table, and show and save it."""
+        plot.draw(table)
+        self.figure(plot.name, plot.title, plot.caption(table))
 
     def figure(self, name: str, title: str, caption: str, legend: bool = False) -> None:
         """Show and save the current figure.

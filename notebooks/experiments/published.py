@@ -1,14 +1,15 @@
 """The Adult experiment of Ziko, Yuan, Granger and Ben Ayed (AAAI 2021), with dfk beside it."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from dfk import datasets
+from dfk.comparison.arguments import NAMED
 from dfk.instance import Instance
-from dfk.methods.solving import solve
-from experiments.runs import Records, tabulate
+from experiments.runs import compared
 
 # The first two are from the paper's Table 2. The others are from a replication that ran its code
 # with 30 seeds: github.com/MarkiemarkF/FACT, its report and outputs/results.csv.
@@ -25,7 +26,17 @@ PUBLISHED = pd.DataFrame(
 
 def ziko(seeds: Sequence[int], n: int, tolerance: float, effort: float) -> pd.DataFrame:
     """dfk's cost, error and balance for each seed, on n rows of Adult or, with 0, on all."""
-    return tabulate(_run, [(seed, n, tolerance, effort) for seed in seeds])
+    points, groups = datasets.adult(n or None)
+    points = points / np.sqrt((points**2).sum(axis=1, keepdims=True))
+    instance = Instance(points, groups, 10, tolerance, facility_groups=["any"] * len(points))
+    measures = {
+        "error": lambda found: error(found.counts[found.sizes > 0]),
+        "their_balance": lambda found: balance(found.counts[found.sizes > 0]),
+    }
+    search = {"search": partial(NAMED["search"], effort=effort)}
+    runs = compared(search, instance, seeds=seeds, reference=False, measures=measures, n_jobs=1)
+    runs = runs.assign(tolerance=tolerance, balance=runs.their_balance)
+    return runs[["seed", "n", "tolerance", "cost", "error", "balance"]]
 
 
 def error(counts: np.ndarray) -> float:
@@ -38,13 +49,3 @@ def error(counts: np.ndarray) -> float:
 def balance(counts: np.ndarray) -> float:
     """The least ratio of two groups' counts in a cluster."""
     return float((counts.min(axis=1) / counts.max(axis=1)).min())
-
-
-def _run(seed: int, n: int, tolerance: float, effort: float) -> Records:
-    points, groups = datasets.adult(n or None)
-    points = points / np.sqrt((points**2).sum(axis=1, keepdims=True))
-    instance = Instance(points, groups, 10, tolerance, facility_groups=["any"] * len(points))
-    found = solve(instance, seed=seed, effort=effort, progress=False)
-    counts = found.counts[found.sizes > 0]
-    figures = {"cost": found.cost, "error": error(counts), "balance": balance(counts)}
-    return [{"seed": seed, "n": len(points), "tolerance": tolerance, **figures}]

@@ -1,9 +1,10 @@
-"""Grids of runs of the methods and baselines, as tidy tables."""
+"""Grids of settings, which `dfk.compare` runs into tidy tables."""
 
-import time
+import sys
 import warnings
-from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from functools import cache, partial
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -11,9 +12,10 @@ import numpy as np
 import pandas as pd
 from joblib import parallel_config
 
+import dfk
 from dfk import baselines, datasets
+from dfk.comparison.arguments import NAMED, Instances, Method
 from dfk.instance import Instance
-from dfk.methods.solving import assign, solve
 from dfk.solution import Solution
 from dfk.support.errors import ClusteringWarning
 from dfk.support.tasks import progress_bar, run_tasks
@@ -22,12 +24,24 @@ from experiments.controls import largest_share
 Records = list[dict[str, Any]]
 FEW_CALLS = 16  # are over before worker processes would have started
 PAPER_OPTIONS = ("delta", "ring_colors", "assign_on", "prune", "max_guesses")
+MEASURES: dict[str, Callable[[Solution], object]] = {
+    "rounding_violation": lambda solution: solution.rounding_violation,
+    "guaranteed": lambda solution: solution.guarantee is not None,
+    "counted": lambda solution: solution.guesses and float(solution.guesses.counted),
+    "pruned": lambda solution: solution.guesses and float(solution.guesses.pruned),
+    "examined": lambda solution: solution.guesses and float(solution.guesses.examined),
+    "margin": lambda solution: solution.margin,
+    "alpha": lambda solution: solution.instance.alpha.max(),
+}
+FIGURES = ["cost", "fractional_cost", "violation", "rounding_violation", "quota_violation", "idle"]
+FIGURES += ["guaranteed"]
+GUESSES = ["counted", "pruned", "examined", "margin"]
 
 
 class Setting(NamedTuple):
     """One instance and how to run on it. Zero or None means a default throughout.
 
-    family : "adult", "adult-race", "credit", "sacramento", or a synthetic family of `dfk.datasets`.
+    family : "adult", "adult-race", "credit", or a synthetic family of `dfk.datasets`.
     n : rows; 0 is all of a real data set.
     facilities : if not 0, this many further rows are the facilities.
     facility_groups : if not 0, facilities get this many groups of their own, at random.
@@ -59,11 +73,6 @@ class Setting(NamedTuple):
 
     def instance(self) -> Instance:
         """The instance, drawn from this setting's seed."""
-        if self.family == "sacramento":
-            places, counts = datasets.sacramento()
-            kinds = counts.white > counts.sum(axis=1) / 2
-            options = {"facility_groups": kinds, "metric": "haversine"}
-            return Instance.from_counts(places, counts, self.k, self.tolerance, **options)
         rows, n = self.n + self.facilities, self.n or None
         seed = 0 if self.same_rows else self.seed
         name, _, group = self.family.partition("-")
@@ -81,6 +90,22 @@ class Setting(NamedTuple):
         problem = points[:n], labels[:n], self.k, self.tolerance
         return Instance(*problem, facilities=points[sites], facility_groups=colors)
 
+    def without_instance(self) -> "Setting":
+        """Only the seed and the methods' options."""
+        kept = ("seed", "effort", "coreset_size", "eta", *PAPER_OPTIONS)
+        return Setting("", 0, 0, 0)._replace(**{name: getattr(self, name) for name in kept})
+
+    def method(self, name: str) -> Callable[..., Solution]:
+        """The method or baseline of this name, with this setting's options."""
+        size = self.coreset_size or sys.maxsize
+        options: dict[str, object] = {"effort": self.effort}
+        if name == "paper":
+            options = {option: getattr(self, option) for option in PAPER_OPTIONS}
+            options |= {"eta": self.eta} if self.eta else {"coreset_size": size}
+        elif name == "bandyapadhyay":
+            options = {"coreset_size": size, "max_guesses": self.max_guesses}
+        return partial(NAMED[name], **options)
+
 
 def grid(**values: Any) -> list[Setting]:
     """A setting for each combination of the arguments that are lists."""
@@ -88,47 +113,78 @@ def grid(**values: Any) -> list[Setting]:
     return [Setting(**dict(zip(values, each, strict=True))) for each in product(*lists)]
 
 
-def run(settings: Sequence[Setting], methods: Iterable[str], n_jobs: int = -1) -> pd.DataFrame:
-    """The rows of `by_method` for each setting."""
-    return tabulate(by_method, [(setting, tuple(methods)) for setting in settings], n_jobs)
+def compared(methods: Mapping[str, Method], instances: Instances, **options: Any) -> pd.DataFrame:
+    """`dfk.compare`, for methods of ours: a run without a result is then a fault, and an error."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "A worker stopped")  # joblib replaces one that has grown
+        runs = dfk.compare(methods, instances, **options)
+    for run in runs[runs.reason != ""].itertuples():
+        raise RuntimeError(f"{run.method} on {run.data} {run.instance}: {run.reason}")
+    return runs
+
+
+def run(settings: Sequence[Setting], methods: Iterable[str]) -> pd.DataFrame:
+    """A row for each setting and method, with the setting's fields first."""
+    names = list(methods)
+    table = run_each(settings, lambda how: {name: how.method(name) for name in names})
+    guesses = GUESSES if table.counted.notna().any() else []
+    return table[[*Setting._fields, "method", *FIGURES, *guesses, "seconds"]]
 
 
 def roundings(settings: Sequence[Setting], strict: bool = False) -> pd.DataFrame:
     """Algorithm 1's centres with Lemma 10's flow, and with two controls or a strict assignment."""
-    return tabulate(_by_rounding, [(setting, strict) for setting in settings])
+    ways: dict[str, Callable[[Solution], Solution]] = {"flow": lambda found: found}
+    if strict:
+        ways["strict"] = lambda found: dfk.assign(found.instance, found.centers, strict=True)
+    else:
+        ways["largest share"] = largest_share
+        ways["nearest"] = partial(baselines.nearest_assignment, method="nearest")
+
+    def methods(how: Setting) -> dict[str, Method]:
+        return {name: partial(_then, how.method("paper"), way) for name, way in ways.items()}
+
+    table = run_each(settings, methods).rename(columns={"method": "rounding"})
+    return table[[*Setting._fields, "rounding", *FIGURES, *GUESSES, "alpha"]]
+
+
+def run_each(
+    settings: Sequence[Setting],
+    methods: Callable[[Setting], Mapping[str, Method]],
+    measures: Mapping[str, Callable[[Solution], object]] = MEASURES,
+) -> pd.DataFrame:
+    """Run on each setting's instance the methods that the setting gives, with its seed.
+
+    Settings that differ only in their instances go to `dfk.compare` together.
+    """
+    instances = [setting.instance() for setting in settings]
+    together: dict[Setting, dict[Hashable, Instance]] = defaultdict(dict)
+    for position, setting in enumerate(settings):
+        together[setting.without_instance()][position] = instances[position]
+    n_jobs = -1 if len(settings) > FEW_CALLS else 1
+    options = {"reference": False, "measures": measures, "n_jobs": n_jobs}
+    tables = [
+        compared(methods(how), {"grid": these}, seeds=[how.seed], **options)
+        for how, these in together.items()
+    ]
+    runs = pd.concat(tables).sort_values("instance", kind="stable")
+    described = pd.DataFrame(
+        setting._replace(n=instance.n_clients, groups=len(instance.group_labels))
+        for setting, instance in zip(settings, instances, strict=True)
+    )
+    runs = runs.drop(columns=["n", "k", "seed"]).set_index("instance")
+    return described.join(runs).reset_index(drop=True)
 
 
 def tabulate(
     task: Callable[..., Records], arguments: Sequence[tuple[Any, ...]], n_jobs: int = -1
 ) -> pd.DataFrame:
-    """All the rows of all the calls, which run side by side."""
+    """All the rows of all the calls, side by side. It is for rows that are no run of a method."""
     calls = [(task, *each) for each in arguments]
     prefer = "processes" if len(calls) > FEW_CALLS else "threads"
     with warnings.catch_warnings(), progress_bar("runs", len(calls), True) as bar:
         warnings.filterwarnings("ignore", "A worker stopped")  # joblib replaces one that has grown
         rows = run_tasks(_quietly, calls, n_jobs, bar.update, prefer)
     return pd.DataFrame([row for each in rows for row in each])
-
-
-@cache
-def load_kernels() -> None:
-    """Compile or load the kernels, once in each process, so that no run's time includes it."""
-    town = datasets.segregated(30)
-    with warnings.catch_warnings(action="ignore", category=ClusteringWarning):
-        solve(Instance(*town, 2), "paper", coreset_size=2, prune=False, progress=False)
-        solve(Instance(*town, 10), effort=0.01, certify=True, bound_rounds=1, progress=False)
-
-
-def by_method(setting: Setting, methods: tuple[str, ...]) -> Records:
-    """A row for each method. Each run has one thread, and `seconds` is its time."""
-    load_kernels()
-    instance = setting.instance()
-    result, rows = _solver(setting, instance), []
-    for method in methods:
-        solution, seconds = result(method)
-        row = {**_described(setting, instance), "method": method, **_figures(solution)}
-        rows.append(row | {"seconds": seconds})
-    return rows
 
 
 def _quietly(task: Callable[..., Records], *arguments: Any) -> Records:
@@ -142,65 +198,7 @@ def _real(name: str, group: str) -> datasets.Dataset:
     return getattr(datasets, name)(**({"group": group} if group else {}))
 
 
-def _by_rounding(setting: Setting, strict: bool) -> Records:
-    instance = setting.instance()
-    found, _ = _solver(setting, instance)("paper")
-    ways = {"flow": found}
-    if strict:
-        ways["strict"] = assign(instance, found.centers, strict=True)
-    else:
-        ways["largest share"] = largest_share(found)
-        ways["nearest"] = baselines.nearest_assignment(found, "nearest")
-    shared = {"fractional_cost": found.fractional_cost, "alpha": instance.alpha.max()}
-    return [
-        {**_described(setting, instance), "rounding": name, **_figures(solution), **shared}
-        for name, solution in ways.items()
-    ]
-
-
-def _described(setting: Setting, instance: Instance) -> dict[str, Any]:
-    return setting._replace(n=instance.n_clients, groups=len(instance.group_labels))._asdict()
-
-
-def _solver(setting: Setting, instance: Instance) -> Callable[[str], tuple[Solution, float]]:
-    """Each method's solution and seconds. Baselines that share centres share that work."""
-    seed, effort = setting.seed, setting.effort
-    sources = {"color_blind": "group_fair", "dickerson": "group_fair", "quotas_only": "two_stage"}
-    size = setting.coreset_size or instance.n_clients
-    options = {name: getattr(setting, name) for name in PAPER_OPTIONS}
-    options |= {"eta": setting.eta} if setting.eta else {"coreset_size": size}
-
-    @cache
-    def result(method: str) -> tuple[Solution, float]:
-        source, before = result(sources[method]) if method in sources else (None, 0.0)
-        began = time.thread_time()
-        if method == "search":
-            solution = solve(instance, seed=seed, effort=effort, progress=False)
-        elif method == "paper":
-            solution = solve(instance, "paper", seed, progress=False, **options)
-        elif method == "leaders":
-            alone: Any = {"with_search": False, "max_guesses": setting.max_guesses}
-            solution = solve(instance, "leaders", seed, progress=False, **alone)
-        elif method == "dickerson":
-            solution = baselines.dickerson(instance, start=source)
-        elif source is not None:
-            solution = baselines.nearest_assignment(source, method)
-        elif method == "bandyapadhyay":
-            solution = baselines.bandyapadhyay(instance, seed, size, setting.max_guesses)
-        elif method == "random_centers":
-            solution = baselines.random_centers(instance, seed)
-        else:
-            solution = getattr(baselines, method)(instance, seed, effort)
-        return solution, before + time.thread_time() - began
-
-    return result
-
-
-def _figures(solution: Solution) -> dict[str, Any]:
-    names = ("cost", "fractional_cost", "violation", "rounding_violation", "quota_violation")
-    figures = {name: getattr(solution, name) for name in names}
-    figures |= {"idle": len(solution.idle), "guaranteed": solution.guarantee is not None}
-    if solution.guesses:
-        figures |= {name: float(count) for name, count in solution.guesses._asdict().items()}
-        figures["margin"] = solution.margin
-    return figures
+def _then(
+    method: Callable[..., Solution], then: Callable[[Solution], Solution], *arguments: object
+) -> Solution:
+    return then(method(*arguments))

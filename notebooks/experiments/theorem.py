@@ -5,21 +5,27 @@ to fail only against a solution that is known, so neither verdict rests on a heu
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from dfk import baselines
+from dfk.comparison.arguments import Method
 from dfk.instance import Instance, derived
 from dfk.methods import bound
 from dfk.methods.search.algorithm import search
+from dfk.methods.solving import assign
+from dfk.solution import Solution
 from dfk.solution.assignment.lp import fair_assignment
 from dfk.support.tasks import Run
 from experiments import controls
-from experiments.runs import Records, tabulate
+from experiments.runs import Records, compared, tabulate
 
 KEYS = ["regime", "name", "seed"]  # that tell the cases apart
+COLUMNS = [*KEYS, "n", "k", "coreset_size", "method", "cost", "nearest", "ring", "margin"]
 
 
 class Case(NamedTuple):
@@ -48,22 +54,30 @@ def trials(cases: Sequence[Case], max_guesses: int, effort: float, rounds: int) 
 
 
 def _run(case: Case, max_guesses: int) -> Records:
-    instance, size, seed = derived.for_solvers(case.instance), case.size, case.seed
-    centers, winner = controls.intact(instance, size, seed, max_guesses)
-    variants = {
-        "paper": centers,
-        "worst_members": controls.worst_members(instance, size, seed, max_guesses),
-        "random_centers": baselines.random_centers(case.instance, seed).centers,
+    instance, size = case.instance, case.size
+    methods: dict[str, Method] = {
+        "paper": partial(_intact, size=size, max_guesses=max_guesses),
+        "worst_members": lambda of, seed: controls.worst_members(of, size, seed, max_guesses),
+        "random_centers": baselines.random_centers,
     }
     if size < instance.n_clients:
-        variants["uniform_sample"] = controls.uniform_sample(instance, size, seed, max_guesses)
-    shared = {"regime": case.regime, "name": case.name, "seed": seed, "n": instance.n_clients}
-    shared |= {"k": instance.k, "coreset_size": min(size, instance.n_clients)}
-    rows = [
-        {**shared, "method": method, **_costs(instance, each)} for method, each in variants.items()
-    ]
-    rows[0] |= {"ring": controls.ring_size(instance, size, seed, centers), "margin": winner.margin}
-    return rows
+        methods["uniform_sample"] = lambda of, seed: controls.uniform_sample(
+            of, size, seed, max_guesses
+        )
+    measures = {
+        "nearest": lambda solution: instance.nearest_cost(solution.centers),
+        "margin": lambda solution: solution.margin,
+    }
+    options = {"reference": False, "measures": measures, "n_jobs": 1, "progress": False}
+    runs = compared(methods, instance, seeds=[case.seed], **options)
+    runs.loc[0, "ring"] = controls.ring_size(instance, size, case.seed, runs.centers[0])
+    runs = runs.assign(regime=case.regime, name=case.name, cost=runs.fractional_cost)
+    return runs.assign(coreset_size=min(size, instance.n_clients))[COLUMNS].to_dict("records")
+
+
+def _intact(instance: Instance, seed: int, size: int, max_guesses: int) -> Solution:
+    centers, winner = controls.intact(instance, size, seed, max_guesses)
+    return replace(assign(instance, centers), margin=winner.margin)
 
 
 def _costs(instance: Instance, centers: np.ndarray) -> dict[str, float]:
