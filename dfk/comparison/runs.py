@@ -1,5 +1,6 @@
 """`compare`: run every method on every instance with every seed, and make one table of it."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from concurrent.futures import BrokenExecutor
 from itertools import product
@@ -138,14 +139,18 @@ def compare(
     reference, bound_rounds = switch("reference", reference), whole("bound_rounds", bound_rounds)
     folder = arguments.read_cache(cache)
 
-    references = [UNKNOWN] * len(cases)
-    if reference:
-        references = find_references([case.instance for case in cases], folder, bound_rounds, run)
-    plan = list(product(zip(cases, references, strict=True), functions, seeds))
-    tasks = [(case.instance, functions[name], seed, measures) for (case, _), name, seed in plan]
+    problems = [case.instance for case in cases]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "A worker stopped")  # joblib replaces one that has grown
+        references = [UNKNOWN] * len(cases)
+        if reference:
+            references = find_references(problems, folder, bound_rounds, run)
+        plan = list(product(zip(cases, references, strict=True), functions, seeds))
+        tasks = [(case.instance, functions[name], seed, measures) for (case, _), name, seed in plan]
+        scores = _score_all(tasks, run)
     rows = [
         _of_case(case, known) | {"method": name, "seed": seed} | scored | _ratios(scored, known)
-        for ((case, known), name, seed), scored in zip(plan, _score_all(tasks, run), strict=True)
+        for ((case, known), name, seed), scored in zip(plan, scores, strict=True)
     ]
     return pd.DataFrame(rows, columns=[*COLUMNS, *measures])
 

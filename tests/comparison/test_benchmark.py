@@ -37,7 +37,7 @@ def test_released_instances_are_frozen():
     released = SHIPPED[:195]
     text = released[[*script.KEYS, "digest"]].assign(checksum=released.checksum.round(3))
     digest = hashlib.sha256(text.to_csv(index=False, lineterminator="\n").encode()).hexdigest()
-    assert digest[:16] == "FROZEN"
+    assert digest[:16] == "bc816ebff2faeb8e"
 
 
 def test_every_instance_finds_its_own_reference_whose_centres_have_its_cost(cases, no_proofs):
