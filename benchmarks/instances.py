@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,9 +10,9 @@ from scipy.sparse.csgraph import shortest_path
 from scipy.spatial.distance import cdist
 
 import dfk
-from dfk.datasets import ADULT_FEATURES, CREDIT_FEATURES, Dataset, from_frame
+from dfk.datasets import ADULT_FEATURES, BANK_FEATURES, CREDIT_FEATURES, Dataset, from_frame
+from dfk.datasets.suites import tract_kinds
 
-BANK_FEATURES = ["age", "balance", "duration"]
 TABLES = {
     "Adult by sex": ("adult.csv", ",", ADULT_FEATURES, "sex"),
     "Adult by race": ("adult.csv", ",", ADULT_FEATURES, "race"),
@@ -26,13 +25,21 @@ TABLES = {
 def table(
     folder: Path, name: str, n: int | None = None, seed: int = 0, group: list[str] | None = None
 ) -> Dataset:
+    """One of `TABLES`, or n random rows of it. `group` names other columns than its usual one."""
     file, separator, features, usual = TABLES[name]
     frame = pd.read_csv(folder / file, sep=separator, skipinitialspace=True)
     return from_frame(frame, features, group or usual, n and min(n, len(frame)), seed)
 
 
 def real(folder: Path, name: str, n: int | None = None, seed: int = 0) -> dfk.Instance:
+    """The same rows as an instance, with the page's usual k and tolerance."""
     return dfk.Instance(*table(folder, name, n, seed), k=10, tolerance=0.1)
+
+
+def many_rows(n: int) -> dfk.Instance:
+    """n synthetic rows in 5 groups and 20 neighbourhoods, at k = 20."""
+    data = dfk.datasets.segregated(n, groups=5, neighborhoods=20, features=5)
+    return dfk.Instance(*data, k=20, tolerance=0.1)
 
 
 def pmed(folder: Path, number: int) -> tuple[dfk.Instance, float]:
@@ -47,6 +54,7 @@ def pmed(folder: Path, number: int) -> tuple[dfk.Instance, float]:
 
 
 def orlib(folder: Path) -> Iterator[tuple[dfk.Instance, float]]:
+    """All 40 OR-Library graphs, each with its published optimum."""
     return (pmed(folder, number) for number in range(1, 41))
 
 
@@ -82,10 +90,16 @@ def limited(drawn: Iterator[dfk.Instance]) -> Iterator[dfk.Instance]:
         solution = dfk.solve(instance, effort=0.1, progress=False)
         journeys = instance.distances(solution.centers)[solution.labels, range(instance.n_clients)]
         groups = np.array(instance.group_labels)[instance.client_codes]
-        rules: dict[str, Any] = {"min_share": instance.min_share, "max_share": instance.max_share}
-        rules |= {"metric": instance.metric, "max_distance": 0.9 * journeys.max()}
         with suppress(dfk.InfeasibleError):
-            yield dfk.Instance(instance.clients, groups, instance.k, **rules)
+            yield dfk.Instance(
+                instance.clients,
+                groups,
+                instance.k,
+                min_share=instance.min_share,
+                max_share=instance.max_share,
+                metric=instance.metric,
+                max_distance=0.9 * journeys.max(),
+            )
 
 
 def census(
@@ -96,13 +110,14 @@ def census(
         places,
         counts,
         k,
-        facility_groups=counts.white > counts.sum(axis=1) / 2,
+        facility_groups=tract_kinds(counts),
         metric="haversine",
         max_size=cap and cap * counts.to_numpy().sum() / k,
     )
 
 
 def arkansas(folder: Path, cap: float | None = None, scale: int = 1) -> dfk.Instance:
+    """The state's block groups at k = 20, with `scale` times their people."""
     table = pd.read_csv(folder / "arkansas" / "block-groups.csv")
     return census(table[["lat", "lon"]], scale * table.loc[:, "white":], 20, cap)
 
@@ -114,6 +129,7 @@ def tsplib(folder: Path) -> Iterator[tuple[dfk.Instance, float]]:
 
 
 def tsp(folder: Path, name: str, k: int) -> dfk.Instance:
+    """A TSPLIB point set as plain k-median, with its distances rounded down."""
     text = (folder / "tsplib" / f"{name}.tsp").read_text()
     numbers = text.partition("NODE_COORD_SECTION")[2].partition("EOF")[0].split()
     points = np.array(numbers, dtype=float).reshape(-1, 3)[:, 1:]

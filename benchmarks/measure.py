@@ -6,49 +6,73 @@ import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, ParamSpec, TypeVar
 
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 import dfk
+from dfk.comparison.arguments import Instances, Methods
+from scripts.compile import load_kernels
 
-Table = list[list[str]]  # its first row is the header
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
 
 
-class Measured(NamedTuple):
-    """What a call returned, its wall and processor seconds, and its process's peak memory."""
+class Measured(NamedTuple, Generic[Result]):
+    """What a call returned, its wall and processor time, and its process's peak memory."""
 
-    result: Any
+    result: Result
     seconds: float
-    processor: float
+    processor_seconds: float
     gigabytes: float
 
 
-def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> Measured:
-    began, used = time.perf_counter(), time.process_time()
+def compared(methods: Methods, instances: Instances) -> pd.DataFrame:
+    """The table of `dfk.compare`, whose `seconds` are here processor time on one thread.
+
+    The runs take turns, so that none slows another. A run with no answer raises `RuntimeError`,
+    since a mean or a maximum would pass over its missing figures.
+    """
+    with threadpool_limits(1):
+        runs = dfk.compare(methods, instances, reference=False, n_jobs=1, progress=False)
+    for run in runs.itertuples():
+        if run.status != "ok":
+            where = f"{run.method} on instance {run.instance} of {run.data}"
+            raise RuntimeError(f"{where} has the status {run.status!r}: {run.reason}")
+    return runs
+
+
+def timed(
+    function: Callable[Arguments, Result], *arguments: Arguments.args, **options: Arguments.kwargs
+) -> Measured[Result]:
+    """Measure a call in this process."""
+    wall_start, processor_start = time.perf_counter(), time.process_time()
     with warnings.catch_warnings(action="ignore", category=dfk.ClusteringWarning):
         result = function(*arguments, **options)
-    seconds, processor = time.perf_counter() - began, time.process_time() - used
-    return Measured(result, seconds, processor, _peak_gigabytes())
+    seconds = time.perf_counter() - wall_start
+    processor_seconds = time.process_time() - processor_start
+    return Measured(result, seconds, processor_seconds, _peak_gigabytes())
 
 
-def one_thread(function: Callable[..., Any], *arguments: Any, **options: Any) -> Measured:
+def one_thread(
+    function: Callable[Arguments, Result], *arguments: Arguments.args, **options: Arguments.kwargs
+) -> Measured[Result]:
+    """Measure a call with the numerical libraries held to one thread."""
     with threadpool_limits(1):
         return timed(function, *arguments, **options)
 
 
-def alone(function: Callable[..., Any], *arguments: Any, **options: Any) -> Measured:
+def alone(
+    function: Callable[Arguments, Result], *arguments: Arguments.args, **options: Arguments.kwargs
+) -> Measured[Result]:
     """Measure a call in a process of its own, with the kernels loaded."""
-    with ProcessPoolExecutor(1, get_context("spawn"), warm_up) as pool:
-        return pool.submit(timed, function, *arguments, **options).result()
-
-
-def warm_up() -> None:
-    instance = dfk.Instance(*dfk.datasets.segregated(40), 10)
-    dfk.solve(instance, certify=True, effort=0.01)
-    dfk.solve(dfk.Instance(*dfk.datasets.segregated(20), 2), "paper")
+    call = partial(function, *arguments, **options)
+    with ProcessPoolExecutor(1, get_context("spawn"), load_kernels) as pool:
+        return pool.submit(timed, call).result()
 
 
 def _peak_gigabytes() -> float:
