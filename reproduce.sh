@@ -5,6 +5,8 @@
 #       Run every notebook into results/. After an interruption, the same command resumes.
 #   ./reproduce.sh quick
 #       Run every notebook at its small parameters, into quick/.
+#   ./reproduce.sh figures
+#       Redraw every figure, the report and the README's numbers from the tables in results/.
 #   ./reproduce.sh 5 scaling -p 'seeds=[0,1]' --out mine --restart
 #       Run some, by number or name, with a parameter changed, into another folder, and afresh.
 #   ./reproduce.sh --jobs 1
@@ -16,11 +18,13 @@
 #   ./reproduce.sh lab
 #       Open JupyterLab.
 #   ./reproduce.sh refresh
-#       Execute the committed notebooks again, or the files named next, at their small defaults.
+#       Make results/ the published run: renew the committed notebooks and tests/expected/.
+#       If notebook files are named next, only execute those again.
 #   ./reproduce.sh references
 #       Prove the benchmark's references again: all, or those of the data sets named next.
 #   ./reproduce.sh benchmark DATA
-#       Rewrite docs/benchmarks.md, or the parts named next, from the data in the folder DATA.
+#       Run the benchmarks, or the parts named next, on the folder DATA, for docs/benchmarks.md.
+#       Without DATA, write that page from the stored tables.
 #
 # The pins have wheels for Python 3.11 to 3.14, on Linux with glibc 2.28 or newer, and on Apple
 # silicon with macOS 14 or newer. There are none for musl (Alpine) or Intel Macs.
@@ -29,7 +33,8 @@
 # With DFK_ENV=current the active environment is used as it is.
 set -euo pipefail
 export DFK_CALLER="$PWD"
-cd "$(dirname "$0")"
+case "${PYTHON:-}" in /*) ;; */*) PYTHON="$PWD/$PYTHON" ;; esac
+CDPATH='' cd -- "$(dirname -- "$(readlink -f -- "$0")")"
 
 case "${1:-}" in -h | --help) sed -n '2,/^set /s/^# \{0,1\}//p' reproduce.sh && exit ;; esac
 
@@ -51,17 +56,6 @@ sys.exit("error: reproduce.sh and its pins do not support " + problem)
 END
 }
 
-# uv takes a tenth of pip's time, but it would pass over an index that is set for pip.
-add_packages() {
-  local python=.venv/bin/python
-  if [[ $($python -m pip config list) != *.index-url=* ]]; then
-    $python -m pip install --quiet uv==0.13.15 &&
-      $python -m uv pip install --quiet --python $python "$@" && return
-    echo "uv failed, so pip takes over" >&2
-  fi
-  $python -m pip install --quiet "$@"
-}
-
 if [ "${DFK_ENV:-}" != current ]; then
   unset PYTHONDONTWRITEBYTECODE # uv leaves each module to be compiled when it is first imported
   installed=$(identify .venv/bin/python 2>/dev/null) || installed=
@@ -80,7 +74,7 @@ if [ "${DFK_ENV:-}" != current ]; then
     else
       "$python" -m venv .venv # its scripts hold its path, which may have changed
     fi
-    add_packages -r requirements.txt --editable .
+    .venv/bin/python -m scripts.install -r requirements.txt --editable .
     for packages in .venv/lib/*/site-packages; do # so that its papermill works from any folder
       [ ! -d "$packages" ] || echo "$PWD/notebooks" >"$packages/dfk-experiments.pth"
     done
@@ -98,6 +92,8 @@ sources() { find dfk -name '*.py' ! -path 'dfk/cli/*' | LC_ALL=C sort; }
 key=$(sources | tr '\n' '\0' | xargs -0 cat | cksum | cut -d' ' -f1)
 NUMBA_CACHE_DIR="$PWD/.work/numba-$key"
 export PYTHONPATH="$PWD/notebooks${PYTHONPATH:+:$PYTHONPATH}" # for `import experiments`
+# Our `python3` kernel, which runs in this environment, goes before any other of that name.
+export JUPYTER_PATH="$PWD/scripts/jupyter${JUPYTER_PATH:+:$JUPYTER_PATH}"
 export NUMBA_CACHE_DIR JUPYTER_PREFER_ENV_PATH=1
 unset MPLBACKEND # it would keep figures out of the notebooks
 
@@ -105,22 +101,19 @@ case "${1:-}" in
   test)
     export TQDM_DISABLE=1
     python -m scripts.compile & # or each worker does
-    python -m ruff check .
-    python -m ruff format --check .
+    ours=(dfk tests scripts benchmarks docs/conf.py notebooks/experiments notebooks/*.ipynb)
+    python -m ruff check "${ours[@]}" # and not the executed notebooks in a folder of results
+    python -m ruff format --check "${ours[@]}"
     lint-imports --no-cache
     python -m mypy &
     python -m pytest -q -n 2 --dist loadfile --nbval --nbval-current-env \
-      --nbval-sanitize-with notebooks/timings.cfg tests dfk notebooks "${@:2}"
+      --nbval-sanitize-with notebooks/timings.cfg tests dfk notebooks/*.ipynb "${@:2}"
     wait $! # for mypy's verdict
     ;;
   site) exec python -m scripts.site "${@:2}" ;;
   lab) exec python -m jupyterlab notebooks "${@:2}" ;;
   refresh) TQDM_DISABLE=1 exec python -m scripts.refresh "${@:2}" ;;
   references) exec python -m scripts.references "${@:2}" ;;
-  benchmark)
-    python -m pip install --quiet --constraint requirements.txt \
-      'holisticai[bias]==1.0.14' kmedoids==0.5.5 onebatch==0.1.0 pbp-pmedian==0.2.2
-    exec python -m benchmarks.run "${@:2}"
-    ;;
+  benchmark) exec python -m benchmarks.run "${@:2}" ;;
   *) exec python -m scripts.reproduce "$@" ;;
 esac

@@ -22,7 +22,7 @@ from dfk.methods.paper.coreset import Coreset, sample_coreset
 from dfk.methods.paper.enumeration import Enumeration, replace_repeats
 from dfk.methods.paper.guesses import count_guesses, guess_families, list_guesses
 from dfk.methods.paper.rings import build_rings, find_pairs
-from dfk.methods.paper.submodular import examine
+from dfk.methods.paper.submodular import choice_of_each
 from dfk.methods.recentering import cheapest_centers, sampled_costs
 from dfk.methods.running import run_method
 from dfk.methods.search.algorithm import search
@@ -200,7 +200,7 @@ def bandyapadhyay(
     families = guess_families(pairs, sample.most)
     first = np.zeros(k, dtype=np.int64)
     guesses = np.vstack(list(list_guesses(families, first, max_guesses, max_guesses, rng)))
-    sets = np.unique(np.sort([examine(rings, g[None], np.inf, False)[1] for g in guesses]), axis=0)
+    sets = np.unique(np.sort(choice_of_each(rings, guesses)), axis=0)
 
     rows, limits = facility_rules(instance)
     starts = group_starts(instance.client_codes[coreset.points], len(parts))

@@ -1,6 +1,9 @@
-"""Set a run's tables beside the committed ones: how far do numbers differ, and does a verdict?"""
+"""Set a run's tables beside the published ones: how far do numbers differ, and does a verdict?
 
-import io
+A run overwrites results/, so the published tables have a copy in tests/expected/ that only
+`./reproduce.sh refresh` writes. The comparison needs no git.
+"""
+
 from pathlib import Path
 
 import numpy as np
@@ -9,24 +12,30 @@ import pandas as pd
 from scripts import report
 
 
-def comparison(
-    tables: list[Path], committed: dict[str, str | None], tolerances: dict[str, float]
-) -> list[str]:
+def expected_folder(root: Path, size: str) -> Path:
+    """Where the published tables of the "full" or the "quick" run are."""
+    return root / "tests" / "expected" / size
+
+
+def comparison(tables: list[Path], expected: Path, tolerances: dict[str, float]) -> list[str]:
     """A line for each column that differs, times aside, and then the conclusion."""
     if not tables:
         return ["These notebooks write no table, so there was nothing to compare."]
-    lines, changed = [], []
+    lines, changed, compared = [], [], 0
     for path in tables:
-        if (text := committed[path.name]) is None:
-            lines.append(f"{path.name}: no committed table to compare with")
+        if not (expected / path.name).exists():
+            lines.append(f"{path.name}: not compared, as no such table was published")
             continue
-        new, old = pd.read_csv(path), pd.read_csv(io.StringIO(text))
+        compared += 1
+        new, old = pd.read_csv(path), pd.read_csv(expected / path.name)
         if differences := _differences(new, old, tolerances):
             lines += [f"{path.name}: {line}" for line in differences]
             changed += _changed_verdicts(path.stem, new, old)
     if not lines:
-        return [f"Compared {len(tables)} tables with the committed ones: all tables agree"]
-    return lines + (changed or ["No verdict changed."])
+        return [f"Compared {compared} tables with the published ones: all tables agree"]
+    if not compared:
+        return [*lines, "Nothing was compared."]
+    return lines + (changed or [f"No verdict changed in the {compared} tables that were compared."])
 
 
 def _differences(new: pd.DataFrame, old: pd.DataFrame, tolerances: dict[str, float]) -> list[str]:
@@ -51,7 +60,7 @@ def _differences(new: pd.DataFrame, old: pd.DataFrame, tolerances: dict[str, flo
 
 
 def _changed_verdicts(name: str, new: pd.DataFrame, old: pd.DataFrame) -> list[str]:
-    tests = [entry.test for entry in report.entries() if entry.table == name]
+    tests = [section.test for _, section in report.sections() if section.table == name]
     pairs = [(report.tried(test, new), report.tried(test, old)) for test in tests]
     if not all(now and before for now, before in pairs):
         return [f"{name}.csv has another form, so its verdicts cannot be compared."]

@@ -17,6 +17,8 @@ import papermill
 import psutil
 from traitlets.config import Config
 
+from scripts.plan import for_papermill
+
 KERNEL = Config({"KernelManager": {"transport_encryption": "auto"}})
 QUIET = "--log-level=CRITICAL"  # or a kernel may report the interrupt that Jupyter ends it with
 
@@ -32,8 +34,7 @@ class Job(NamedTuple):
 def execute_all(jobs: list[Job], at_once: int) -> None:
     """Start the jobs in their order. A failure or Ctrl-C ends them all.
 
-    Those that run at once divide the cores. If they competed for them, a solver could reach its
-    time limit, and that would change a table.
+    Those that run at once divide the cores, which is faster than to compete for them.
     """
     if not jobs:
         return
@@ -72,10 +73,16 @@ def execute(job: Job) -> float:
     output = os.path.relpath(stage / "files", notebook.parent)
     try:
         papermill.execute_notebook(
-            notebook, executed, parameters | {"output": output}, resources=folder,
-            progress_bar=False, log_output=True, stderr_file=sys.stderr, config=KERNEL,
+            for_papermill(notebook),
+            for_papermill(executed),
+            parameters | {"output": output},
+            resources=folder,
+            progress_bar=False,
+            log_output=True,
+            stderr_file=sys.stderr,
+            config=KERNEL,
             extra_arguments=[QUIET],
-        )  # fmt: skip
+        )
     except papermill.PapermillExecutionError as error:
         cause = f"{error.ename}: {error.evalue}"
         sys.exit(f"error: {notebook.stem} failed with {cause}; see {executed}")

@@ -5,8 +5,10 @@ same command resumes after an interruption.
 """
 
 import argparse
+import os
 import shutil
 import sys
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,6 +18,7 @@ from dfk.comparison.fingerprint import fingerprint
 from dfk.comparison.references import as_row, prove
 from dfk.datasets import suites
 from dfk.instance import Instance
+from dfk.support.budgets import BY_WORK
 from dfk.support.tasks import progress_bar, run_tasks
 
 WORK = Path(__file__).parents[1] / ".work" / "references"
@@ -91,6 +94,8 @@ def main(argv: list[str]) -> None:
     if unknown := set(chosen) - set(names):
         parser.error(f"there is no data set {unknown.pop()!r}; there are {', '.join(names)}")
 
+    os.environ[BY_WORK] = "1"  # so that a slow machine proves the same
+    warnings.filterwarnings("ignore", "A worker stopped")  # joblib replaces one that has grown
     WORK.mkdir(parents=True, exist_ok=True)
     tasks = [(case, WORK) for case in every if case.data in (chosen or names)]
     with progress_bar("references", len(tasks), True) as bar:

@@ -1,77 +1,33 @@
-"""The replication's report, written from the tables in a results folder.
+"""The replication's report and the README's numbers, written from the tables in a results folder.
 
-As a program, it rewrites results/README.md and the findings in the README from today's tables.
+Each experiment lists its own sections; see `experiments/findings.py`. As a program, this rewrites
+results/README.md and the README from today's tables.
 """
 
 import re
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
+from importlib import import_module
+from importlib.util import find_spec
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import pandas as pd
-from PIL import Image
 
 from experiments import comparison
-from experiments import findings as tests
-from experiments.findings import Finding
+from experiments.figures import Plot
+from experiments.findings import Finding, Part, Question, Section
 
 ROOT = Path(__file__).parents[1]
-
-
-class Entry(NamedTuple):
-    """A finding's test, the table that it reads, the notebook that makes that, and its figures."""
-
-    test: Callable[[pd.DataFrame], Finding]
-    table: str
-    notebook: int
-    figures: tuple[str, ...] = ()
-
-
-COMPARISON = Entry(
-    comparison.finding, "comparison", 13, ("comparison-by-k", "comparison-trade-off")
-)
-PARTS = {
-    "The paper's claims": [
-        Entry(tests.theorem_1, "theorem", 5, ("theorem-adversarial",)),
-        Entry(tests.repairs, "repairs", 3),
-        Entry(tests.lemma_7, "theorem", 5, ("lemma-7",)),
-        Entry(tests.lemma_9, "theorem", 5, ("lemma-9",)),
-        Entry(tests.lemma_10, "violation", 6, ("violation",)),
-        Entry(tests.quotas, "violation", 6),
-        Entry(tests.colors, "scaling", 8, ("guesses-by-colors",)),
-    ],
-    "New results": [
-        Entry(tests.tightness, "tightness", 11, ("tightness",)),
-        Entry(tests.leaders, "leaders", 11, ("leaders",)),
-    ],
-    "Algorithm 1 in practice": [
-        Entry(tests.ordinary, "theorem", 5, ("theorem-ordinary",)),
-        Entry(tests.assistance, "assistance", 7, ("assistance",)),
-        Entry(tests.afterwards, "assistance", 7),
-        Entry(tests.additive, "violation", 6),
-    ],
-    "Fair clustering on real data": [
-        Entry(tests.price, "price", 7, ("price",)),
-        Entry(tests.city, "city", 10, ("city-maps",)),
-        Entry(tests.city_limit, "city-limit", 10, ("city-limit",)),
-        Entry(tests.strict, "strict", 6, ("strict",)),
-        Entry(tests.overlapping, "overlapping", 12, ("overlapping",)),
-        Entry(tests.ziko, "ziko", 7, ("ziko",)),
-    ],
-}
-HEADLINES = {
-    "Does the theorem hold?": [tests.theorem_1, tests.repairs],
-    "Is Algorithm 1 better than simple methods in practice?": [comparison.finding],
-    "Is 4 tight?": [tests.tightness, tests.leaders],
-    "What does fairness cost?": [tests.price, tests.city],
-}
+Result = TypeVar("Result")
 
 OPENING = """\
 # Replication report
 
 In *doubly constrained fair k-median*, each group gets a **quota** of the k centres, and its
-**share** of every cluster must lie within bounds. Wu, Feng, Huang and Wang (IJCAI 2025) prove that
+**share** of every cluster must lie within bounds. Wu, Feng, Huang and Wang
+([IJCAI 2025](https://doi.org/10.24963/ijcai.2025/67)) prove that
 their Algorithm 1 costs at most 4 + ε times the optimum, in a time that is exponential only in k
 and ε. They report no experiments, so we wrote the algorithm from the accepted preprint and ran it.
 """
@@ -121,87 +77,51 @@ LIMITS = """\
 - Times vary severalfold with the machine and its load, so compare them within a table.
 
 `./reproduce.sh` wrote this page from the tables beside it. [run.json](run.json) has the parameters,
-seeds and versions. The notebooks make further tables and figures, and each figure has a PDF too.
+seeds and versions. The notebooks have further tables and figures.
 """
 
 
-def entries() -> list[Entry]:
-    return [COMPARISON, *(entry for part in PARTS.values() for entry in part)]
+class Written(NamedTuple):
+    """A section, the notebook that it comes from, and its finding unless that was not run."""
+
+    notebook: Path
+    section: Section
+    finding: Finding | None
+
+
+def sections() -> list[tuple[Path, Section]]:
+    """Every section with its notebook, in the report's order."""
+    found = []
+    for notebook in sorted(ROOT.glob("notebooks/[0-9]*-*.ipynb"), key=_number):
+        module = "experiments." + notebook.stem.partition("-")[2].replace("-", "_")
+        if module.count(".") == 1 and find_spec(module):
+            found += [(notebook, each) for each in getattr(import_module(module), "SECTIONS", [])]
+    return sorted(found, key=lambda each: (list(Part).index(each[1].part), not each[1].first))
 
 
 def page(folder: Path) -> str:
     """The report on the results in `folder`, in Markdown."""
-    found = _findings(folder)
-    verdicts, sections = ["| Finding | Verdict |", "| --- | --- |"], []
-    for title, part in PARTS.items():
-        verdicts.append(f"| **{title}** | |")
-        sections.append(f"## {title}\n")
-        for entry in part:
-            if (finding := found.get(entry.test)) is None:
-                verdicts.append(f"| {_not_run(entry)} | |")
+    written = _written(folder)
+    verdicts, bodies = ["| Finding | Verdict |", "| --- | --- |"], []
+    for part in Part:
+        verdicts.append(f"| **{part}** | |")
+        body = [f"## {part}\n"]
+        if part == Part.MAIN:
+            body += _main_tables(folder)
+        for notebook, section, finding in written:
+            if section.part != part:
                 continue
-            verdicts.append(f"| {finding.claim} | {finding.verdict} |")
-            sections += [f"### {finding.claim}\n", _section(folder, entry, str(finding))]
-
-    main = ["## The methods against the baselines\n", f"{_not_run(COMPARISON)}\n"]
-    if comparison.finding in found:
-        table = pd.read_csv(folder / "comparison.csv")
-        main[1:] = [SET_UP, overview(folder), f"{comparison.large_table(table)}\n"]
-        main.append(_section(folder, COMPARISON, found[comparison.finding].evidence))
+            if finding is None:
+                verdicts.append(f"| Not run: `./reproduce.sh {_number(notebook)}` | |")
+                continue
+            verdicts.append(f"| [{finding.claim}](#{_anchor(finding.claim)}) | {finding.verdict} |")
+            body += [f"### {finding.claim}\n", f"{finding}\n"]
+            body += [_figure(folder, plot) for plot in section.plots]
+            body.append(_source(notebook, section.table))
+        bodies.append("\n".join(filter(None, body)))
+    main, *others = bodies
     summary = "\n".join(verdicts) + "\n"
-    return "\n".join([OPENING, headlines(folder), *main, TERMS, summary, *sections, LIMITS])
-
-
-def overview(folder: Path, prefix: str = "", times: bool = True) -> str:
-    """The comparison's first table and its figure. `prefix` leads from the page to the folder."""
-    table = comparison.small_table(pd.read_csv(folder / "comparison.csv"), times)
-    return "\n".join([MEASURES, f"{table}\n", _figure(folder, "comparison", prefix)])
-
-
-def headlines(folder: Path) -> str:
-    """The main findings, as a list."""
-    found, lines = _findings(folder), []
-    for question, answers in HEADLINES.items():
-        if briefs := [found[test].brief for test in answers if test in found and found[test].brief]:
-            lines.append(f"- **{question}** {' '.join(briefs)}\n")
-    return "".join(lines)
-
-
-def tried(test: Callable[[pd.DataFrame], Finding], table: pd.DataFrame) -> Finding | None:
-    """The finding, unless the table is an older one that lacks what it needs."""
-    with suppress(LookupError, AttributeError):
-        return test(table)
-    return None
-
-
-def _findings(folder: Path) -> dict[Callable[[pd.DataFrame], Finding], Finding]:
-    found = {}
-    for entry in entries():
-        path = folder / f"{entry.table}.csv"
-        if path.exists() and (finding := tried(entry.test, pd.read_csv(path))):
-            found[entry.test] = finding
-    return found
-
-
-def _not_run(entry: Entry) -> str:
-    return f"Not run: `./reproduce.sh {entry.notebook}`"
-
-
-def _section(folder: Path, entry: Entry, text: str) -> str:
-    figures = [_figure(folder, name) for name in entry.figures]
-    (notebook,) = ROOT.glob(f"notebooks/{entry.notebook}-*.ipynb")
-    origin = (
-        f"Source: [notebook {entry.notebook}](../notebooks/{notebook.name}), "
-        f"[{entry.table}.csv]({entry.table}.csv).\n"
-    )
-    return "\n".join([f"{text}\n", *filter(None, figures), origin])
-
-
-def _figure(folder: Path, name: str, prefix: str = "") -> str:
-    """The figure with the title and the caption that its file holds, if there is one."""
-    with suppress(FileNotFoundError, KeyError), Image.open(folder / f"{name}.png") as image:
-        return f"![{image.info['Title']}]({prefix}{name}.png)\n\n*{image.info['Description']}*\n"
-    return ""
+    return "\n".join([OPENING, _headlines(written, "../"), main, TERMS, summary, *others, LIMITS])
 
 
 def readme(text: str, folder: Path) -> str:
@@ -209,15 +129,93 @@ def readme(text: str, folder: Path) -> str:
 
     They hold no times, since a rerun changes those and does not rewrite the README.
     """
-    compared = overview(folder, "results/", times=False)
-    parts = {"findings": headlines(folder), "comparison": compared}
+    table = _from_table(folder, "comparison", partial(comparison.small_table, times=False))
+    compared = [
+        MEASURES,
+        f"{table or 'Not run.'}\n",
+        _figure(folder, comparison.OVERVIEW, "results/"),
+    ]
+    compared.append("Source: [notebook 13](notebooks/13-comparison.ipynb).\n")
+    parts = {"findings": _headlines(_written(folder), ""), "comparison": "\n".join(compared)}
     for name, part in parts.items():
         head, _, tail = re.split(f"<!-- /?{name} -->\n", text)
         text = f"{head}<!-- {name} -->\n{part}\n<!-- /{name} -->\n{tail}"
     return text
 
 
+def rewrite_readme(root: Path) -> None:
+    """Renew the README's numbers from results/."""
+    path = root / "README.md"
+    path.write_text(readme(path.read_text("utf-8"), root / "results"), "utf-8")
+
+
+def tried(function: Callable[[pd.DataFrame], Result], table: pd.DataFrame) -> Result | None:
+    """Its result, unless the table is an earlier release's and lacks what it needs."""
+    with suppress(LookupError, AttributeError):
+        return function(table)
+    return None
+
+
+def _from_table(
+    folder: Path, name: str, function: Callable[[pd.DataFrame], Result]
+) -> Result | None:
+    path = folder / f"{name}.csv"
+    return tried(function, pd.read_csv(path)) if path.exists() else None
+
+
+def _written(folder: Path) -> list[Written]:
+    return [
+        Written(notebook, section, _from_table(folder, section.table, section.test))
+        for notebook, section in sections()
+    ]
+
+
+def _main_tables(folder: Path) -> list[str]:
+    writers = comparison.small_table, comparison.large_table
+    tables = [_from_table(folder, "comparison", write) for write in writers]
+    return [SET_UP, MEASURES, *(f"{table}\n" for table in tables)] if all(tables) else []
+
+
+def _headlines(written: list[Written], to_root: str) -> str:
+    """The answers to the README's questions, as a list. Each cites its notebook."""
+    lines = []
+    for question in Question:
+        answers = [
+            f"{finding.brief.removesuffix('.')} ({_link(notebook, to_root)})."
+            for notebook, section, finding in written
+            if section.question == question and finding and finding.brief
+        ]
+        if answers:
+            lines.append(f"- **{question}** {' '.join(answers)}\n")
+    return "".join(lines)
+
+
+def _figure(folder: Path, plot: Plot, to_folder: str = "") -> str:
+    """The figure with its title and caption, if the folder has it."""
+    caption = _from_table(folder, plot.table, plot.caption)
+    if caption is None or not (folder / f"{plot.name}.png").exists():
+        return ""
+    path = f"{to_folder}{plot.name}"
+    return f"![{plot.title}]({path}.png)\n\n**{plot.title}.** {caption} ([PDF]({path}.pdf))\n"
+
+
+def _source(notebook: Path, table: str) -> str:
+    return f"Source: {_link(notebook, '../')}, [{table}.csv]({table}.csv).\n"
+
+
+def _link(notebook: Path, to_root: str) -> str:
+    return f"[notebook {_number(notebook)}]({to_root}notebooks/{notebook.name})"
+
+
+def _number(notebook: Path) -> int:
+    return int(re.findall(r"\d+", notebook.stem)[0])
+
+
+def _anchor(heading: str) -> str:
+    """As GitHub and the site make it."""
+    return re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-"))
+
+
 if __name__ == "__main__":
-    front, results = ROOT / "README.md", ROOT / "results"
-    (results / "README.md").write_text(page(results), "utf-8")
-    front.write_text(readme(front.read_text("utf-8"), results), "utf-8")
+    (ROOT / "results" / "README.md").write_text(page(ROOT / "results"), "utf-8")
+    rewrite_readme(ROOT)

@@ -1,6 +1,5 @@
 """The exact method: the search's answer, improved or proved by ever larger integer programs."""
 
-import time
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -19,6 +18,7 @@ from dfk.solution import Solution, claims
 from dfk.solution.assignment.counts import explain_shortage, most_clusters
 from dfk.solution.assignment.lp import facility_rules
 from dfk.solution.assignment.rounding import on_true_costs, rounded
+from dfk.support.budgets import now
 from dfk.support.errors import BudgetError
 from dfk.support.tasks import Run
 
@@ -63,17 +63,17 @@ def close_gap(
     best: Solution, run: Run, strict: bool, time_limit: float
 ) -> tuple[Solution, float, claims.Claim]:
     """Returns the best solution, a bound, and why these may differ. `best` need be no answer."""
-    instance, began = best.instance, time.monotonic()
+    instance, began = best.instance, now()
     objective = partial(fair_objective, strict=strict)
     if objective(best) == np.inf:  # look for feasibility itself, and search on from there
         best, _ = _improved(best, instance.eligible, strict, began + time_limit)
         if objective(best) == np.inf:
             return best, 0.0, claims.OUT_OF_TIME
         best = min(best, _searched(instance, run, strict, best.centers), key=objective)
-    seconds_left = time_limit - (time.monotonic() - began)
+    seconds_left = time_limit - (now() - began)
 
     floors = _floors(best, run, strict)
-    lower, deadline = float(floors.min()), time.monotonic() + seconds_left
+    lower, deadline = float(floors.min()), now() + seconds_left
     room = ROOM * max(1, time_limit / OPTIONS["exact"]["time_limit"].default)
     pairs_each = instance.count_allowed() / instance.n_facilities
     how_many = int(FIRST_PAIRS // pairs_each) + 1
@@ -85,7 +85,7 @@ def close_gap(
         best, on_these = _improved(best, facilities, strict, deadline)
         with_another_facility = np.delete(floors, facilities).min(initial=np.inf)
         lower = max(lower, min(on_these, with_another_facility))
-        if time.monotonic() >= deadline:
+        if now() >= deadline:
             return best, lower, claims.OUT_OF_TIME
         if with_another_facility >= objective(best):
             break
@@ -104,8 +104,8 @@ def _improved(
     program, lower, excluded = Program(instance, facilities, strict), 0.0, False
     for _ in range(MAX_SOLVES):
         before = objective(best)
-        answer = program.solve(before, deadline - time.monotonic())
-        found = as_solution(instance, answer, strict, max(deadline - time.monotonic(), 1))
+        answer = program.solve(before, deadline - now())
+        found = as_solution(instance, answer, strict, max(deadline - now(), 1))
         best = min([*found, best], key=objective)
         # A bound above an answer in the program is an error. Excluded centres have been audited,
         # but for a strict assignment that says nothing of their best.

@@ -5,7 +5,6 @@ people. That only relaxes the program, so its bound and its "infeasible" still h
 then come from a second program, in which all but a few stay where the first one put them.
 """
 
-import time
 import warnings
 from collections.abc import Iterable
 from functools import partial
@@ -18,6 +17,7 @@ from dfk.instance import Array, Instance
 from dfk.solution import Solution
 from dfk.solution.assignment.counts import MAX_WHOLE, size_step, slack, units
 from dfk.solution.assignment.rounding import adding, round_assignment, rounded
+from dfk.support.budgets import highs_limit, now
 
 MOVABLE = 1e5  # people in the second program; more can mend more, and are counted less surely
 UNEVEN = 100  # the ratio of the heaviest to the lightest client, from which weights need care
@@ -124,9 +124,9 @@ class Program:
         chosen = self.rules if rules is None else rules
         constraints = self.always + [each for name in chosen for each in self.rules[name]]
         problem = cp.Problem(cp.Minimize(np.minimum(costs / unit, 1e10) @ self.x), constraints)
-        deadline = time.monotonic() + seconds
+        deadline = now() + seconds
         for setting in SETTINGS[self.uneven :] + SETTINGS[: self.uneven]:
-            limits = {"time_limit": max(deadline - time.monotonic(), 1e-3), "mip_rel_gap": 0.0}
+            limits = highs_limit(max(deadline - now(), 1e-3)) | {"mip_rel_gap": 0.0}
             try:
                 with warnings.catch_warnings(action="ignore"):  # cvxpy warns of a time limit
                     problem.solve(cp.HIGHS, small_matrix_value=1e-12, **limits, **setting)
@@ -177,17 +177,17 @@ def as_solution(instance: Instance, answer: Answer, strict: bool, seconds: float
 
 def conflict(instance: Instance, strict: bool, seconds: float) -> list[str] | None:
     """Rules that cannot all hold, none of which is spare. None unless that is proved in time."""
-    deadline = time.monotonic() + seconds
+    deadline = now() + seconds
     program = Program(instance, np.arange(instance.n_facilities), strict)
 
     def impossible(rules: list[str]) -> bool:
-        return program.solve(np.inf, deadline - time.monotonic(), rules).bound == np.inf
+        return program.solve(np.inf, deadline - now(), rules).bound == np.inf
 
     needed = list(program.rules)
     if not impossible(needed):
         return None
     for name in program.rules:
         others = [each for each in needed if each != name]
-        if time.monotonic() < deadline and impossible(others):
+        if now() < deadline and impossible(others):
             needed = others
     return needed

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, MaxNLocator
 
 from dfk.plots.style import Look, looks, plain
 from dfk.support.kernels import Array
@@ -176,19 +176,21 @@ def _draw_curves(ax: Axes, runs: pd.DataFrame, of_method: dict[str, Look], x: st
         ax.set_xticks(range(len(names)), map(plain, names), rotation=45, ha="right")
     elif places.nunique() <= MOST_TICKS and (places % 1 == 0).all():
         ax.xaxis.set_major_locator(MaxNLocator(MOST_TICKS, integer=True, min_n_ticks=1))
-    points = pd.DataFrame({"method": runs.method.array, "x": np.array(places), "y": runs[y].array})
-    for method, rows in points.astype({"y": float}).groupby("method", sort=False):
+    values = runs[y].to_numpy(float)
+    points = pd.DataFrame({"method": runs.method.array, "x": np.array(places), "y": values})
+    for order, (method, rows) in enumerate(points.groupby("method", sort=False)):
         look = of_method[method]
         spread = rows.groupby("x").y.agg(["min", "median", "max"])
         band = spread.index, spread["min"], spread["max"]
         ax.fill_between(*band, color=look.color, alpha=0.12, linewidth=0)
         if len(spread) == 1:  # a band would have no width
             ax.vlines(*band, color=look.color, linewidth=1)
-        ax.plot(spread["median"], label=plain(method), markersize=5, **look._asdict())
+        height = 3 - order / len(of_method)  # the first method is on top, where two coincide
+        ax.plot(spread["median"], label=plain(method), ms=5, zorder=height, **look._asdict())
 
 
 def _draw_trade_off(ax: Axes, runs: pd.DataFrame, of_method: dict[str, Look], y: str) -> None:
-    for method, rows in runs.groupby("method", sort=False):
+    for method, rows in reversed(list(runs.groupby("method", sort=False))):  # the first is on top
         color, marker, _ = of_method[method]
         violation, cost = rows.violation.median(), rows[y].median()
         ax.hlines(cost, rows.violation.min(), rows.violation.max(), color, linewidth=0.7, alpha=0.6)
@@ -197,5 +199,5 @@ def _draw_trade_off(ax: Axes, runs: pd.DataFrame, of_method: dict[str, Look], y:
         ax.plot(violation, cost, marker, color=color, markerfacecolor=face, label=plain(method))
     if runs.violation.max() > 10:
         ax.set_xscale("symlog", linthresh=1)
-        ax.xaxis.set_major_formatter("{x:,g}")
+        ax.xaxis.set_major_formatter(EngFormatter(sep=""))
         ax.set_xlim(-0.1, 1.5 * runs.violation.max())

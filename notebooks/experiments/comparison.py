@@ -2,16 +2,15 @@
 
 import numpy as np
 import pandas as pd
-from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
 
 from dfk import plots
 from dfk.plots.style import looks, plain
 from experiments.comparison_runs import DELTA, ETA, SMALL
-from experiments.figures import Plot
-from experiments.findings import SLACK, Finding, counted, markdown
+from experiments.figures import Plot, new_figure, tick_each
+from experiments.findings import SLACK, Finding, Part, Question, Section
+from experiments.text import counted, escaped, listed, markdown
 
 BOTH = {  # the methods that keep both constraints, up to the rounding
     "algorithm_1": "Algorithm 1, repaired and unaided",
@@ -31,10 +30,8 @@ NOT_BOTH = {
 }
 METHODS = BOTH | NOT_BOTH
 REAL, WHEEL = "real data", "the wheel"
-STYLISED = (
-    "The wheel is a synthetic town, chosen from 26 settings for separating the methods."
-)
-BANDS = "Lines are medians, and bands span the samples or seeds."
+STYLISED = "The wheel is a synthetic town, chosen from 26 settings for separating the methods."
+BANDS = "Lines are medians, and bands span the samples or seeds where there are several."
 RUN = ["data", "instance", "seed"]  # the columns that tell one method's runs apart
 
 
@@ -47,7 +44,7 @@ def small_table(table: pd.DataFrame, times: bool = True) -> str:
     each = " and ".join(f"{count} from {origin}" for origin, count in counts.items())
     scope = (
         f"**Instances with a proved optimum:** {each}, of {runs.n.max():,} clients, at k = "
-        f"{_listed(runs.k)}. A ratio is the mean of cost / optimum, and a violation is the "
+        f"{listed(runs.k)}. A ratio is the mean of cost / optimum, and a violation is the "
         f"greatest in any run."
     )
     return f"{scope} {_caveat(runs)}\n\n{_table(runs, 'origin', times, meanings=True)}"
@@ -55,10 +52,12 @@ def small_table(table: pd.DataFrame, times: bool = True) -> str:
 
 def large_table(table: pd.DataFrame) -> str:
     """The methods on the whole data sets, under a sentence that says what was run."""
+    order = {method: place for place, method in enumerate(table.method.unique())}
     runs = table[table.instances != SMALL]
+    runs = runs.sort_values("method", key=lambda names: names.map(order), kind="stable")
     if runs.empty:
         return "No whole data sets were run."
-    each = [f"{plain(data)} at k = {_listed(rows.k)}" for data, rows in runs.groupby("data")]
+    each = [f"{escaped(data)} at k = {listed(rows.k)}" for data, rows in runs.groupby("data")]
     scope = (
         f"**Whole data sets:** {'; '.join(each)}; with {counted(runs.seed.nunique(), 'seed')}. A "
         f"ratio is the mean of cost / lower bound, and each bound is within "
@@ -77,7 +76,7 @@ def _table(runs: pd.DataFrame, by: str, times: bool, meanings: bool) -> str:
             line["What it is"] = METHODS.get(method, "")
         for name in runs[by].unique():
             ratios = rows[rows[by] == name].ratio
-            line[f"Ratio on {name}"] = f"{ratios.mean():.3f}" if len(ratios) else "not run"
+            line[f"Ratio on {escaped(name)}"] = f"{ratios.mean():.3f}" if len(ratios) else "not run"
         line["Share violation"] = _clients(rows.violation.max())
         line["Quota violation"] = f"{rows.quota_violation.max():g}"
         if times:
@@ -95,7 +94,7 @@ def finding(table: pd.DataFrame) -> Finding:
     ):
         return Finding(claim, "Not compared", "This run left out Algorithm 1 or its rivals.")
     small, large = _small(table), table[table.instances != SMALL]
-    paragraphs = ["Costs here are taken before rounding, so that they compare the centres alone."]
+    paragraphs = []
     for origin, runs in small.groupby("origin", sort=False):
         paragraphs.append(_on_small(origin, _ratios(runs)))
     if len(large):
@@ -105,14 +104,16 @@ def finding(table: pd.DataFrame) -> Finding:
     ratios = _ratios(small if len(small) else large)
     better = ratios.algorithm_1.mean() < ratios.two_stage.mean() * (1 - SLACK)
     verdict = f"{'Better' if better else 'No better'} than two simple stages"
-    brief = (
-        f"{'Yes' if better else 'No'}. On {counted(len(ratios), 'instance')} it costs "
-        f"{ratios.algorithm_1.mean() - 1:.1%} more than the optimum on average. Plain k-median "
-        f"within the quotas, followed by a fair assignment, costs "
-        f"{ratios.two_stage.mean() - 1:.1%} more, and our local search "
-        f"{ratios.search.mean() - 1:.2%}."
+    overall = (
+        f"On {counted(len(ratios), 'instance')}, Algorithm 1 is on average "
+        f"{ratios.algorithm_1.mean() - 1:.1%} above the {'optimum' if len(small) else 'bound'}, "
+        f"before rounding. Plain k-median within the quotas, followed by a fair assignment, is "
+        f"{ratios.two_stage.mean() - 1:.1%} above it, and our local search "
+        f"{ratios.search.mean() - 1:z.2%}."
     )
-    return Finding(claim, verdict, "\n\n".join(paragraphs), brief=brief)
+    basis = "Costs before rounding compare the centres alone, so we use them below too."
+    evidence = "\n\n".join([f"{overall} {basis}", *paragraphs])
+    return Finding(claim, verdict, evidence, brief=f"{'Yes' if better else 'No'}. {overall}")
 
 
 def _on_small(origin: str, ratios: pd.DataFrame) -> str:
@@ -162,9 +163,7 @@ def draw_overview(table: pd.DataFrame) -> Figure:
     runs = runs.assign(origin=np.where(runs.instances == SMALL, _origin(runs), "whole data sets"))
     methods, panels = list(runs.method.unique()), list(runs.groupby("origin", sort=False))
     size = 2.2 + 2.6 * len(panels), 1 + 0.33 * len(methods)
-    figure, (axes,) = plt.subplots(
-        1, len(panels), figsize=size, sharex=True, sharey=True, squeeze=False
-    )
+    figure, (axes,) = new_figure(*size, ncols=len(panels), sharex=True, sharey=True, squeeze=False)
     for (origin, rows), ax in zip(panels, axes, strict=True):
         for height, (method, look) in enumerate(looks(methods).items()):
             above = 100 * (rows[rows.method == method].fractional_ratio - 1)
@@ -196,9 +195,22 @@ def draw_ratio_by_k(table: pd.DataFrame) -> Figure:
 def caption_ratio_by_k(table: pd.DataFrame) -> str:
     worst = _contenders(table).sort_values("ratio", kind="stable").iloc[-1]
     return (
-        f"The greatest ratio is {worst.ratio:.2f}, by `{worst.method}` on {worst.data} at k = "
-        f"{worst.k}. Each panel has a scale of its own. {BANDS} {_caveat(table)}"
+        f"The greatest ratio is {worst.ratio:.2f}, by `{worst.method}` on {escaped(worst.data)} "
+        f"at k = {worst.k}. Each panel has a scale of its own. {BANDS} {_hidden(table)}"
+        f"{_caveat(table)}"
     ).strip()
+
+
+def _hidden(table: pd.DataFrame) -> str:
+    """Why one line of a figure may not be seen."""
+    ratios = _ratios(table[table.n == table.n.min()])
+    if not {"algorithm_1", "paper"} <= set(ratios):
+        return ""
+    same = ((ratios.algorithm_1 / ratios.paper - 1).abs() < SLACK).sum()
+    return (
+        f"`paper` lies hidden under `algorithm_1` where they agree, as in {same} of their "
+        f"{len(ratios)} runs on {table.n.min():,} clients. "
+    )
 
 
 def draw_violation_by_k(table: pd.DataFrame) -> Figure:
@@ -227,7 +239,7 @@ def caption_ratio_by_tolerance(table: pd.DataFrame) -> str:
     return (
         f"At k = {table.k.max()}, the mean ratio of `{method}` is {means.iloc[0]:.3f} at the "
         f"tolerance {means.index[0]}, and {means.iloc[-1]:.3f} at {means.index[-1]}. Each is "
-        f"against the optimum for that tolerance. {BANDS} {_caveat(table)}"
+        f"against the optimum for that tolerance. {BANDS} {_hidden(table)}{_caveat(table)}"
     ).strip()
 
 
@@ -243,14 +255,14 @@ def caption_trade_off(table: pd.DataFrame) -> str:
     cheapest = table.sort_values("ratio", kind="stable").iloc[0]
     return (
         f"A method can cost less than the fair optimum only by breaking a constraint. The least "
-        f"ratio is {cheapest.ratio:.2f}, by `{cheapest.method}` on {cheapest.data}, where a share "
-        f"bound is missed by {_clients(cheapest.violation)} clients. Markers are medians, and bars "
-        f"span the runs. {_caveat(table)}"
+        f"ratio is {cheapest.ratio:.2f}, by `{cheapest.method}` on {escaped(cheapest.data)}, "
+        f"where a share bound is missed by {_clients(cheapest.violation)} clients. Markers are "
+        f"medians, and bars span the runs. {_caveat(table)}"
     ).strip()
 
 
 def draw_accuracy(table: pd.DataFrame) -> Figure:
-    figure, axes = plt.subplots(1, 2, figsize=(8, 3.2), sharey=True)
+    figure, axes = new_figure(8, 3.2, ncols=2, sharey=True)
     labels = {"eta": "η (a smaller one means a larger coreset)", "delta": "δ (a ring's width)"}
     for (parameter, label), ax in zip(labels.items(), axes, strict=True):
         runs = table[table.parameter == parameter]
@@ -324,6 +336,9 @@ ACCURACY = Plot(
     draw_accuracy,
     caption_accuracy,
 )
+SECTIONS = [
+    Section(Part.MAIN, finding, "comparison", (OVERVIEW, RATIO_BY_K, TRADE_OFF), Question.PRACTICE)
+]
 
 
 def _origin(runs: pd.DataFrame) -> np.ndarray:
@@ -348,10 +363,6 @@ def _ratios(runs: pd.DataFrame) -> pd.DataFrame:
 
 def _caveat(runs: pd.DataFrame) -> str:
     return STYLISED if (runs.data == "wheel").any() else ""
-
-
-def _listed(values: pd.Series) -> str:
-    return ", ".join(map(str, sorted(values.unique())))
 
 
 def _clients(violation: float) -> str:
@@ -380,8 +391,6 @@ def _on_log_scale(figure: Figure, values: pd.Series) -> Figure:
 
 def _log_ticks(ax: Axes, values: pd.Series) -> None:
     """A logarithmic x axis with a tick at each value, unless one is 0."""
-    ticks = sorted(values.unique())
-    if ticks[0] > 0:
+    if values.min() > 0:
         ax.set_xscale("log")
-    ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
-    ax.xaxis.set_minor_locator(NullLocator())
+    tick_each(ax, values)

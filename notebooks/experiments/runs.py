@@ -115,9 +115,7 @@ def grid(**values: Any) -> list[Setting]:
 
 def compared(methods: Mapping[str, Method], instances: Instances, **options: Any) -> pd.DataFrame:
     """`dfk.compare`, for methods of ours: a run without a result is then a fault, and an error."""
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "A worker stopped")  # joblib replaces one that has grown
-        runs = dfk.compare(methods, instances, **options)
+    runs = dfk.compare(methods, instances, **options)
     for run in runs[runs.reason != ""].itertuples():
         raise RuntimeError(f"{run.method} on {run.data} {run.instance}: {run.reason}")
     return runs

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import threading
+from itertools import count
 
 import joblib
 import numpy as np
@@ -13,8 +14,8 @@ from distributed import Client, LocalCluster
 from distributed.diagnostics.plugin import SchedulerPlugin
 
 import dfk
-from dfk.solution.assignment import simplex
-from dfk.support import tasks
+from dfk.solution.assignment import simplex, strict
+from dfk.support import budgets, tasks
 
 
 class KillOneWorker(SchedulerPlugin):
@@ -156,3 +157,18 @@ def test_it_works_where_no_cache_can_be_written():
         "print(dfk.Instance([0, 1, 8, 9], list('abab'), 2).nearest_cost([0, 3]))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "2.0\n"
+
+
+def test_a_run_that_is_limited_by_work_gives_no_solver_a_clock(monkeypatch):
+    """The exact method's limit is long past before it starts, and the strict program's is 0."""
+    instance = dfk.Instance(*dfk.datasets.segregated(16, seed=1), 3, 0.1)
+    unhurried = dfk.solve(instance, "exact", strict=True)
+    given = dfk.assign(instance, [0, 1, 2], strict=True)
+    monkeypatch.setattr(strict, "BUDGET", strict.BUDGET | {"time_limit": 0.0})
+    monkeypatch.setattr(budgets.time, "monotonic", count(0, 1e6).__next__)
+    assert not dfk.solve(instance, "exact", strict=True, n_jobs=1, progress=False).optimal
+
+    monkeypatch.setenv(budgets.BY_WORK, "1")
+    by_work = dfk.solve(instance, "exact", strict=True, n_jobs=1, progress=False)
+    assert (by_work.optimal, by_work.cost) == (True, unhurried.cost)
+    assert dfk.assign(instance, [0, 1, 2], strict=True).cost == given.cost

@@ -69,6 +69,15 @@ def examine(rings: Rings, guesses: Array, best: float, prune: bool) -> tuple[flo
     return best, winner, pruned
 
 
+@jit
+def choice_of_each(rings: Rings, guesses: Array) -> Array:
+    """Line 14's H for each guess, one a row, with no line 15 to choose among them."""
+    chosen = np.empty_like(guesses)
+    for i in range(len(guesses)):
+        chosen[i] = examine(rings, guesses[i : i + 1], np.inf, np.bool_(False))[1]
+    return chosen
+
+
 @step
 def maximise(rings: Rings, guess: Array, choice: Choice) -> bool:
     """Line 14: choose a facility from each ring, within the quotas, if that can be done.

@@ -18,10 +18,11 @@ from dfk.solution.assignment.counts import explain_shortage, greedy_counts, most
 from dfk.solution.assignment.lp import Rules, share_rows, solve_lp
 from dfk.solution.assignment.rounding import adding, round_assignment
 from dfk.solution.claims import emptied
+from dfk.support.budgets import by_work
 from dfk.support.errors import BudgetError, InfeasibleError
 
 # The node limit is the budget. The time limit is a safety net, and the one thing that can make
-# a result depend on the machine.
+# a result depend on the machine; see budgets.py.
 BUDGET = {"node_limit": 300, "time_limit": 15.0, "mip_rel_gap": 3e-4}
 ROUNDS = 2  # of the program that improves the sizes; each can take its whole budget
 NEAR_CLUSTERS = 12  # moves to these are priced in detail, which makes the program larger
@@ -197,7 +198,7 @@ def _count_program(
         constraints=_in_units(rules, unit),
         integrality=(np.arange(len(unit)) < k * m + k) & (unit == 1),
         bounds=(0, np.r_[np.tile(instance.cell_sizes, k), np.ones(k), lengths] / unit),
-        options=BUDGET | {"presolve": presolve},
+        options=BUDGET | {"presolve": presolve} | ({"time_limit": np.inf} if by_work() else {}),
     )
     if result.x is None:
         return None, result

@@ -19,13 +19,17 @@ from experiments import (
     comparison,
     comparison_runs,
     controls,
-    findings,
     published,
+    repairs,
+    scaling,
     theorem,
+    tightness,
+    violation,
     worst_case,
 )
+from experiments import ratio as ratios
 
-RESULTS = Path(__file__).parents[1] / "results"
+RESULTS = Path(__file__).parents[2] / "results"
 
 
 def ratio(instance, centers):
@@ -149,16 +153,23 @@ def scaled(table, rows, column, factor):
 @pytest.mark.parametrize(
     "test, name, rows, column, factor, verdict",
     [
-        (findings.theorem_1, "theorem", "method == 'paper'", "cost", 1.5, "Fails"),
-        (findings.theorem_1, "theorem", "seed >= 0", "cost_low", 0.5, "Not shown"),
-        (findings.theorem_1, "theorem", "method != 'paper'", "cost", 0.01, "Untested"),
-        (findings.lemma_7, "theorem", "method == 'paper'", "nearest", 1.6, "Fails"),
-        (findings.lemma_9, "theorem", "seed >= 0", "cost", 1.2, "Fails"),
-        (findings.lemma_10, "violation", "rounding == 'flow'", "cost", 1.05, "Fails"),
-        (findings.lemma_10, "violation", "rounding != 'flow'", "rounding_violation", 0, "Untested"),
-        (findings.colors, "scaling", "method == 'paper' and groups > 2", "counted", 2, "Fails"),
-        (findings.tightness, "tightness", "instance == 'chain'", "ratio", 0.9, "Fails"),
-        (findings.leaders, "leaders", "method == 'leaders'", "ratio", 5, "Fails"),
+        (ratios.theorem_1, "theorem", "method == 'paper'", "cost", 1.5, "Fails"),
+        (ratios.theorem_1, "theorem", "seed >= 0", "cost_low", 0.5, "Not shown"),
+        (ratios.theorem_1, "theorem", "method != 'paper'", "cost", 0.01, "Untested"),
+        (ratios.lemma_7, "theorem", "method == 'paper'", "nearest", 1.6, "Fails"),
+        (ratios.lemma_9, "theorem", "seed >= 0", "cost", 1.2, "Fails"),
+        (violation.lemma_10, "violation", "rounding == 'flow'", "cost", 1.05, "Fails"),
+        (
+            violation.lemma_10,
+            "violation",
+            "rounding != 'flow'",
+            "rounding_violation",
+            0,
+            "Untested",
+        ),
+        (scaling.colors, "scaling", "method == 'paper' and groups > 2", "counted", 2, "Fails"),
+        (tightness.tightness, "tightness", "instance == 'chain'", "ratio", 0.9, "Fails"),
+        (tightness.leaders, "leaders", "method == 'leaders'", "ratio", 5, "Fails"),
         (
             comparison.finding,
             "comparison",
@@ -167,8 +178,8 @@ def scaled(table, rows, column, factor):
             2,
             "Better",
         ),
-        (findings.repairs, "repairs", "allowed > 1", "repaired", 3, "A repair fails"),
-        (findings.repairs, "repairs", "allowed == 0", "printed", 0, "2 steps"),
+        (repairs.repairs_needed, "repairs", "allowed > 1", "repaired", 3, "A repair fails"),
+        (repairs.repairs_needed, "repairs", "allowed == 0", "printed", 0, "2 steps"),
     ],
 )
 def test_other_numbers_give_another_verdict(test, name, rows, column, factor, verdict):
@@ -181,11 +192,11 @@ def test_random_centres_cannot_earn_a_verdict():
     table = pd.read_csv(RESULTS / "theorem.csv")
     random = table[table.method == "random_centers"].assign(method="paper")
     swapped = pd.concat([table[table.method != "paper"], random], ignore_index=True)
-    assert findings.theorem_1(swapped).verdict == findings.lemma_7(swapped).verdict == "Fails"
+    assert ratios.theorem_1(swapped).verdict == ratios.lemma_7(swapped).verdict == "Fails"
 
     table = pd.read_csv(RESULTS / "leaders.csv")
     names = {"leaders": "random_centers", "random_centers": "leaders"}
-    finding = findings.leaders(table.replace({"method": names}))
+    finding = tightness.leaders(table.replace({"method": names}))
     assert finding.verdict == "Fails" and not finding.brief
 
 
