@@ -162,16 +162,20 @@ def draw_overview(table: pd.DataFrame) -> Figure:
     runs = _contenders(table)
     runs = runs.assign(origin=np.where(runs.instances == SMALL, _origin(runs), "whole data sets"))
     methods, panels = list(runs.method.unique()), list(runs.groupby("origin", sort=False))
-    size = 2.2 + 2.6 * len(panels), 1 + 0.33 * len(methods)
-    figure, (axes,) = new_figure(*size, ncols=len(panels), sharex=True, sharey=True, squeeze=False)
+    height = len(panels) * (0.9 + 0.2 * len(methods))  # stacked, so that it suits a phone too
+    figure, grid = new_figure(
+        5.6, height, nrows=len(panels), sharex=True, sharey=True, squeeze=False
+    )
+    axes = grid.ravel()
     for (origin, rows), ax in zip(panels, axes, strict=True):
         for height, (method, look) in enumerate(looks(methods).items()):
             above = 100 * (rows[rows.method == method].fractional_ratio - 1)
             ax.scatter(above, np.full(len(above), height), 16, look.color, alpha=0.4, linewidths=0)
-            ax.plot(above.mean(), height, "k|", markersize=13, markeredgewidth=1.6)
+            ax.plot(above.mean(), height, "k|", markersize=11, markeredgewidth=1.6)
         exact = rows.instances.eq(SMALL).all()
         ax.set_title(f"samples of {origin}" if origin == REAL else origin)
         ax.set_xlabel(f"% above the {'optimum' if exact else 'lower bound'}")
+        ax.tick_params(labelbottom=True)
         ax.grid(axis="x", color="0.92")
         ax.set_axisbelow(True)
     axes[0].set_yticks(range(len(methods)), map(plain, methods))

@@ -31,7 +31,6 @@ def draw_kinds(table: pd.DataFrame) -> Figure:
     figure, (left, right) = new_figure(7.5, 3, ncols=2, sharey=True)
     ranges(left, runs, "above", "data", "fairness", xlabel="cost above the marginal LP's (%)")
     ranges(right, runs, "in_use", "data", "fairness", xlabel=f"clusters in use, of {k}")
-    left.set_xlim(left=0)
     right.set_xlim(0, k + 0.5)
     return legend_below(figure)
 
