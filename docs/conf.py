@@ -8,11 +8,16 @@ from latex2mathml.converter import convert
 
 project = html_title = "dfk"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions += ["scripts.site_figures", "scripts.site_reference", "scripts.site_search"]
+exclude_patterns = ["downloads"]  # the notebooks as files, not as pages
 html_theme = "furo"
-html_static_path, html_css_files = ["static"], ["site.css"]
-html_show_copyright = html_copy_source = False
+html_static_path = ["static"]
+html_css_files = ["site.css"]
+html_js_files = ["tables.js"]
+html_show_copyright = html_copy_source = html_domain_indices = False
 html_math_renderer = "mathml"  # which browsers draw by themselves
 highlight_language = "none"
+smartquotes_action = "D"  # dashes but no curly quotes, so that metric="precomputed" can be copied
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
@@ -25,6 +30,7 @@ default_role = "literal"
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"
 autodoc_inherit_docstrings = False
+napoleon_google_docstring = False
 
 
 def _mathml(writer: Any, node: Any) -> None:
@@ -35,13 +41,5 @@ def _mathml(writer: Any, node: Any) -> None:
     raise nodes.SkipNode
 
 
-def _as_rst(*event: Any) -> None:
-    """An indented formula in a docstring becomes a literal block."""
-    lines = event[-1]
-    head, mark, tail = "\n".join(lines).partition("\nParameters\n")
-    lines[:] = (re.sub(r"\n\n(?=    )", "\n\n::\n\n", head) + mark + tail).split("\n")
-
-
 def setup(app: Any) -> None:
     app.add_html_math_renderer("mathml", (_mathml, None), (_mathml, None))
-    app.connect("autodoc-process-docstring", _as_rst, priority=100)  # before Napoleon

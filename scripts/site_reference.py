@@ -1,0 +1,25 @@
+"""A Sphinx extension that fits the package's docstrings to the reference page."""
+
+import re
+from typing import Any
+
+
+def setup(app: Any) -> None:
+    app.connect("autodoc-process-docstring", _as_rst, priority=100)  # before Napoleon
+    app.connect("autodoc-skip-member", _skip_tuple_field)
+
+
+def _as_rst(app: Any, kind: str, name: str, member: Any, options: Any, lines: list[str]) -> None:
+    """An indented formula becomes a literal block, and the path of a manual's page a link."""
+    head, mark, tail = "\n".join(lines).partition("\nParameters\n")
+    text = re.sub(r"\n\n(?=    )", "\n\n::\n\n", head) + mark + tail
+    text = re.sub(r"\bdocs/(\w+)\.md", r":doc:`/docs/\1`", text)
+    if kind in ("attribute", "property") and ":" in text.partition("\n")[0]:
+        text = f": {text}"  # Napoleon takes all before the first colon for a type
+    lines[:] = text.split("\n")
+
+
+def _skip_tuple_field(app: Any, kind: str, name: str, member: Any, *_: Any) -> bool | None:
+    """A named tuple's signature lists its fields. None leaves other members to autodoc."""
+    is_field = str(member.__doc__).startswith("Alias for field number")
+    return True if is_field else None
