@@ -33,9 +33,9 @@ and ε. They report no experiments, so we wrote the algorithm from the accepted 
 """
 MEASURES = """\
 The *share violation* is the most clients by which a group's count in a cluster is out of bounds.
-The *quota violation* is the most centres by which a group is off its quota. The optimum may split
-a client between centres; methods that round such an assignment miss the shares by about one
-client, and that lowers their cost a little.
+The *quota violation* is the most centres by which a group is off its quota. The *optimum* may divide
+a client between centres. Most methods round such an assignment to whole clients. That misses the
+shares by about one client, and can put their cost a little below the optimum.
 """
 SET_UP = """\
 The real data are UCI Adult, bank and credit, as z-scores, and Sacramento's census tracts. They are

@@ -6,19 +6,26 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from joblib import parallel_config
 from numba.core import event
 
 from dfk.support.errors import ClusteringWarning
+from dfk.support.tasks import workers
 
 # The clock and the warning filters belong to the whole process, so its threads take turns.
 ONE_AT_A_TIME = threading.RLock()
 
 
 @contextmanager
-def alone_in_process() -> Iterator[None]:
-    """Wait for other such work to end, and silence dfk's warnings, as the table has their facts."""
+def alone_in_process(n_jobs: int | None = 1) -> Iterator[None]:
+    """Wait for other such work to end, and keep this work on `n_jobs` threads of this process.
+
+    If it sent tasks to a cluster instead, they could wait for ever behind work that waits for it.
+    dfk's warnings are silenced, as the table has their facts.
+    """
     quiet = warnings.catch_warnings(action="ignore", category=ClusteringWarning)
-    with ONE_AT_A_TIME, quiet:
+    threads = workers(n_jobs) or 1
+    with ONE_AT_A_TIME, quiet, parallel_config(backend="threading", n_jobs=threads):
         yield
 
 

@@ -43,8 +43,8 @@ def prove(
     instance: Instance, bound_rounds: int = BOUND_ROUNDS, n_jobs: int | None = 1
 ) -> Reference:
     """The optimum of a small instance, or a bound close to the best cost on a large one."""
-    solved = partial(solve, n_jobs=n_jobs, progress=False)
-    with alone_in_process():
+    solved = partial(solve, progress=False)
+    with alone_in_process(n_jobs):
         if instance.n_clients * len(instance.eligible) <= EXACT_PAIRS:
             best = solved(instance, "exact")
         else:

@@ -7,7 +7,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from joblib import parallel_config
 
 from dfk.comparison.arguments import Measure, Method
 from dfk.comparison.isolation import Stopwatch, alone_in_process
@@ -24,7 +23,7 @@ def score(instance: Instance, method: Method, seed: int, measures: dict[str, Mea
     """The run's figures, or its `status` and the `reason` why it has none."""
     stopwatch = Stopwatch()
     # The runs fill the cores already, so each gets one thread unless it asks for more.
-    with alone_in_process(), parallel_config(backend="threading", n_jobs=1):
+    with alone_in_process():
         expendable = deepcopy(instance)  # whatever the method changes, the audit sees the original
         try:
             with stopwatch.running():
@@ -75,6 +74,8 @@ def _audited(instance: Instance, answer: object, stopwatch: Stopwatch) -> Soluti
     The guesses, the margin and the guarantee stay the method's own word.
     """
     if not isinstance(answer, Solution):
+        if isinstance(answer, tuple) and any(map(np.ndim, answer)):
+            raise ValueError("return the centres alone, or dfk.Solution(instance, centers, labels)")
         centers = sorted(answer) if isinstance(answer, Set) else answer
         with stopwatch.running():
             return assign(instance, centers)

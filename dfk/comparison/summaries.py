@@ -130,7 +130,7 @@ def _of_method(runs: pd.DataFrame) -> dict[str, object]:
     missed = _missed(results)
     remarks = {
         f"misses the {' and the '.join(missed)}": missed,
-        f"no result in {failed} of {len(runs)} runs": failed,
+        f"no result in {failed} of {len(runs)} runs (see their reason)": failed,
         f"stopped early in {stopped} of {len(results)} runs": stopped,
     }
     return {

@@ -47,7 +47,7 @@ def suite(name: str, tolerance: float = TOLERANCE) -> dict[str, dict[Hashable, I
     name : {"exact", "whole"}
         "exact" has 112 instances of 500 clients and 40 separate sites: seven families, four
         samples of each, and k = 2 to 5. Each has a proved optimum. "whole" has all rows of Adult,
-        bank and credit for k = 2 to 10. Each has a lower bound that is proved within 0.5%.
+        bank and credit for k = 2 to 10. Each has a lower bound that is proved within 0.2%.
     tolerance : float, default 0.1
         Sets the share bounds, as in `dfk.Instance`. Under another tolerance these are other
         instances, and `dfk.compare` proves the references that `references()` lacks.
@@ -85,7 +85,8 @@ def suite(name: str, tolerance: float = TOLERANCE) -> dict[str, dict[Hashable, I
             data: {k: Instance(points, groups, k, tolerance) for k in WHOLE_KS}
             for data, (points, groups) in tables.items()
         }
-    raise ValueError(f"the suites are 'exact' and 'whole', not {name!r}")
+    hint = f"; that family is suite('exact')[{name!r}]" if name in FAMILIES else ""
+    raise ValueError(f"the suites are 'exact' and 'whole', not {name!r}{hint}")
 
 
 def references() -> pd.DataFrame:

@@ -33,6 +33,16 @@ def progress_bar(label: str, total: float | None, show: bool) -> tqdm:
     return tqdm(desc=label, total=total, delay=2, leave=False, **hidden)
 
 
+def workers(n_jobs: int | None) -> int | None:
+    """`n_jobs`, but -1 or None gives way to a number set by `joblib.parallel_config`.
+
+    Without one, they mean all cores and one worker, as in joblib.
+    """
+    # Asked with a preference for threads, joblib would answer 1 whatever was configured.
+    _, configured = get_active_backend(prefer=None, require=None)
+    return configured if n_jobs in (-1, None) and configured is not None else n_jobs
+
+
 def run_tasks(
     task: Callable[..., Result],
     arguments: Iterable[tuple[Any, ...]],
@@ -56,18 +66,12 @@ def each_result(
 ) -> Iterator[Result]:
     """Call `task` on each tuple through joblib, and yield the results in their order.
 
-    `n_jobs` of -1 or None gives way to a number set by `joblib.parallel_config`. Without one,
-    they mean all cores and one worker, as in joblib.
-
     Under `joblib.parallel_config(backend="dask")` the same call runs on a cluster. A task must
     therefore be a pure function of its arguments, so that it can be run again if a worker dies.
     """
-    # Asked with a preference for threads, joblib would answer 1 whatever was configured.
-    backend, configured = get_active_backend(prefer=None, require=None)
-    if n_jobs in (-1, None) and configured is not None:
-        n_jobs = configured
+    backend, _ = get_active_backend(prefer=None, require=None)
     return_as = "generator" if backend.supports_return_generator else "list"
-    parallel = Parallel(n_jobs=n_jobs, prefer=prefer, return_as=return_as, max_nbytes=None)
+    parallel = Parallel(n_jobs=workers(n_jobs), prefer=prefer, return_as=return_as, max_nbytes=None)
     others = set(threading.enumerate())
     try:
         # The arguments travel inside the task. Bare arrays would be scattered to a Dask worker,

@@ -30,7 +30,7 @@ NOT_BOTH = {
 }
 METHODS = BOTH | NOT_BOTH
 REAL, WHEEL = "real data", "the wheel"
-STYLISED = "The wheel is a synthetic town, chosen from 26 settings for separating the methods."
+STYLISED = "We chose the wheel from 26 synthetic settings, because it separates the methods."
 BANDS = "Lines are medians, and bands span the samples or seeds where there are several."
 RUN = ["data", "instance", "seed"]  # the columns that tell one method's runs apart
 
@@ -41,11 +41,12 @@ def small_table(table: pd.DataFrame, times: bool = True) -> str:
     if runs.empty:
         return "No small instances were run."
     counts = runs.drop_duplicates(["data", "instance"]).origin.value_counts()
-    each = " and ".join(f"{count} from {origin}" for origin, count in counts.items())
+    kinds = {REAL: "samples of real data", WHEEL: "of a synthetic town, *the wheel*"}
+    each = " and ".join(f"{count} {kinds[origin]}" for origin, count in counts.items())
     scope = (
-        f"**Instances with a proved optimum:** {each}, of {runs.n.max():,} clients, at k = "
-        f"{listed(runs.k)}. A ratio is the mean of cost / optimum, and a violation is the "
-        f"greatest in any run."
+        f"**Instances with a proved optimum:** {each}. Each has {runs.n.max():,} clients, and k = "
+        f"{listed(runs.k)}. A ratio is the mean of cost / optimum for the method's own assignment, "
+        f"and a violation is the greatest in any run."
     )
     return f"{scope} {_caveat(runs)}\n\n{_table(runs, 'origin', times, meanings=True)}"
 
@@ -61,7 +62,8 @@ def large_table(table: pd.DataFrame) -> str:
     scope = (
         f"**Whole data sets:** {'; '.join(each)}; with {counted(runs.seed.nunique(), 'seed')}. A "
         f"ratio is the mean of cost / lower bound, and each bound is within "
-        f"{runs.reference_gap.max():.2%} of the optimum."
+        f"{runs.reference_gap.max():.2%} of the optimum. Where clients have weights, as census "
+        f"tracts do, a violation counts people."
     )
     return f"{scope}\n\n{_table(runs, 'data', times=True, meanings=False)}"
 
@@ -82,7 +84,10 @@ def _table(runs: pd.DataFrame, by: str, times: bool, meanings: bool) -> str:
         if times:
             line["Median time"] = f"{rows.seconds.median():.2f} s"
         lines.append(line)
-    footnote = f"\n\n† Runs that ended at the budget of guesses: {', '.join(stopped)}."
+    footnote = (
+        f"\n\n† The method tries guesses of where the optimal centres lie, and its budget of them "
+        f"ran out in some runs: {', '.join(stopped)}. The proof of its factor does not cover those."
+    )
     return markdown(pd.DataFrame(lines)) + (footnote if stopped else "")
 
 
@@ -101,18 +106,20 @@ def finding(table: pd.DataFrame) -> Finding:
         paragraphs.append(_on_large(large))
     paragraphs.append(_losses_of_search(table))
 
-    ratios = _ratios(small if len(small) else large)
-    better = ratios.algorithm_1.mean() < ratios.two_stage.mean() * (1 - SLACK)
-    verdict = f"{'Better' if better else 'No better'} than two simple stages"
+    real = small[small.origin == REAL]
+    basis = next(runs for runs in (real, small, large) if len(runs))
+    above = _ratios(basis).mean() - 1
+    better = above.algorithm_1 < above.two_stage - SLACK
+    where = counted(len(_ratios(basis)), "sample") + " of real data" if len(real) else "these data"
     overall = (
-        f"On {counted(len(ratios), 'instance')}, Algorithm 1 is on average "
-        f"{ratios.algorithm_1.mean() - 1:.1%} above the {'optimum' if len(small) else 'bound'}, "
-        f"before rounding. Plain k-median within the quotas, followed by a fair assignment, is "
-        f"{ratios.two_stage.mean() - 1:.1%} above it, and our local search "
-        f"{ratios.search.mean() - 1:z.2%}."
+        f"On {where}, the best fair assignment to Algorithm 1's centres is on average "
+        f"{above.algorithm_1:.1%} above the {'optimum' if len(small) else 'lower bound'}. With the "
+        f"centres of plain k-median within the quotas it is {above.two_stage:.1%} above, and with "
+        f"those of our local search {above.search:z.2%}."
     )
-    basis = "Costs before rounding compare the centres alone, so we use them below too."
-    evidence = "\n\n".join([f"{overall} {basis}", *paragraphs])
+    verdict = f"{'Better' if better else 'No better'} than two simple stages"
+    measure = "That measure, `fractional_ratio`, compares the centres alone, and we use it below."
+    evidence = "\n\n".join([f"{overall} {measure}", *paragraphs])
     return Finding(claim, verdict, evidence, brief=f"{'Yes' if better else 'No'}. {overall}")
 
 
@@ -123,10 +130,10 @@ def _on_small(origin: str, ratios: pd.DataFrame) -> str:
         f"On the {counted(len(ratios), 'instance')} from {origin}, Algorithm 1 is "
         f"{above.algorithm_1:.1%} above the optimum on average, and "
         f"{ratios.algorithm_1.max() - 1:.1%} at worst. `two_stage` is {above.two_stage:.1%} above "
-        f"it. Algorithm 1 is the cheaper of the two on {(change < -SLACK).sum()}, and the dearer "
-        f"on {(change > SLACK).sum()}. One recentring brings it to "
-        f"{above.algorithm_1_recentered:.1%}. `search` finds the optimum of "
-        f"{(ratios.search < 1 + 2 * SLACK).sum()}."
+        f"it. Algorithm 1 is cheaper than that on {(change < -SLACK).sum()}, dearer on "
+        f"{(change > SLACK).sum()}, and tied on {(change.abs() <= SLACK).sum()}. One recentring "
+        f"brings it to {above.algorithm_1_recentered:.1%}. `search` finds optimal centres on "
+        f"{(ratios.search < 1 + 2 * SLACK).sum()} of them."
     )
     if "random_centers" in above:
         text += f" Random centres are {above.random_centers:.1%} above it."
@@ -151,9 +158,9 @@ def _losses_of_search(table: pd.DataFrame) -> str:
     lost = excess[excess > SLACK]
     by_how_much = f", by at most {lost.max():.2%}" if len(lost) else ""
     return (
-        f"Another method that keeps both constraints is cheaper than `search` in {len(lost)} of "
-        f"{len(excess)} runs{by_how_much}. The race is not even: of those methods, only `search` "
-        f"and `leaders` choose all their centres by the cost that is compared."
+        f"Another method that keeps both constraints finds better centres than `search` in "
+        f"{len(lost)} of {len(excess)} runs{by_how_much}. The race is not even: of those methods, "
+        f"only `search` and `leaders` choose all their centres by the cost that is compared."
     )
 
 
@@ -184,11 +191,14 @@ def draw_overview(table: pd.DataFrame) -> Figure:
 
 
 def caption_overview(table: pd.DataFrame) -> str:
-    random = table[table.method == "random_centers"].fractional_ratio
-    left_out = f"Random centres, at {random.mean() - 1:.0%} on average, are not shown. "
+    small = _small(table)
+    random = small[small.method == "random_centers"].groupby("origin").fractional_ratio.mean()
+    each = " and ".join(f"{ratio - 1:.1%} on {origin}" for origin, ratio in random.items())
+    left_out = f"Random centres are not shown; their mean is {each}. " if each else ""
     return (
-        f"Each dot is a run, and each bar a mean. Costs are taken before rounding. "
-        f"{left_out if len(random) else ''}{_caveat(table)}"
+        f"Here every method's centres get their best fair assignment, in which a client may be "
+        f"divided, so no violation helps. Each dot is a run, and each bar a mean. "
+        f"{left_out}{_caveat(table)}"
     ).strip()
 
 
@@ -212,7 +222,7 @@ def _hidden(table: pd.DataFrame) -> str:
         return ""
     same = ((ratios.algorithm_1 / ratios.paper - 1).abs() < SLACK).sum()
     return (
-        f"`paper` lies hidden under `algorithm_1` where they agree, as in {same} of their "
+        f"A method can hide a later one: `algorithm_1` and `paper` agree in {same} of their "
         f"{len(ratios)} runs on {table.n.min():,} clients. "
     )
 
@@ -272,7 +282,7 @@ def draw_accuracy(table: pd.DataFrame) -> Figure:
         runs = table[table.parameter == parameter]
         plots.curves(runs.assign(method=_origin(runs), data=""), "value", "fractional_ratio", ax)
         _log_ticks(ax, runs.value)
-        ax.set(xlabel=label, ylabel="cost before rounding / optimum")
+        ax.set(xlabel=label, ylabel="fractional cost / optimum")
         ax.label_outer()
     return figure
 
@@ -361,7 +371,7 @@ def _contenders(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _ratios(runs: pd.DataFrame) -> pd.DataFrame:
-    """The ratios before rounding, with a column for each method."""
+    """Each run's `fractional_ratio`, with a column for each method."""
     return runs.astype({"instance": str}).pivot_table("fractional_ratio", RUN, "method")
 
 

@@ -132,7 +132,7 @@ def test_nothing_that_a_method_says_or_changes_is_believed(town, cheat):
         ([0, 1, -1], "indices from 0 to 7"),
         ([0.5, 1, np.nan], "indices from 0 to 7"),
         ("abc", "a str that is no answer"),
-        (([0, 1, 4], [0] * 60), "a tuple that is no answer"),
+        (([0, 1, 4], [0] * 60), "or dfk.Solution(instance, centers, labels)"),
     ],
 )
 def test_nonsense_gets_a_row_that_says_why(town, answer, reason):

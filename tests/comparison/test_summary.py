@@ -40,7 +40,7 @@ def test_only_methods_that_keep_the_constraints_and_never_fail_are_ranked(runs):
     assert table.runs.tolist() == [3, 2, 2, 1, 2]
     assert table.remark.tolist()[2:] == [
         "stopped early in 1 of 2 runs",
-        "no result in 1 of 2 runs",
+        "no result in 1 of 2 runs (see their reason)",
         "misses the shares and the quotas",
     ]
 
