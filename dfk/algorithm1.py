@@ -1,8 +1,9 @@
 """Algorithm 1 of Wu, Feng, Huang and Wang (IJCAI 2025), for small instances.
 
 Choose k centres, `quotas[h]` of them of colour h, and assign the clients so that colour h has a
-share between `beta[h]` and `alpha[h]` of every cluster. In a metric, this costs at most
-4 + O(η + δ) times the optimum, and every count is the floor or ceiling of a fair fractional one.
+share between `beta[h]` and `alpha[h]` of every cluster. Every count is the floor or ceiling of a
+fair fractional one. In a metric, and if the sample is an η-coreset, the cost is at most
+4 + O(η + δ) times the optimum.
 
 There is a function for each step, in the paper's order, and the file needs only numpy and cvxpy.
 Five steps differ from the printed ones, which can fail:
@@ -16,7 +17,6 @@ Five steps differ from the printed ones, which can fail:
 
 import math
 from collections.abc import Iterator
-from functools import partial
 from itertools import chain, combinations_with_replacement, product
 from typing import Any, NamedTuple
 
@@ -25,7 +25,9 @@ import numpy as np
 
 Array = np.ndarray
 Centers = list[int]  # columns of `distances`
-MAX_GUESSES = 250_000  # about a minute's work
+MAX_GUESSES = 250_000  # under a minute's work
+FAR = 1e12  # times the longest distance, stands in for a forbidden pair
+RANGE = 1e6  # from the least cost to the greatest, that the solver is asked to tell apart
 
 
 class Ring(NamedTuple):
@@ -51,7 +53,8 @@ def algorithm_1(
 ) -> tuple[Array, Array]:
     """The centres, as columns of `distances`, and each client's position among them.
 
-    `distances` is clients × facilities, and colours count from 0.
+    `distances` is clients × facilities, and colours count from 0. A distance of `inf` forbids a
+    pair. That is no metric, so the centres may leave no fair assignment, which is a `ValueError`.
 
     >>> distances = [[0, 9], [1, 8], [2, 7], [9, 0]]
     >>> algorithm_1(distances, [0, 1], [1, 1], [0, 0, 1, 1], alpha=[0.5, 0.5], beta=[0.5, 0.5])
@@ -64,10 +67,13 @@ def algorithm_1(
     if not (0 < eta < 1 and 0 < gamma < 1 and 1e-6 <= delta <= 1e6):
         raise ValueError("eta and gamma must lie between 0 and 1, and delta from 1e-6 to 1e6")
 
+    allowed = np.isfinite(distances)
+    finite = np.where(allowed, distances, FAR * (distances[allowed].max() or 1))
+
     k = quotas.sum()
     size = coreset_size(max(distances.shape), k, eta, gamma)
-    points, weights = draw_coreset(distances, k, size, seed)  # line 1
-    centers = choose_centers(distances[points], weights, facility_colors, quotas, delta)  # 2–15
+    points, weights = draw_coreset(finite, k, size, seed)  # line 1
+    centers = choose_centers(finite[points], weights, facility_colors, quotas, delta)  # 2–15
     parts = solve_lp(distances[:, centers], client_colors, alpha, beta)  # line 16
     labels = round_by_flow(distances[:, centers], client_colors, parts)  # line 17
     return centers, labels  # line 18
@@ -120,7 +126,7 @@ def list_radii(distances: Array, delta: float) -> Array:
     """Lines 2–3: Λ, which is 0 (repair 1), then d_min, (1+δ)·d_min and so on past d_max."""
     largest = distances.max() or 1
     smallest = distances[distances > 0].min(initial=largest)
-    steps = math.ceil(math.log(largest / smallest, 1 + delta))
+    steps = math.ceil((math.log(largest) - math.log(smallest)) / math.log(1 + delta))
     return np.append(0, smallest * (1 + delta) ** np.arange(steps + 1.0))
 
 
@@ -176,18 +182,43 @@ def maximise_improvement(
     distances: Array, weights: Array, fictitious: Array, guess: list[Ring]
 ) -> Centers:
     """Line 14: a facility from each ring. The rings' colours see to the quotas (repair 4)."""
-    gain = partial(improvement, distances, weights, fictitious)
     chosen: Centers = []
     for ring in guess:  # greedy, which reaches half the best improvement
-        chosen = max(([*chosen, f] for f in ring.members), key=gain)
-    while True:  # single swaps, which can only add to it
-        before = chosen
-        for i, ring in enumerate(guess):
-            swapped = max(([*chosen[:i], f, *chosen[i + 1 :]] for f in ring.members), key=gain)
-            if gain(swapped) > gain(chosen) * (1 + 1e-9):  # more than a rounding error
-                chosen = swapped
-        if chosen == before:
-            return chosen
+        chosen.append(best_member(distances, weights, fictitious, ring, chosen))
+
+    settled, i = 1, 0  # the last ring has just chosen, so it has no better member
+    while settled < len(guess):  # single swaps, which can only add to the improvement
+        others = chosen[:i] + chosen[i + 1 :]
+        best = best_member(distances, weights, fictitious, guess[i], others, held=chosen[i])
+        settled = settled + 1 if best == chosen[i] else 1
+        chosen[i] = best
+        i = (i + 1) % len(guess)
+    return chosen
+
+
+def best_member(
+    distances: Array,
+    weights: Array,
+    fictitious: Array,
+    ring: Ring,
+    others: Centers,
+    held: int | None = None,
+) -> int:
+    """The member of the ring that adds most to Δ(others). One that is `held` wins a tie.
+
+    That member has the least Φ(C†, H ∪ F′). We compare Φ, since Δ is a difference in which a huge
+    distance to F′ would drown the rest.
+    """
+    if len(ring.members) == 1:
+        return ring.members[0]
+    so_far = fictitious
+    for facility in others:
+        so_far = np.minimum(so_far, distances[:, facility])
+    costs = weights @ np.minimum(distances[:, ring.members], so_far[:, None])
+    best = costs.argmin()
+    if held is not None and costs[best] >= costs[ring.members == held][0] * (1 - 1e-9):
+        return held  # any gain is a rounding error
+    return ring.members[best]
 
 
 def replace_repeats(distances: Array, weights: Array, colors: Array, chosen: Centers) -> Centers:
@@ -226,19 +257,36 @@ def round_by_flow(distances: Array, colors: Array, parts: Array) -> Array:
     return _cheapest(distances, x, constraints).argmax(axis=1)
 
 
-def _cheapest(distances: Array, x: cp.Variable, constraints: list[Any]) -> Array:
-    costs = distances / (distances.mean() or 1)  # the solver's tolerances are absolute
-    problem = cp.Problem(cp.Minimize(cp.sum(cp.multiply(costs, x))), constraints)
-    problem.solve(solver=cp.SCIPY, scipy_options={"method": "highs", "mip_rel_gap": 0})
-    return x.value
+def _cheapest(distances: Array, x: cp.Variable, constraints: list[cp.Constraint]) -> Array:
+    """The x of least cost, at any scale of the distances.
+
+    The solver's tolerances are absolute, so it sees costs in a unit, and cut off at `RANGE` units.
+    Cutting only lowers costs, so an x that uses no cut one is optimal. Otherwise the unit grows.
+    """
+    allowed = np.isfinite(distances)
+    constraints = [*constraints, x <= allowed]
+    least = distances.min(axis=1, keepdims=True)  # which a client pays anyway
+    extra = np.subtract(distances, least, out=np.zeros(x.shape), where=allowed)
+    unit = extra[extra > 0].min(initial=extra.max() or 1)
+    while True:
+        costs = np.minimum(extra, RANGE * unit) / unit
+        problem = cp.Problem(cp.Minimize(cp.sum(cp.multiply(costs, x))), constraints)
+        problem.solve(solver=cp.SCIPY, scipy_options={"method": "highs", "mip_rel_gap": 0})
+        if problem.status != cp.OPTIMAL:
+            raise ValueError(f"the fair assignment to these centres is {problem.status}")
+        if not (x.value[extra > RANGE * unit] > 1e-9).any():
+            return x.value
+        unit *= RANGE / 100
 
 
 def _check(
     distances: Any, facility_colors: Any, quotas: Any, client_colors: Any, alpha: Any, beta: Any
 ) -> None:
     shape = len(client_colors), len(facility_colors)
-    if distances.shape != shape or not (np.isfinite(distances) & (distances >= 0)).all():
-        raise ValueError(f"distances must be clients × facilities, {shape}, finite and at least 0")
+    if distances.shape != shape or not (distances >= 0).all():
+        raise ValueError(f"distances must be clients × facilities, {shape}, and at least 0")
+    if not np.isfinite(distances).any(axis=1).all():
+        raise ValueError("every client needs a finite distance to some facility")
     if quotas.dtype.kind not in "iu" or quotas.min() < 0 or not quotas.any():
         raise ValueError(f"quotas must list each colour's number of centres, not {quotas}")
     for colors, listed in (facility_colors, quotas), (client_colors, alpha), (client_colors, beta):

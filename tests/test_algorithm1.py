@@ -19,6 +19,7 @@ from dfk.methods.paper.algorithm import on_coreset
 from dfk.methods.paper.coreset import sample_coreset
 from dfk.methods.paper.rings import build_rings, find_pairs
 from dfk.methods.paper.submodular import examine
+from dfk.solution.assignment.reference import reference_lp
 
 
 def arguments(instance):
@@ -116,7 +117,9 @@ def test_the_coreset_keeps_costs_and_rare_far_clients():
 @pytest.mark.parametrize(
     "change, message",
     [
-        ({"distances": [[0, np.nan]] * 2}, "finite"),
+        ({"distances": [[0, np.nan]] * 2}, "at least 0"),
+        ({"distances": [[0, 1], [np.inf, np.inf]]}, "needs a finite distance"),
+        ({"distances": [[0, np.inf], [np.inf, 0]], "beta": [0.5, 0.5]}, "is infeasible"),
         ({"distances": [[0, 1]]}, "clients × facilities"),
         ({"quotas": [2, 0]}, r"the colours have \[1 1\] facilities"),
         ({"quotas": [0.5, 1]}, "quotas must list"),
@@ -130,6 +133,49 @@ def test_bad_input_names_its_cause(change, message):
     good |= {"client_colors": [0, 1], "alpha": [1, 1], "beta": [0, 0]}
     with pytest.raises(ValueError, match=message):
         algorithm_1(**good | change)
+
+
+def two_towns():
+    """Costs, and the rest of `algorithm_1`'s arguments. Each town is fair by itself."""
+    rng = np.random.default_rng(0)
+    points = np.r_[rng.normal(0, 1, (12, 2)), rng.normal(50, 1, (12, 2))]
+    costs = np.linalg.norm(points[:, None] - points[[0, 1, 2, 12, 13, 14]], axis=2)
+    return costs, ([0, 1, 0, 1, 0, 1], [1, 1], np.arange(24) % 2, [0.6] * 2, [0.4] * 2)
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e-9, 1, 1e15])
+@pytest.mark.parametrize("far", [1e4, 1e12, 1e100, np.inf])
+@pytest.mark.parametrize("rows", [1, 12])
+def test_neither_the_scale_nor_unused_distances_change_the_answer(scale, far, rows):
+    costs, rest = two_towns()
+    centers, labels = algorithm_1(costs, *rest)
+    costs[:rows, 3:] = far
+    again, their_labels = algorithm_1(scale * costs, *rest)
+    assert again[their_labels].tolist() == centers[labels].tolist()
+
+
+@pytest.mark.parametrize("far", [1e3, 1e12, 1e30])
+def test_a_huge_distance_that_must_be_paid_does_not_drown_the_others(far):
+    costs, (*_, colors, alpha, beta) = two_towns()
+    costs = costs[:, [0, 3]]
+    before = algorithm1.solve_lp(costs, colors, np.array(alpha), np.array(beta))
+    costs[0] = [far, 2 * far]
+    assert algorithm1.solve_lp(costs, colors, np.array(alpha), np.array(beta)) == approx(before)
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("scale, unit", [(1e-9, 1), (1e12, 1e-7), (1, 1e9)])
+def test_the_reference_lp_at_any_scale_and_with_forbidden_pairs(seed, scale, unit):
+    rng = np.random.default_rng(seed)
+    costs, weights = rng.random((12, 3)), rng.integers(0, 4, 12)
+    costs[:, 1:][rng.random((12, 2)) < 0.4] = [np.inf, 1e15][seed % 2]
+    plain, scaled = (
+        dfk.Instance(a * costs, np.arange(12) % 2, 2, metric="precomputed", weights=b * weights)
+        for a, b in [(1, 1), (scale, unit)]
+    )
+    assert reference_lp(scaled, [0, 1])[0] / (scale * unit) == approx(lp_cost(plain, [0, 1]))
+    if seed % 2 == 0:
+        assert reference_lp(scaled, [1, 2])[0] / (scale * unit) == approx(lp_cost(plain, [1, 2]))
 
 
 def test_too_many_guesses_are_refused():
