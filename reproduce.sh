@@ -87,14 +87,10 @@ if [ "${DFK_ENV:-}" != current ]; then
   export PATH="$PWD/.venv/bin:$PATH"
 fi
 
-# Numba's cache misses edits to a kernel's callees, so key it by the kernels' whole source.
-sources() { find dfk -name '*.py' ! -path 'dfk/cli/*' | LC_ALL=C sort; }
-key=$(sources | tr '\n' '\0' | xargs -0 cat | cksum | cut -d' ' -f1)
-NUMBA_CACHE_DIR="$PWD/.work/numba-$key"
 export PYTHONPATH="$PWD/notebooks${PYTHONPATH:+:$PYTHONPATH}" # for `import experiments`
 # Our `python3` kernel, which runs in this environment, goes before any other of that name.
 export JUPYTER_PATH="$PWD/scripts/jupyter${JUPYTER_PATH:+:$JUPYTER_PATH}"
-export NUMBA_CACHE_DIR JUPYTER_PREFER_ENV_PATH=1
+export JUPYTER_PREFER_ENV_PATH=1
 unset MPLBACKEND # it would keep figures out of the notebooks
 
 case "${1:-}" in

@@ -27,7 +27,7 @@ if sys.argv[1] == "-c" and "sys" not in sys.argv[2]:
 elif sys.argv[1] != "-m":
     exec(sys.argv[2] if sys.argv[1] == "-c" else sys.stdin.read())
 elif sys.argv[2] != "venv":
-    print(sys.version, sys.argv[2], *map(os.environ.get, ["NUMBA_CACHE_DIR", "JUPYTER_PATH"]))
+    print(sys.version, sys.argv[2], os.environ.get("JUPYTER_PATH"))
 elif "--clear" in sys.argv:
     shutil.rmtree(".venv", ignore_errors=True)
     os.makedirs(".venv/bin")
@@ -108,13 +108,6 @@ def test_pip_installs_if_it_has_a_setting_that_uv_would_ignore(setting, monkeypa
     monkeypatch.setattr(subprocess, "call", lambda command: commands.append(command[1:]) or 0)
     assert install.install(["numpy"]) == 0
     assert commands == [["-m", "pip", "install", "--quiet", "numpy"]]
-
-
-def test_an_edit_to_any_module_renews_the_kernels(script, tmp_path):
-    script("3.11")
-    before = script()
-    (tmp_path / "dfk" / "metric.py").write_text("edited = True")
-    assert "numba-" in before and script() != before
 
 
 def test_shell_examples_suit_zsh():
