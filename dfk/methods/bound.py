@@ -34,6 +34,7 @@ ROUND_STEPS = 100  # between two passes over all facilities, which are slow but 
 LATELY = 3 * ROUND_STEPS  # a facility chosen within so many steps stays in the working set
 SLOWEST_PACE = 5e-4  # a climb that has slowed to this gains too little to go on
 REFRESHES = 100  # worths solved in one step, for each centre; more make the step exact, and slow
+AIM = 0.9  # of a target gap, on the working set, since the other facilities may lower the bound
 CHECK_ROUNDS = 10  # of `nearest_bound`, which needs only a rough bound
 
 
@@ -68,11 +69,12 @@ def climb(
     run: Run,
     improve: Callable[[Array], float] | None = None,
     enough: float = np.inf,
+    target_gap: float = 0.0,
 ) -> Certificate:
     """Climb from the duals of the assignment to `centers`, for at most `rounds` rounds.
 
     After each round, `improve` is shown the relaxation's centres and returns the least cost known.
-    The climb also ends once the bound is `enough`.
+    The climb also ends once the bound is `enough`, or within `target_gap` of that cost.
     """
     relaxation = Relaxation(instance, run.n_jobs)
     fractional, two = first_multipliers(instance, centers)
@@ -81,12 +83,15 @@ def climb(
     upper, best = fractional.cost, relaxation.certificate(ascent.u)
     with progress_bar("lower bound", rounds, run.progress) as bar:
         for _ in range(rounds):
-            if best.bound >= min(enough, upper * (1 - 1e-7)) or ascent.pace < SLOWEST_PACE:
+            close = min(upper * (1 - 1e-7), upper / (1 + target_gap))
+            if best.bound >= min(enough, close) or ascent.pace < SLOWEST_PACE:
                 break
             relaxation.choose_working_set(centers)
             ascent.restart(relaxation.evaluate, keep_direction=True)
             for _ in range(ROUND_STEPS):
                 if ascent.step(relaxation.evaluate, upper) is None:
+                    break
+                if target_gap and ascent.value >= upper / (1 + AIM * target_gap):
                     break
             best = max(best, relaxation.certificate(ascent.u), key=lambda each: each.bound)
             upper = improve(ascent.opened) if improve else upper

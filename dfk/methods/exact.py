@@ -39,7 +39,7 @@ def exact(instance: Instance, run: Run, *, strict: bool, time_limit: float) -> S
             f"instance has {pairs:,}; use method 'search' with certify=True for a proved gap"
         )
     strict = strict and instance.whole
-    best = _searched(instance, run, strict)
+    best = searched(instance, run, strict)
     best, lower, why_unproved = close_gap(best, run, strict, time_limit)
 
     cost = fair_objective(best, strict)
@@ -69,7 +69,7 @@ def close_gap(
         best, _ = _improved(best, instance.eligible, strict, began + time_limit)
         if objective(best) == np.inf:
             return best, 0.0, claims.OUT_OF_TIME
-        best = min(best, _searched(instance, run, strict, best.centers), key=objective)
+        best = min(best, searched(instance, run, strict, best.centers), key=objective)
     seconds_left = time_limit - (now() - began)
 
     floors = _floors(best, run, strict)
@@ -121,9 +121,9 @@ def _improved(
     return best, lower
 
 
-def _searched(instance: Instance, run: Run, strict: bool, start: Any = None) -> Solution:
+def searched(instance: Instance, run: Run, strict: bool, start: Any = None) -> Solution:
     """The search's answer. Forbidden pairs keep their infinite cost in it, and in the program."""
-    view = _finite(instance)
+    view = finite(instance)
     found = rounded(view, search(view, run, start), "exact")
     if strict:
         with suppress(BudgetError):
@@ -133,7 +133,7 @@ def _searched(instance: Instance, run: Run, strict: bool, start: Any = None) -> 
 
 def _floors(best: Solution, run: Run, strict: bool) -> Array:
     """For each facility, a lower bound on any solution that opens it; infinite if none may."""
-    instance, cost = _finite(best.instance), fair_objective(best, strict)
+    instance, cost = finite(best.instance), fair_objective(best, strict)
     floors = np.full(instance.n_facilities, np.inf)
     floors[instance.eligible] = 0
     if len(instance.eligible) * instance.n_clients <= FEW_PAIRS:
@@ -146,7 +146,8 @@ def _floors(best: Solution, run: Run, strict: bool) -> Array:
     return np.ceil(floors) if whole else floors
 
 
-def _finite(instance: Instance) -> Instance:
+def finite(instance: Instance) -> Instance:
+    """The instance under a ceiling, if it has none and forbids some pairs."""
     uncut = instance.forbids and instance.ceiling == np.inf
     ceiling = next(instance_ceilings(instance)) if uncut else instance.ceiling
     return derived.changed(instance, ceiling=ceiling)

@@ -4,6 +4,9 @@ Any multipliers give a bound, so the climb may guess. It opens facilities of a s
 by a soft minimum of their worths, which it estimates on a sample of the clients. A client's step
 depends only on its own distances, so after each round all clients repeat the sample's steps.
 
+The bound is only as good as its worst facility, and the multipliers fit whatever they are shown.
+So the working set is kept spread out, and each round tries new facilities from everywhere.
+
 Then one exact pass proves the bound. It takes the facilities a ball at a time, and skips the
 clients whom the triangle inequality shows to be too far from all of them.
 """
@@ -16,7 +19,6 @@ import numpy as np
 from dfk.instance import Array, Instance, balls
 from dfk.instance.constraints import chooser
 from dfk.methods.bound import Relaxation, first_multipliers, sum_negative
-from dfk.methods.search.sketch import draw_sample
 from dfk.solution.assignment.lp import group_starts
 from dfk.solution.certificate import Certificate
 from dfk.support.kernels import jit, sum_by_halves
@@ -24,26 +26,43 @@ from dfk.support.tasks import Run, blocks, progress_bar, run_tasks
 
 # Each of these buys a higher bound with time.
 ROUNDS, STEPS = 12, 16  # rounds at most, and the sample's steps in each
-SAMPLE = 30_000  # clients
+SAMPLE, GROUP_SAMPLE = 30_000, 200  # clients, and the least of each group
+LANDMARKS = 3_000  # facilities, by the nearest of which the clients are lined up
 KEPT, RENEWED = 500, 200  # facilities that stay in the working set each round, and that join it
 HOMES = 5  # balls of those, drawn each round and searched for better ones, as are the best k's
 DRAWS = 50  # noisy choices of centres, whose mean is the soft minimum
 REPRICINGS = 15  # of a facility outside the working set, while it would lower the bound
 REFRESHES = 5  # worths solved exactly at the end, for each centre
+AIM = 0.5  # of a target gap, on the working set, since the other facilities lower the bound
 TILE = 1024  # clients who are skipped together; fewer skip more, in more calls
 # Lengths, as parts of a client's mean cost.
 FIRST_NOISE, COOLING = 0.01, 0.88  # on a worth, for each client of a cluster; it falls each round
+APART = 0.1  # two working facilities at least, or near copies of the best would crowd the rest out
+SAFETY = 0.005  # on a worth, for each client of a cluster, against the sample's error
 FIRST_STEP = 0.01  # of a dual
 PACE, MOMENTUM = 0.7, 0.8  # of the multipliers, in units of that noise; more overshoots
 
 
-def climb(instance: Instance, centers: Array, rounds: int, run: Run) -> Certificate:
-    """A certificate, from the duals of the assignment to `centers`."""
-    state, noise = Climb(instance, centers, run), FIRST_NOISE
-    sweep = np.array_split(state.rng.permutation(len(state.balls)), ROUNDS)[:rounds]
-    with progress_bar("lower bound", len(sweep), run.progress) as bar:
-        for strangers in sweep:  # so that every ball is tried once
-            state.renew_working_set(strangers)
+def climb(
+    instance: Instance, centers: Array, rounds: int, run: Run, target_gap: float = 0.0
+) -> Certificate:
+    """A certificate, from the duals of the assignment to `centers`.
+
+    The exact pass takes as long as many rounds. So it is tried early at most once, when the bound
+    on the working set is well within `target_gap`.
+    """
+    state = Climb(instance, centers, run)
+    noise = FIRST_NOISE
+    promising = state.cost / (1 + AIM * target_gap) if target_gap else np.inf
+    turns = range(min(rounds, ROUNDS))
+    with progress_bar("lower bound", len(turns), run.progress) as bar:
+        for turn in turns:
+            state.renew_working_set(turn)
+            if turn and state.estimate() >= promising:
+                certificate = state.prove(run.progress)
+                if certificate.bound >= state.cost / (1 + target_gap):
+                    return certificate
+                promising = np.inf
             state.ascend(noise * state.unit)
             noise *= COOLING
             bar.update()
@@ -63,6 +82,31 @@ class Crowd(NamedTuple):
     def part(self, which: Any) -> "Crowd":
         """Only these."""
         return Crowd(*(each[which] for each in self))
+
+
+def even_sample(instance: Instance, crowd: Crowd, rng: np.random.Generator) -> Array:
+    """Each client's weight in a sample of about `SAMPLE`, which is 0 for most.
+
+    A random sample errs by more than good facilities differ. So each group is lined up, with
+    neighbours next to each other, and sampled at even steps of its weight.
+    """
+    count = len(crowd.clients)
+    if count <= SAMPLE:
+        return crowd.weights
+    landmarks = rng.permutation(instance.n_facilities)[:LANDMARKS]
+    parts = (crowd.clients[part] for part in blocks(count, len(landmarks)))
+    nearest = np.concatenate([instance.distances(landmarks, part).argmin(0) for part in parts])
+    line = np.lexsort([crowd.u, nearest, crowd.groups])
+
+    drawn = np.zeros(count)
+    for group in np.unique(crowd.groups):
+        members = line[crowd.groups[line] == group]
+        running_weight = np.cumsum(crowd.weights[members])
+        draws = max(GROUP_SAMPLE, SAMPLE * len(members) // count)
+        step = running_weight[-1] / draws
+        hits = np.searchsorted(running_weight, (np.arange(draws) + 0.5) * step)
+        drawn[members] = step * np.bincount(hits, minlength=len(members))
+    return drawn
 
 
 class Offers:
@@ -96,28 +140,41 @@ class Climb(Relaxation):
         super().__init__(instance, run.n_jobs)
         fractional, (u, *_) = first_multipliers(instance, centers)
         self.centers, self.rng = centers, np.random.default_rng([run.seed, 7])
-        self.unit, self.cluster = fractional.cost / instance.total, instance.total / instance.k
+        self.cost = fractional.cost
+        self.unit, self.cluster = self.cost / instance.total, instance.total / instance.k
         sizes = fractional.shares.sum(axis=0)[fractional.shares.argmax(axis=1)]
         strides = self.cluster / sizes.clip(self.cluster / 4)
         everyone = np.arange(len(u)), instance.client_codes, instance.weights
         self.crowd = Crowd(*everyone, strides, u, np.zeros(len(u))).part(self.clients)
-        drawn = draw_sample(instance, SAMPLE, self.rng, fair=True)
-        self.drawn = np.bincount(drawn.clients, drawn.weights, len(u))[self.clients]
+        self.drawn = even_sample(instance, self.crowd, self.rng)
         self.balls = balls.divide(instance, instance.eligible)
         self.hubs = np.array([ball[0] for ball in self.balls])
         self.working, self.duals[centers] = centers, fractional.duals
         self.enough = np.zeros(len(instance.most))
 
-    def renew_working_set(self, strangers: Array) -> None:
-        """Replace its worst by the best in the balls `strangers`, and in those of its own best."""
-        homes = balls.nearest(self.instance, self.working[:KEPT], self.hubs)
+    def renew_working_set(self, turn: int) -> None:
+        """Replace its worst by the best of this turn's part of every ball, and of its own balls."""
+        kept = self._spread(self.working, KEPT)
+        homes = balls.nearest(self.instance, kept, self.hubs)
         # A lone cheap facility is opened once here, but k times in the proof, with its neighbours.
         homes = np.r_[homes[: self.instance.k], self.rng.choice(homes, HOMES)]
-        tried = [self.balls[at] for at in np.union1d(strangers, homes)]
-        tried = [ball[~np.isin(ball, self.working)] for ball in tried]
-        self._each(self._priced, [ball for ball in tried if len(ball)])
-        kept = np.union1d(self.centers, self.working[:KEPT])  # the centres meet the quotas
-        self.working = np.r_[kept, self._best_first(np.concatenate(tried))[:RENEWED]]
+        tried = []
+        for at, ball in enumerate(self.balls):
+            some = ball if at in homes else ball[turn::ROUNDS]
+            tried.append(some[~np.isin(some, self.working)])
+        self._each(self._priced, [some for some in tried if len(some)])
+        newcomers = self._spread(self._best_first(np.concatenate(tried)), RENEWED)
+        self.working = np.r_[np.union1d(self.centers, kept), newcomers]  # the centres meet quotas
+
+    def _spread(self, facilities: Array, count: int) -> Array:
+        """The first `count` of these that are not beside an earlier one of their colour."""
+        colors, chosen = self.instance.facility_codes, []
+        while len(facilities) and len(chosen) < count:
+            first, rest = facilities[:1], facilities[1:]
+            chosen.append(first[0])
+            apart = balls.between(self.instance, first, rest)[0] > APART * self.unit
+            facilities = rest[apart | (colors[rest] != colors[first])]
+        return np.array(chosen, dtype=np.int64)
 
     def ascend(self, noise: float) -> None:
         """One round of steps, which leaves the working set sorted."""
@@ -142,6 +199,13 @@ class Climb(Relaxation):
         self.enough = np.where(instance.fewest < instance.most, worths[chosen].max(), -np.inf)
         np.maximum.at(self.enough, colors[chosen], worths[chosen])
         self.working = self._best_first(working)
+
+    def estimate(self) -> float:
+        """What the bound would be if the working set held all the facilities."""
+        instance, worths = self.instance, self.worth[self.working]
+        colors = instance.facility_codes[self.working]
+        chosen = chooser(colors, instance.fewest, instance.most, instance.k)(worths)
+        return float((self.crowd.weights * self.crowd.u).sum() + worths[chosen].sum())
 
     def prove(self, progress: bool) -> Certificate:
         """Find every facility's worth on all clients, and then solve the best exactly."""
@@ -168,6 +232,7 @@ class Climb(Relaxation):
         duals = self.duals[self.working[balls.nearest(instance, ball, self.working)]]
         offers, worths = Offers(self, ball, duals.copy()), np.full(count, -np.inf)
         low, taken = np.ones(count, bool), np.zeros((count, len(self.starts)))
+        enough = self.enough[instance.facility_codes[ball]] + SAFETY * self.unit * self.cluster
         for _ in range(REPRICINGS if duals.size else 1):
             prices = offers.prices()[low]
             horizons = (radii[low, None] - prices).max(axis=0)
@@ -175,7 +240,7 @@ class Climb(Relaxation):
             taken[low] = _move(instance, ball[low], near, prices, [])[2]
             better = low & (offers.worths(taken) > worths)
             worths[better], duals[better] = offers.worths(taken)[better], offers.duals[better]
-            if not (low := worths < self.enough[instance.facility_codes[ball]]).any():
+            if not (low := worths < enough).any():
                 break
             offers.follow(taken, low[:, None])
         return worths, duals

@@ -2,17 +2,19 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dfk.instance import Instance, derived
-from dfk.methods import bound
-from dfk.methods.exact import close_gap
+from dfk.methods import bound, covering
+from dfk.methods.exact import close_gap, fair_objective, finite, searched
 from dfk.methods.program import conflict
+from dfk.methods.search.algorithm import without_bundles
 from dfk.solution import Solution
 from dfk.solution.assignment.counts import explain_shortage
 from dfk.solution.assignment.lp import fair_assignment
+from dfk.solution.claims import OTHER_CENTERS
 from dfk.support.errors import BudgetError, InfeasibleError, Row
 from dfk.support.tasks import Run
 
@@ -23,23 +25,79 @@ MAX_ISLANDS = 10  # stranded clients around whom a share is tested
 PROOF_ROUNDS = 40  # of the lower bound on how many people must use a forbidden pair
 
 
+class Proof(NamedTuple):
+    """No centres can serve these `rows` by allowed pairs, and meet the `rules` of these names."""
+
+    rules: list[str]
+    rows: list[int]
+
+
 def rescued(failed: Solution, run: Run, strict: bool) -> Solution:
-    """The integer program's answer, if it finds one. Only the search may move its centres."""
-    instance = failed.instance
-    if failed.method == "search":
-        facilities, start = np.arange(instance.n_facilities), failed.centers
-        view = derived.for_solvers(instance)
-    else:
-        facilities, start = failed.centers, np.arange(instance.k)
-        view = derived.only_at(instance, facilities)
-    if failed.method == "exact" or not _fits(view):  # the exact method has tried already
-        return failed
-    found, _, _ = close_gap(replace(failed, instance=view, centers=start), run, strict, SECONDS)
+    """An answer in place of the method's, or else an error that says why there is none.
+
+    Centres that were given stay. Any others move: first to a cover of the clients, from which the
+    search goes on, and then wherever the integer program finds an answer.
+    """
+    instance, given = failed.instance, failed.method == "assign"
+    facilities = failed.centers if given else np.arange(instance.n_facilities)
+    view = derived.only_at(instance, facilities) if given else derived.for_solvers(instance)
+    found = replace(
+        failed, instance=view, centers=np.arange(instance.k) if given else failed.centers
+    )
+    proof = None
+    if view.forbids and not given:
+        found, proof = _from_a_cover(found, run, strict)
+    may_try = not proof and failed.method != "exact" and _fits(view)  # the exact method has tried
+    if may_try and fair_objective(found, strict) == np.inf:
+        found, _, _ = close_gap(found, run, strict, SECONDS)
+    if fair_objective(found, strict) == np.inf:
+        raise refusal(failed, strict, proof)
+
+    centers = facilities[found.centers]
     kept = {name: getattr(failed, name) for name in ("method", "lower_bound", "certificate")}
-    return replace(found, instance=instance, centers=facilities[found.centers], **kept)
+    found = replace(found, instance=instance, centers=centers, **kept)
+    replaced = failed.method != "search" and set(centers) != set(failed.centers)
+    return found.claiming(OTHER_CENTERS) if replaced else found
 
 
-def refusal(failed: Solution, strict: bool) -> Exception:
+def _from_a_cover(failed: Solution, run: Run, strict: bool) -> tuple[Solution, Proof | None]:
+    """The search's answer from centres that reach everyone, or a proof that none do.
+
+    If the first cover ignores the shares in vain, a second has room for a fair cluster around each
+    client.
+    """
+    instance, found, room = failed.instance, failed, None
+    for heeds_shares in (False, True):
+        if heeds_shares and not bound.fits(instance):
+            break
+        room = covering.fair_room(instance) if heeds_shares else None
+        cover = covering.cover(instance, found.centers, SECONDS, room)
+        if cover.impossible:
+            return failed, _blame(instance, cover, heeds_shares)
+        if cover.centers is None:
+            break
+        start = None
+        if instance.has_room(cover.centers):
+            start = without_bundles(finite(instance), run, cover.centers)
+        found = searched(instance, run, strict, start)
+        if fair_objective(found, strict) < np.inf:
+            break
+    return found, None
+
+
+def _blame(instance: Instance, cover: covering.Cover, heeds_shares: bool) -> Proof:
+    """The rules that, with the forbidden pairs, leave these rows without a cover."""
+    if heeds_shares:
+        return Proof(["the shares, sizes and quotas"], cover.rows)
+    free = covering.cover(derived.without_quotas(instance), np.arange(instance.k), SECONDS)
+    if free.impossible and not len(instance.fixed):
+        return Proof([], free.rows)
+    return Proof(
+        ["the quotas" + " and the fixed facilities" * bool(len(instance.fixed))], cover.rows
+    )
+
+
+def refusal(failed: Solution, strict: bool, proof: Proof | None = None) -> Exception:
     """`InfeasibleError` with the constraints in conflict, if that is proved, else `BudgetError`."""
     instance, given = failed.instance, failed.method == "assign"
     view = derived.only_at(instance, failed.centers) if given else instance
@@ -48,7 +106,13 @@ def refusal(failed: Solution, strict: bool) -> Exception:
     cut = distances[clusters, clients] == np.inf
     stranded: Any = clients[cut]
     hosts = distances[np.unique(clusters[cut])].argmin(axis=1)  # who may have drawn them there
-    rules = conflict(view, strict, SECONDS) if _fits(view) else None
+    rules = None
+    if proof and not proof.rules:
+        rules = []
+    elif _fits(view):  # the program names the very rules
+        rules = conflict(view, strict, SECONDS)
+    if rules is None and proof:
+        rules = proof.rules
     for client in [*stranded[:: 1 + len(stranded) // MAX_ISLANDS], *hosts[:MAX_ISLANDS]]:
         if rules is None and (rules := _share_out_of_reach(view, client)):
             stranded = [client]
@@ -62,11 +126,14 @@ def refusal(failed: Solution, strict: bool) -> Exception:
     detail: list[str | Row] = [f". Here, {explain_shortage(instance)}"] if strict else []
     if len(stranded):
         detail = [". The nearest miss could not serve ", Row("clients", int(stranded[0]))]
+    if proof:
+        detail += [f". The proof needs only {len(proof.rows):,} of the clients, first "]
+        detail += [Row("clients", proof.rows[0])]
     if rules is None:
         demands += ["is exactly fair within the sizes"] if strict else []
         return BudgetError(
             f"method {failed.method!r} found no answer that {' and '.join(demands) or 'fits'}, "
-            f"though one may exist; methods 'search' and 'exact' look furthest",
+            "though one may exist",
             *detail,
         )
     demands += [f"meets {'; and '.join(rules)}"] if rules else []

@@ -9,7 +9,7 @@ import numpy as np
 from dfk.instance import Instance, derived
 from dfk.instance.huge_costs import Attempt, instance_ceilings, under_ceilings
 from dfk.methods.exact import fair_objective
-from dfk.methods.last_resort import refusal, rescued
+from dfk.methods.last_resort import rescued
 from dfk.methods.search.strict import made_strict
 from dfk.solution import Solution
 from dfk.solution.assignment.rounding import on_true_costs
@@ -32,9 +32,11 @@ def run_method(
     """
 
     def attempt(ceiling: float) -> Attempt:
-        seen = method(derived.for_solvers(instance, ceiling))
-        with suppress(BudgetError):
-            seen = made_strict(seen, run) if strict else seen
+        view = derived.for_solvers(instance, ceiling)
+        seen = method(view)
+        if strict and seen.violation:
+            with suppress(BudgetError):  # the exact method's answer comes without the ceiling
+                seen = made_strict(replace(seen, instance=view), run)
         true = on_true_costs(seen, instance)
         if strict and true.violation:
             return Attempt(true, np.inf, np.inf)
@@ -50,8 +52,6 @@ def run_method(
         _warn_of_faults(solution)
     elif fair_objective(solution, strict) == np.inf:
         solution = rescued(solution, run, strict and instance.whole)
-        if fair_objective(solution, strict) == np.inf:
-            raise refusal(solution, strict and instance.whole)
     overlapping = len(instance.attributes) > 1 and not baseline
     if overlapping and solution.rounding_violation >= instance.rounding_limit:
         raise ArithmeticError("the rounding passed its proved limit, from floating-point errors")

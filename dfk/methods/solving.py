@@ -140,11 +140,13 @@ def _certified(
 
     improve = consider if solution.method == "search" else None
     if bound.fits(instance):
-        enough = solution.fractional_cost / (1 + target_gap)
-        certificate = bound.climb(instance, solution.centers, rounds, run, improve, enough)
+        certificate = bound.climb(
+            instance, solution.centers, rounds, run, improve, target_gap=target_gap
+        )
     else:
-        certificate = large_bound.climb(instance, solution.centers, rounds, run)
-    if offers and certificate.bound < solution.fractional_cost * (1 - 1e-6):
+        certificate = large_bound.climb(instance, solution.centers, rounds, run, target_gap)
+    close = certificate.bound >= solution.fractional_cost * min(1 - 1e-6, 1 / (1 + target_gap))
+    if offers and not close:
         _, start = min(offers, key=lambda offer: offer[0])
         again = run._replace(seed=run.seed + 1)
         rival = _searched(instance, again, start=start, effort=RESTART_EFFORT)

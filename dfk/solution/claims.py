@@ -25,6 +25,11 @@ TOO_LARGE = Claim(
     "The solver's program would have too many facilities for this time limit, so this result is "
     "not proved optimal.",
 )
+OTHER_CENTERS = Claim(
+    "note",
+    "The method's own centres allowed no answer. These are from a search for any that do, and "
+    "have no guarantee.",
+)
 RECENTERED = Claim(
     "note",
     "The clusters were then recentred, which cannot raise the fair cost. Any figures above are "

@@ -4,6 +4,7 @@ A time limit that is reached makes a result depend on the machine and its load. 
 variable DFK_LIMIT_BY_WORK=1 the clock stands still, and a program gets a number of nodes instead.
 """
 
+import math
 import os
 import time
 
@@ -20,6 +21,11 @@ def by_work() -> bool:
 def now() -> float:
     """The time in seconds by which deadlines are set."""
     return 0.0 if by_work() else time.monotonic()
+
+
+def time_limit(seconds: float) -> float:
+    """The time limit for a program that has a limit on its nodes too."""
+    return math.inf if by_work() else max(seconds, 0.0)
 
 
 def highs_limit(seconds: float) -> dict[str, float]:

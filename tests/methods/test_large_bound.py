@@ -9,6 +9,7 @@ import dfk
 from dfk.instance import balls
 from dfk.methods import bound, large_bound
 from dfk.solution import certificate
+from dfk.support.tasks import Run
 
 
 @pytest.fixture(autouse=True)
@@ -53,3 +54,27 @@ def test_it_climbs_near_to_the_cost_on_a_sample_with_any_workers(monkeypatch):
     assert one.gap < 0.03 < dfk.solve(instance, bound_rounds=0, **options).gap
     assert np.array_equal(one.certificate.prices, two.certificate.prices)
     assert one.lower_bound == two.lower_bound
+
+
+def test_a_loose_target_ends_the_climb_early_and_is_met(monkeypatch):
+    monkeypatch.setattr(balls, "BALL", 50)
+    monkeypatch.setattr(large_bound, "TILE", 256)
+    instance = dfk.Instance(*dfk.datasets.segregated(600), 5, 0.1)
+    options = {"certify": True, "effort": 0.1, "n_jobs": 1}
+    full, early = dfk.solve(instance, **options), dfk.solve(instance, target_gap=0.1, **options)
+    assert full.gap < early.gap <= 0.1
+    assert dfk.verify(early)
+
+
+def test_the_even_sample_keeps_each_group_s_weight_and_errs_less_than_a_random_one(monkeypatch):
+    monkeypatch.setattr(large_bound, "SAMPLE", 400)
+    monkeypatch.setattr(large_bound, "GROUP_SAMPLE", 1)
+    monkeypatch.setattr(large_bound, "LANDMARKS", 40)  # a tenth of the sample, as at full size
+    instance = dfk.Instance(*dfk.datasets.segregated(4000), 5, 0.1)
+    state = large_bound.Climb(instance, dfk.baselines.random_centers(instance).centers, Run())
+    assert np.bincount(state.crowd.groups, state.drawn) == approx(instance.group_sizes)
+
+    distances = instance.distances(np.arange(200), state.crowd.clients)
+    at_random = np.random.default_rng(0).multinomial(400, np.full(4000, 1 / 4000), size=20) * 10
+    random_error = np.abs(distances @ (at_random - 1).T).mean()
+    assert np.abs(distances @ (state.drawn - 1)).mean() < random_error / 2

@@ -226,3 +226,23 @@ def test_the_command(adult, tmp_path, capfd):
     least = dict(zip(map(tuple, report["groups"]), report["min_share"], strict=True))
     assert least["sex", "Female"] == 0.3 and least["race", "Black"] == 0
     assert rows.distance.max() <= 3.5 and rows.cluster.value_counts().min() >= 50
+
+
+def test_the_strict_search_moves_centres_with_several_attributes():
+    """With the LP's centres the cost is 4,547, and one move that keeps the counts gives 3,876.1."""
+    points, groups = dfk.datasets.adult(3000, group=["sex", "race"])
+    instance = dfk.Instance(points, groups, 7, fairness="marginal", facility_groups=[0] * 3000)
+    solution = dfk.solve(instance, strict=True)
+    assert solution.violation == 0
+    assert solution.cost <= 3876.2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_strict_marginal_is_no_dearer_than_strict_intersectional(seed):
+    """Fair shares of every combination add up to fair shares of each attribute."""
+    points, groups = dfk.datasets.bank(120, group=["marital", "education"], seed=seed)
+    costs = {}
+    for fairness in "marginal", "intersectional":
+        instance = dfk.Instance(points, groups, 3, fairness=fairness, facility_groups=[0] * 120)
+        costs[fairness] = dfk.solve(instance, strict=True).cost
+    assert costs["marginal"] <= costs["intersectional"]

@@ -23,6 +23,7 @@ from dfk.methods.search.dive import dives
 from dfk.methods.search.sketch import draw_sample, make_sketch
 from dfk.methods.search.tuning import TUNING
 from dfk.methods.search.walk import explore
+from dfk.methods.subgradient import Ascent
 from dfk.solution.certificate import recompute_bound
 
 
@@ -283,3 +284,21 @@ def test_the_bound_survives_duals_that_cancel():
     relaxation.duals += 1e14
     multipliers, prices, claimed = relaxation.certificate(np.array([0.3, 1.1, 0.9]))
     assert claimed <= recompute_bound(instance, multipliers, prices) <= 2
+
+
+def test_a_target_gap_ends_the_proof_early(monkeypatch):
+    instance, steps = dfk.Instance(*dfk.datasets.adult(300), 5, 0.1), []
+    step = Ascent.step
+    monkeypatch.setattr(Ascent, "step", lambda *given: steps.append(1) or step(*given))
+    early = dfk.solve(instance, certify=True, target_gap=0.01)
+    early_steps = len(steps)
+    full = dfk.solve(instance, certify=True)
+    assert full.gap < early.gap <= 0.01
+    assert early_steps < (len(steps) - early_steps) / 2
+    assert dfk.verify(early)
+
+
+@pytest.mark.parametrize("target", [-0.1, np.nan, "small", None])
+def test_a_bad_target_gap_is_refused(four_clients, target):
+    with pytest.raises(ValueError, match="target_gap must be"):
+        dfk.solve(four_clients, certify=True, target_gap=target)

@@ -47,6 +47,23 @@ def search(
     return np.sort(min(found, key=instance.nearest_cost))
 
 
+def without_bundles(instance: Instance, run: Run, start: Array) -> Array:
+    """Centres no dearer than `start`, by one walk that sees each client but few facilities.
+
+    A bundle counts as forbidden if any of its members is. So where pairs are forbidden, the levels
+    can miss what this finds.
+    """
+    rng = np.random.default_rng([run.seed, 9])
+    sample = sketch.draw_sample(instance, instance.n_clients, rng, fair=True)
+    count = TUNING.max_cells // len(sample.clients) - 2 * instance.k
+    if count < instance.k:
+        return start
+    facilities = np.union1d(sketch.draw_candidates(instance, count, rng), start)
+    table = sketch.make_sketch(instance, sample, facilities, len(sample.clients))
+    found = explore(table, start, [run.seed, 9], TUNING.whole_fair).centers
+    return min(found, start, key=lambda centers: fair_assignment(instance, centers).cost)
+
+
 def _fair_pass(job: Search, given: list[Array]) -> Array:
     """Centres no dearer than any of those `given`, the last of which is the nearest pass's."""
     instance = job.instance

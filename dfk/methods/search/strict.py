@@ -1,8 +1,12 @@
 """Choose the centres again, for the cost of a strict assignment.
 
 On few clients, exact fairness allows few cluster sizes, and the best centres for those can be far
-from the LP's. With the sizes fixed, the best assignment is a flow. So this is a second iterated
-local search, whose moves are recentring and passing people from one cluster to another.
+from the LP's. With the sizes fixed, each group's count has whole bounds, and the best assignment is
+an LP. So this is a second iterated local search, whose moves are recentring and passing people from
+one cluster to another.
+
+For disjoint groups that LP is a flow, and has a whole optimum. For overlapping ones it usually has.
+The walk follows the LP either way, and remembers the best answer that was whole.
 """
 
 from dataclasses import replace
@@ -11,12 +15,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dfk.instance import Array, Instance
+from dfk.methods.recentering import cheapest_centers, sampled_costs
+from dfk.methods.search.algorithm import search
 from dfk.methods.search.sketch import Sample, Sketch, draw_candidates, draw_sample, make_sketch
+from dfk.methods.search.swaps import State
 from dfk.methods.search.tuning import TUNING
 from dfk.methods.search.walk import Walk, match_centers
 from dfk.solution import Solution
 from dfk.solution.assignment import strict
-from dfk.solution.assignment.counts import count_range, greedy_counts
+from dfk.solution.assignment.counts import count_range, greedy_group_counts, is_fair
 from dfk.solution.assignment.rounding import rounded
 from dfk.solution.assignment.simplex import run_simplex
 from dfk.solution.claims import Claim
@@ -48,7 +55,7 @@ def made_strict(solution: Solution, run: Run) -> Solution:
 
 
 def strict_search(solution: Solution, seed: int) -> Solution:
-    """A strict solution: greedy sizes, then the walk, then the integer program over the sizes."""
+    """A strict solution: greedy sizes, the walk, and then better sizes or better centres."""
     instance, near = solution.instance, solution
     try:  # greedy sizes fit capacities so badly that worse centres would seem an improvement
         first = strict.strict_assignment(near, rounds=int(instance.capped))
@@ -60,22 +67,25 @@ def strict_search(solution: Solution, seed: int) -> Solution:
     too_wide = k > TUNING.strict_k or 2 * k * len(instance.group_labels) > TUNING.max_duals
     merged = len(sample.cells) < np.count_nonzero(instance.cell_sizes)
     near_the_lp = first.cost <= solution.fractional_cost * (1 + TUNING.worthwhile)
-    if too_wide or merged or len(instance.attributes) > 1 or k == 1 or near_the_lp:
+    if too_wide or merged or k == 1 or near_the_lp:
         found = strict.improve_sizes(first, near)
     else:
-        found, (centers, sizes) = first, _walk(first, sample, rng)
-        moved = rounded(instance, centers, solution.method)
-        walked = strict.fill_clusters(moved, sizes[:, None])
-        if _score(walked.cost, walked.sizes) < _score(first.cost, first.sizes):
-            found, near = walked, moved
-        found = strict.improve_sizes(found, near, rounds=1)
+        found = min(first, *_walked(first, sample, rng), key=_score_of)
+        sizes_settled = found.cost <= solution.fractional_cost * (1 + TUNING.settled)
+        if sizes_settled and len(instance.eligible) > TUNING.candidates:
+            found = min(found, *_from_other_centers(solution, sample, rng, seed), key=_score_of)
+        else:
+            near = near if found is first else rounded(instance, found.centers, solution.method)
+            found = strict.improve_sizes(found, near, rounds=1)
+    if not near_the_lp:
+        found = _recentered(found)
     notes = first.notes if len(found.idle) == len(first.idle) else solution.notes
     proof: Any = {"lower_bound": solution.lower_bound, "certificate": solution.certificate}
     return replace(found, notes=notes, claims=first.claims, **proof)
 
 
-def _walk(first: Solution, sample: Sample, rng: Any) -> tuple[Array, Array]:
-    """The best centres that the walk finds, sorted, and their clusters' sizes."""
+def _walked(first: Solution, sample: Sample, rng: np.random.Generator) -> list[Solution]:
+    """Strict solutions from the walk's best seating, and from its best whole one."""
     instance = first.instance
     facilities = np.union1d(draw_candidates(instance, TUNING.candidates, rng), first.centers)
     sketch = make_sketch(instance, sample, facilities, TUNING.strict.bundles)
@@ -87,46 +97,114 @@ def _walk(first: Solution, sample: Sample, rng: Any) -> tuple[Array, Array]:
         failures = 0 if trial.score < best.score * (1 - 1e-9) else failures + 1
         if trial.score <= best.score:  # a tie can move an idle centre, and free its colour
             best = trial
-    order = np.argsort(best.centers)
-    return facilities[best.centers[order]], best.sizes[order]
+
+    solutions = [first]
+    seatings = [best] if walk.whole is None or walk.is_whole(best) else [best, walk.whole]
+    for seating in seatings:
+        if seating.score == np.inf:
+            continue
+        order = np.argsort(seating.centers)
+        moved = rounded(instance, facilities[seating.centers[order]], first.method)
+        counts = walk.counts(seating)[order].round().astype(np.int64)
+        if not walk.is_whole(seating):
+            counts = strict.counts_near_sizes(moved, seating.sizes[order])
+        if counts is not None:
+            solutions.append(strict.fill_clusters(moved, counts))
+    return solutions
+
+
+def _from_other_centers(
+    solution: Solution, sample: Sample, rng: np.random.Generator, seed: int
+) -> list[Solution]:
+    """Strict solutions from a second and longer search, for when better sizes can gain little."""
+    instance = solution.instance
+    centers = search(instance, Run(seed + 1, n_jobs=1), solution.centers, TUNING.second_effort)
+    if set(centers) == set(solution.centers):
+        return []
+    try:
+        start = strict.strict_assignment(rounded(instance, centers, solution.method), rounds=0)
+    except BudgetError:
+        return []
+    return _walked(start, sample, rng)
+
+
+def _recentered(best: Solution) -> Solution:
+    """Move the centres and fill the clusters again, for as long as that gains.
+
+    Unlike the walk, this looks at all the clients and facilities, and takes any number of groups.
+    """
+    instance = best.instance
+    for _ in range(TUNING.strict_recentrings):
+        portions, sizes = best.portions.toarray().T, best.sizes[:, None]
+        misfits = (sizes < instance.least_sizes) | (sizes > instance.capacities)
+        centers = cheapest_centers(instance, portions, sampled_costs(instance, portions), misfits)
+        kept = replace(best, centers=centers)
+        if kept.size_violation or not kept.cost < best.cost * (1 - 1e-9):
+            break
+        order = np.argsort(centers)
+        moved = rounded(instance, centers[order], best.method)
+        best = strict.fill_clusters(moved, best.cell_counts[order])
+    return best
 
 
 class SizeWalk(Walk):
     """A walk over centres and sizes together."""
 
-    def __init__(self, instance: Instance, sketch: Sketch, groups: Array, rng: Any) -> None:
+    def __init__(
+        self, instance: Instance, sketch: Sketch, cells: Array, rng: np.random.Generator
+    ) -> None:
         super().__init__(sketch, rng, TUNING.strict.budget)
-        self.instance, self.groups = instance, groups
+        self.instance, self.cells = instance, cells
+        self.whole: Seating | None = None  # the best so far whose counts are whole
         self.floors = instance.least_sizes[sketch.facilities]
         self.capacities = instance.capacities[sketch.facilities]
         self.seen: set[frozenset[tuple[int, int]]] = set()
 
     def seat(self, centers: Array, sizes: Array, near: Seating | None = None) -> Seating:
         """The best flow for these centres and sizes. It scores infinity unless it beats `near`."""
-        rows, limits = strict.size_rules(self.instance, sizes, self.groups)
+        rows, limits = strict.size_rules(self.instance, sizes, self.cells)
         start = None if near is None else near.duals
         cutoff = np.inf if near is None else near.score / _score(1, sizes) * (1 - 1e-9)
         costs = self.costs._replace(rows=rows)
         cost, duals, flow, work = run_simplex(costs, centers, limits, start, cutoff)
         self.work += work + TUNING.call_work
-        fits = ((self.floors[centers] <= sizes) & (sizes <= self.capacities[centers])).all()
-        return Seating(_score(cost, sizes) if fits else np.inf, centers, sizes, duals, flow)
+        fits = self.fits(centers, sizes)
+        seating = Seating(_score(cost, sizes) if fits else np.inf, centers, sizes, duals, flow)
+        to_beat = np.inf if self.whole is None else self.whole.score
+        if seating.score < to_beat and self.is_whole(seating) and self.within_quotas(centers):
+            self.whole = seating
+        return seating
+
+    def fits(self, centers: Array, sizes: Array) -> bool:
+        """Whether each of these centres may have a cluster of its size."""
+        return bool(((self.floors[centers] <= sizes) & (sizes <= self.capacities[centers])).all())
+
+    def counts(self, state: Seating | State) -> Array:
+        """How much of each of the instance's cells the flow sends to each cluster."""
+        counts = np.zeros((self.k, len(self.instance.cell_sizes)))
+        firsts = self.costs.starts[:-1].astype(int)
+        counts[:, self.cells] = np.add.reduceat(state.flow, firsts, axis=1)
+        return counts
+
+    def is_whole(self, seating: Seating) -> bool:
+        """Whether its counts, to the nearest person, are exactly fair."""
+        counts = self.counts(seating).round().astype(np.int64)
+        return is_fair(self.instance, counts, self.sketch.facilities[seating.centers])
 
     def shake(self, best: Seating) -> Seating:
         """Move some centres, and take new sizes near the LP's or deal the old ones out again."""
         state = self.evaluate(self.kick(best.centers), np.zeros((self.k, len(self.costs.rows))))
         sizes = self.rng.permutation(best.sizes)
         if self.rng.random() < TUNING.new_sizes:
-            wanted = np.zeros((self.k, len(self.instance.group_labels)))
-            firsts = self.costs.starts[:-1].astype(int)
-            wanted[:, self.groups] = np.add.reduceat(state.flow, firsts, axis=1)
+            wanted = self.counts(state) @ self.instance.members.T
             wanted *= self.rng.uniform(0.5, 1.5, (self.k, 1))
             used = int(np.clip(np.count_nonzero(best.sizes) + self.rng.integers(-1, 2), 1, self.k))
             centers = self.sketch.facilities[state.centers]
-            counts = greedy_counts(self.instance, wanted, used, centers)
+            counts = greedy_group_counts(self.instance, wanted, used, centers)
             self.work += 5 * self.k * TUNING.call_work
-            if counts.any():
-                sizes = counts.sum(axis=1)
+            drawn = counts[:, self.instance.attributes[0]].sum(axis=1)
+            if self.fits(state.centers, drawn):
+                sizes = drawn
         shaken = self.seat(state.centers, sizes)
         return self.seat(self._recentered(shaken), sizes)  # which restores the quotas
 
@@ -160,8 +238,10 @@ class SizeWalk(Walk):
         options = (sizes + amounts[:, None]).clip(0)  # amounts × clusters
         low, high = (x.reshape(*options.shape, -1) for x in count_range(instance, options.ravel()))
         fair = (low <= high).all(axis=2) & (sizes + amounts[:, None] >= self.floors.min())
-        fair &= (low.sum(axis=2) <= options) & (options <= high.sum(axis=2))
-        limits = strict.size_rules(instance, options.ravel(), self.groups).limits
+        for groups in instance.attributes:
+            fair &= low[..., groups].sum(axis=2) <= options
+            fair &= options <= high[..., groups].sum(axis=2)
+        limits = strict.size_rules(instance, options.ravel(), self.cells).limits
         rents = (limits.reshape(*options.shape, -1) * seating.duals).sum(axis=2)
 
         now = TUNING.transfer  # the row of the present sizes
@@ -173,7 +253,9 @@ class SizeWalk(Walk):
             return table[now].sum(0) + change[now + 1 + step, taker] + change[now - 1 - step, giver]
 
         possible = (taker != giver) & ((after(low) <= totals) & (totals <= after(high))).all(axis=1)
-        best = np.flatnonzero(possible)[np.argsort(-after(rents)[possible], kind="stable")]
+        # The duals hold only for small changes, so rank by the gain for each person moved.
+        gains = (after(rents) - rents[now].sum()) / (1 + step)
+        best = np.flatnonzero(possible)[np.argsort(-gains[possible], kind="stable")]
         best, each = best[: TUNING.transfers_each * self.k], np.eye(self.k, dtype=np.int64)
         self.work += 4 * TUNING.call_work
         return sizes + (1 + step[best, None]) * (each[taker[best]] - each[giver[best]])
@@ -181,3 +263,7 @@ class SizeWalk(Walk):
 
 def _score(cost: float, sizes: Array) -> float:
     return cost * np.where(sizes > 0, 1, TUNING.empty).prod()
+
+
+def _score_of(solution: Solution) -> float:
+    return _score(solution.cost, solution.sizes)

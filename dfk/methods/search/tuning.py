@@ -100,6 +100,9 @@ class Tuning(NamedTuple):
     # The strict search.
     strict: Level = Level(50_000, 2_000, keep=0, starts=1, budget=7e8, patience=24)
     strict_k: int = 30  # at most, as the moves grow with its square
+    strict_recentrings: int = 10  # on all clients and facilities, at the end
+    settled: float = 0.005  # above the LP; then better centres promise more than better sizes
+    second_effort: float = 3  # of the search for those centres
     transfer: int = 40  # people that one move may pass on
     transfers_each: int = 4  # moves tried from one seating, for each centre
     new_sizes: float = 0.7  # how often a kick draws new sizes, rather than shuffle the old

@@ -98,9 +98,7 @@ class Walk:
     def settle(self, centers: Array, duals: Array) -> State:
         """A local optimum within the quotas, under both recentring and swaps."""
         state = self.evaluate(centers, duals)
-        colors, fewest, most = self.quotas
-        have = np.bincount(colors[centers], minlength=len(most))
-        if (have < fewest).any() or (have > most).any() or not self.roomy(centers):
+        if not (self.within_quotas(centers) and self.roomy(centers)):
             state = self.recenter(state)
         while True:
             while not self.plain and self.work < self.budget:
@@ -134,6 +132,12 @@ class Walk:
             centers = match_centers(costs, *self.quotas)
         self.work += self.costs.distances.size + TUNING.call_work
         return state if (centers == state.centers).all() else self.evaluate(centers, state.duals)
+
+    def within_quotas(self, centers: Array) -> bool:
+        """Whether these centres meet the quotas, which a kick ignores."""
+        colors, fewest, most = self.quotas
+        have = np.bincount(colors[centers], minlength=len(most))
+        return bool(((fewest <= have) & (have <= most)).all())
 
     def roomy(self, centers: Array) -> bool:
         """Whether these centres can hold everyone, and all get enough."""

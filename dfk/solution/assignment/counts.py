@@ -48,7 +48,7 @@ def smallest_cluster(instance: Instance) -> tuple[int, Array]:
     nobody = np.zeros_like(everyone)
     counts = _carve(instance, everyone, (least, instance.total), nobody, nobody)
     scanned = min(instance.total, least + (MAX_SCAN - 1) * size_step(instance))
-    size = scanned if counts is None else min(scanned, int(counts.sum()))
+    size = scanned if counts is None else min(scanned, int(counts[instance.attributes[0]].sum()))
     return size, count_range(instance, np.array([size]))[0][0]
 
 
@@ -89,54 +89,74 @@ def is_fair(instance: Instance, counts: Array, centers: Array) -> bool:
     return bool(everyone and fits.all() and ((low <= of_groups) & (of_groups <= high)).all())
 
 
-def greedy_counts(instance: Instance, wanted: Array, clusters: int, centers: Any) -> Any:
-    """Exactly fair counts near the fractional counts `wanted`, in at most the largest `clusters`.
+def greedy_counts(instance: Instance, wanted: Array, clusters: int, centers: Array) -> Array:
+    """Exactly fair cell counts near the fractional `wanted`, in at most the largest `clusters`.
+
+    If they would break a size, they are all 0. Overlapping groups end in one cluster, since
+    counts for each attribute need not fit together into counts of cells.
+    """
+    if len(instance.attributes) == 1:
+        counts = greedy_group_counts(instance, wanted, clusters, centers)
+    else:
+        in_use = greedy_group_counts(instance, wanted @ instance.members.T, 1, centers).any(axis=1)
+        counts = np.outer(in_use, instance.cell_sizes)
+    return counts * is_fair(instance, counts, centers)
+
+
+def greedy_group_counts(instance: Instance, wanted: Array, clusters: int, centers: Array) -> Array:
+    """Whole counts of each group near `wanted`, which are fair on each attribute.
 
     Clusters are carved off, smallest first, so that the rest stays fair as a whole, keeps enough
-    for the clusters to come, and fits into them. The largest takes what is left. If that breaks
-    a size, the counts are all 0. Overlapping groups are beyond this, and end in one cluster.
+    for the clusters to come, and fits into them. The largest takes what is left, even if that
+    breaks its size.
     """
     size, needs = smallest_cluster(instance)
     floors = np.maximum(instance.least_sizes[centers], size)
     capacities = instance.capacities[centers] // size_step(instance) * size_step(instance)
-    clusters = clusters if len(instance.attributes) == 1 else 1
-    order = np.lexsort([wanted.sum(axis=1), instance.least_sizes[centers] > 0])[-clusters:]
-    counts, rest = np.zeros(wanted.shape, dtype=np.int64), instance.cell_sizes.copy()
+    first = instance.attributes[0]  # every client is in one of its groups
+    order = np.lexsort([wanted[:, first].sum(axis=1), instance.least_sizes[centers] > 0])
+    order = order[-clusters:]
+    counts, rest = np.zeros(wanted.shape, dtype=np.int64), instance.group_sizes
     for to_come, i in zip(range(clusters - 1, 0, -1), order, strict=False):
-        least = max(floors[i], rest.sum() - capacities[order[-to_come:]].sum())
-        most = min(capacities[i], rest.sum() - floors[order[-to_come:]].sum())
+        least = max(floors[i], rest[first].sum() - capacities[order[-to_come:]].sum())
+        most = min(capacities[i], rest[first].sum() - floors[order[-to_come:]].sum())
         carved = _carve(instance, rest, (int(least), int(most)), to_come * needs, wanted[i])
         if carved is not None:
             counts[i], rest = carved, rest - carved
     counts[order[-1]] = rest
-    return counts * is_fair(instance, counts, centers)
+    return counts
 
 
 def _carve(
     instance: Instance, rest: Array, span: tuple[int, int], keep: Array, wanted: Array
 ) -> Array | None:
     """A fair cluster near `wanted`, of a size in `span`, that leaves a fair rest holding `keep`."""
-    first = instance.attributes[0]  # only its counts are made to add up
-    total = int(rest[first].sum())
-    for sizes in _sizes_near(instance, rest, round(wanted.sum()), *span):
+    attributes = instance.attributes
+    total, wanted_size = int(rest[attributes[0]].sum()), round(wanted[attributes[0]].sum())
+    for sizes in _sizes_near(instance, rest, wanted_size, *span):
         low, high = count_range(instance, sizes)
         left_low, left_high = count_range(instance, total - sizes)
         low = np.maximum(low, rest - left_high)
         high = np.minimum(high, rest - np.maximum(left_low, keep))
         fits = (low <= high).all(axis=1)
-        for groups in instance.attributes:
+        for groups in attributes:
             fits &= (low[:, groups].sum(axis=1) <= sizes) & (sizes <= high[:, groups].sum(axis=1))
         if fits.any():
             at = fits.argmax()
-            low, high = low[:, first], high[:, first]
-            counts = np.clip(wanted[first].round().astype(np.int64), low[at], high[at])
-            missing = sizes[at] - counts.sum()
-            spare = high[at] - counts if missing > 0 else counts - low[at]
-            order = np.argsort(-spare, kind="stable")
-            taken = np.diff(np.minimum(np.cumsum(spare[order]), abs(missing)), prepend=0)
-            counts[order] += np.sign(missing) * taken
-            return counts
+            each = [_adding_up(wanted[g], low[at, g], high[at, g], sizes[at]) for g in attributes]
+            return np.concatenate(each)
     return None
+
+
+def _adding_up(wanted: Array, low: Array, high: Array, size: int) -> Array:
+    """Whole counts near `wanted` within their bounds. Those with most room make up the `size`."""
+    counts = np.clip(wanted.round().astype(np.int64), low, high)
+    missing = size - counts.sum()
+    spare = high - counts if missing > 0 else counts - low
+    order = np.argsort(-spare, kind="stable")
+    taken = np.diff(np.minimum(np.cumsum(spare[order]), abs(missing)), prepend=0)
+    counts[order] += np.sign(missing) * taken
+    return counts
 
 
 def size_step(instance: Instance) -> int:

@@ -18,7 +18,7 @@ from dfk.solution.assignment.counts import explain_shortage, greedy_counts, most
 from dfk.solution.assignment.lp import Rules, share_rows, solve_lp
 from dfk.solution.assignment.rounding import adding, round_assignment
 from dfk.solution.claims import emptied
-from dfk.support.budgets import by_work
+from dfk.support.budgets import time_limit
 from dfk.support.errors import BudgetError, InfeasibleError
 
 # The node limit is the budget. The time limit is a safety net, and the one thing that can make
@@ -59,7 +59,7 @@ def improve_sizes(best: Solution, near: Solution, rounds: int = ROUNDS) -> Solut
     for _ in range(rounds):
         if best.cost <= best.fractional_cost * (1 + CLOSE_ENOUGH):
             break
-        proposed = _cheapest_counts(near, used)
+        proposed = cheapest_counts(near, used)
         if proposed is None or (proposed == counts).all():
             break
         counts = proposed
@@ -82,11 +82,23 @@ def fill_clusters(solution: Solution, counts: Array) -> Solution:
     return solution.with_portions(round_assignment(instance, shares, distances, by_cell=True))
 
 
-def size_rules(instance: Instance, sizes: Array, groups: Index = slice(None)) -> Rules:
-    """Whole bounds on the counts of these `groups`, for clusters of at most these sizes."""
+def counts_near_sizes(solution: Solution, sizes: Array) -> Array | None:
+    """Fair cell counts near those of the LP for these sizes, where that has no whole optimum."""
+    instance, distances = solution.instance, solution.instance.distances(solution.centers)
+    shares = solve_lp(instance, distances, size_rules(instance, sizes)).shares
+    near = solution.with_portions(round_assignment(instance, shares, distances, by_cell=True))
+    return cheapest_counts(near, np.count_nonzero(sizes))
+
+
+def size_rules(instance: Instance, sizes: Array, cells: Index = slice(None)) -> Rules:
+    """Whole bounds on each group's count, for clusters of at most these sizes.
+
+    The rules are on the counts of these `cells`, and leave out the groups that have none of them.
+    """
+    members = instance.members[:, cells]
+    groups = np.flatnonzero(members.any(axis=1))
     low, high = (limit[:, groups] for limit in arithmetic.count_range(instance, sizes))
-    identity = np.eye(low.shape[1])
-    rows = np.vstack([identity, -identity, np.ones(len(identity))])
+    rows = np.vstack([members[groups], -members[groups], np.ones(members.shape[1])])
     return Rules(rows, np.column_stack([high, -low, sizes]).astype(float))
 
 
@@ -100,7 +112,7 @@ def _fullest_counts(near: Solution, wanted: int) -> tuple[Array, bool]:
         if _in_use(best) >= clusters - 1 or len(instance.attributes) > 1:
             break
     if _in_use(best) < cap and len(instance.attributes) > 1:
-        best = best if (cheap := _cheapest_counts(near, cap)) is None else cheap
+        best = best if (cheap := cheapest_counts(near, cap)) is None else cheap
     if _in_use(best) >= cap:
         return best, True
     in_use = _in_use(best) + 1, cap
@@ -117,7 +129,7 @@ def _fullest_counts(near: Solution, wanted: int) -> tuple[Array, bool]:
     return max(better, best, key=_in_use), bool(proved)
 
 
-def _cheapest_counts(near: Solution, used: int) -> Array | None:
+def cheapest_counts(near: Solution, used: int) -> Array | None:
     """Fair counts that are cheap to reach from `near`, with `used` clusters or more in use."""
     moves = _moves(near)
     counts = _count_program(near, (used, near.instance.k), moves)[0] if moves else None
@@ -198,7 +210,7 @@ def _count_program(
         constraints=_in_units(rules, unit),
         integrality=(np.arange(len(unit)) < k * m + k) & (unit == 1),
         bounds=(0, np.r_[np.tile(instance.cell_sizes, k), np.ones(k), lengths] / unit),
-        options=BUDGET | {"presolve": presolve} | ({"time_limit": np.inf} if by_work() else {}),
+        options=BUDGET | {"presolve": presolve, "time_limit": time_limit(BUDGET["time_limit"])},
     )
     if result.x is None:
         return None, result
