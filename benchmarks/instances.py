@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -40,6 +41,15 @@ def many_rows(n: int) -> dfk.Instance:
     """n synthetic rows in 5 groups and 20 neighbourhoods, at k = 20."""
     data = dfk.datasets.segregated(n, groups=5, neighborhoods=20, features=5)
     return dfk.Instance(*data, k=20, tolerance=0.1)
+
+
+def redrawn(folder: Path, name: str, n: int) -> dfk.Instance:
+    """n rows of one of `TABLES`, drawn with replacement, with noise so that no two coincide."""
+    points, groups = table(folder, name)
+    rng = np.random.default_rng(0)
+    rows = rng.integers(len(points), size=n)
+    noise = rng.normal(0, 0.05, (n, points.shape[1]))
+    return dfk.Instance(points[rows] + noise, groups[rows], k=10, tolerance=0.1)
 
 
 def pmed(folder: Path, number: int) -> tuple[dfk.Instance, float]:
@@ -82,6 +92,23 @@ def small(
             points, labels = getattr(dfk.datasets, family)(n, groups=groups, seed=draw)
         tolerance = float(rng.choice([0.05, 0.1, 0.2]))
         yield dfk.Instance(points, labels, k, tolerance, metric=metric)
+
+
+def small_marginal(
+    folder: Path, count: int, seed: int, rows: tuple[int, int]
+) -> Iterator[dfk.Instance]:
+    """Small samples of Adult, bank and credit in turn, each with bounds on two attributes."""
+    attributes = {
+        "Adult by sex": ["sex", "race"],
+        "bank": ["marital", "housing"],
+        "credit": ["SEX", "MARRIAGE"],
+    }
+    for index, name in zip(range(count), cycle(attributes)):
+        rng = np.random.default_rng([seed, index])
+        n, k, draw = (int(rng.integers(*span)) for span in [rows, (2, 5), (0, 1 << 30)])
+        tolerance = float(rng.choice([0.2, 0.5, 0.8]))
+        points, labels = table(folder, name, n, draw, attributes[name])
+        yield dfk.Instance(points, labels, k, tolerance, fairness="marginal")
 
 
 def limited(drawn: Iterator[dfk.Instance]) -> Iterator[dfk.Instance]:

@@ -1,12 +1,13 @@
-"""The search and its proofs on weighted populations, and with several attributes."""
+"""The search and its proofs on weighted populations, with several attributes, and strict."""
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 import dfk
 from benchmarks import instances
-from benchmarks.measure import alone, compared, timed
+from benchmarks.measure import alone, compared, one_thread, timed
 from benchmarks.part import part
 from benchmarks.parts.proofs import gap_percent
 
@@ -82,4 +83,36 @@ def marginal(folder: Path) -> pd.DataFrame:
                     "strict_gap_percent": gap_percent(strict),
                 }
             )
+    return pd.DataFrame(rows)
+
+
+@part(
+    {
+        "2,000 rows of": "{data}",
+        "Cost": "{cost:,.1f}",
+        "Strict: cost": "{strict_cost:,.1f}",
+        "and time": "{strict_processor_seconds:.1f} s",
+        "Time over that without `strict`": "{time_ratio:.1f}×",
+    }
+)
+def strict(folder: Path) -> pd.DataFrame:
+    """What `strict=True` adds in cost and in time, as means over five samples."""
+    rows = []
+    for name in ("Adult by race", "bank", "credit"):
+        plain, exactly = [], []
+        for seed in range(5):
+            instance = instances.real(folder, name, 2000, seed)
+            plain.append(one_thread(dfk.solve, instance, n_jobs=1, progress=False))
+            exactly.append(one_thread(dfk.solve, instance, strict=True, n_jobs=1, progress=False))
+            assert exactly[-1].result.violation == 0
+        seconds = np.mean([run.processor_seconds for run in exactly])
+        rows.append(
+            {
+                "data": name,
+                "cost": np.mean([run.result.fractional_cost for run in plain]),
+                "strict_cost": np.mean([run.result.cost for run in exactly]),
+                "strict_processor_seconds": seconds,
+                "time_ratio": seconds / np.mean([run.processor_seconds for run in plain]),
+            }
+        )
     return pd.DataFrame(rows)

@@ -128,6 +128,24 @@ def small(folder: Path) -> pd.DataFrame:
     )
 
 
+@part(
+    {
+        "Instances": "{instances}",
+        **EXCESS_COLUMNS,
+        "Left out, with no proved optimum": "{unproved}",
+    }
+)
+def small_marginal(folder: Path) -> pd.DataFrame:
+    """The strict search with a bound on each of two attributes, where the optimum is proved."""
+    draw = partial(instances.small_marginal, folder)
+    return pd.DataFrame(
+        [
+            _against_exact("10 to 20 rows", list(draw(24, seed=0, rows=(10, 21))), strict=True),
+            _against_exact("21 to 50 rows", list(draw(24, seed=1, rows=(21, 51))), strict=True),
+        ]
+    )
+
+
 def _against_exact(name: str, drawn: list[dfk.Instance], strict: bool) -> Row:
     """The search's excess on those of the instances that have a proved optimum."""
 

@@ -1,5 +1,7 @@
 """What dfk proves about its answers, and what the proofs cost."""
 
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -7,8 +9,8 @@ import pandas as pd
 
 import dfk
 from benchmarks import instances
-from benchmarks.measure import alone, compared, timed
-from benchmarks.part import part
+from benchmarks.measure import alone, compared, one_thread, timed
+from benchmarks.part import Row, part
 
 
 def gap_percent(solution: dfk.Solution) -> float:
@@ -70,6 +72,57 @@ def _many_centers(folder: Path) -> list[dfk.Instance]:
 
 @part(
     {
+        "Data": "{data}",
+        "Rows": "{rows:,}",
+        "Gap": "{gap_percent:.3f}%",
+        "Proof": "{processor_seconds:.1f} s",
+        "With the target: gap": "{target_gap_percent:.3f}%",
+        "and proof": "{target_processor_seconds:.1f} s",
+        "Ratio": "{time_ratio:.2f}",
+    }
+)
+def target(folder: Path) -> pd.DataFrame:
+    """The proof with `target_gap=0.001` and without. Its time leaves out that of the search."""
+    rows = []
+    for n, name in product((1000, 10_000), ("Adult by sex", "bank-full", "credit")):
+        instance = instances.real(folder, name, n)
+        solve = partial(one_thread, dfk.solve, instance, n_jobs=1, progress=False)
+        searching = solve().processor_seconds
+        full, early = solve(certify=True), solve(certify=True, target_gap=0.001)
+        assert dfk.verify(early.result)
+        rows.append(
+            {
+                "data": name,
+                "rows": n,
+                "gap_percent": gap_percent(full.result),
+                "processor_seconds": full.processor_seconds - searching,
+                "target_gap_percent": gap_percent(early.result),
+                "target_processor_seconds": early.processor_seconds - searching,
+            }
+        )
+    table = pd.DataFrame(rows)
+    return table.assign(time_ratio=table.target_processor_seconds / table.processor_seconds)
+
+
+@part(
+    {
+        "300,000 rows of": "{data}",
+        "Proved gap": "{gap_percent:.2f}%",
+        "Solving and proving": "{solving_minutes:.1f} min",
+        "Over the time of verifying": "{time_ratio:.1f}×",
+        "Memory": "{gigabytes:.2f} GB",
+    }
+)
+def redrawn(folder: Path) -> pd.DataFrame:
+    """A proved gap on many rows that resemble real ones."""
+    names = "Adult by sex", "bank-full", "credit"
+    rows = [_large_proof(instances.redrawn(folder, name, 300_000)) for name in names]
+    table = pd.DataFrame(rows).assign(data=names)
+    return table.assign(time_ratio=table.solving_minutes / table.verifying_minutes)
+
+
+@part(
+    {
         "Proved gap": "{gap_percent:.2f}%",
         "Solving and proving": "{solving_minutes:.1f} min",
         "Verifying": "{verifying_minutes:.1f} min",
@@ -78,15 +131,18 @@ def _many_centers(folder: Path) -> list[dfk.Instance]:
 )
 def million(_: Path) -> pd.DataFrame:
     """A proved gap on a million rows, and the check of its certificate."""
-    run = alone(_solved_and_verified, instances.many_rows(10**6))
+    return pd.DataFrame([_large_proof(instances.many_rows(10**6))])
+
+
+def _large_proof(instance: dfk.Instance) -> Row:
+    run = alone(_solved_and_verified, instance)
     percent, verifying_seconds = run.result
-    row = {
+    return {
         "gap_percent": percent,
         "solving_minutes": (run.seconds - verifying_seconds) / 60,
         "verifying_minutes": verifying_seconds / 60,
         "gigabytes": run.gigabytes,
     }
-    return pd.DataFrame([row])
 
 
 def _solved_and_verified(instance: dfk.Instance) -> tuple[float, float]:
