@@ -1,5 +1,6 @@
 """How long dfk/algorithm1.py takes at its limit of guesses."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -37,8 +38,8 @@ def algorithm1(folder: Path) -> pd.DataFrame:
         arguments = instance.facility_codes, instance.most, instance.client_codes
         shares = instance.alpha, instance.beta
         run = one_thread(plain.algorithm_1, instance.distances().T, *arguments, *shares)
-        options = {"ring_colors": True, "prune": False, "max_guesses": plain.MAX_GUESSES}
-        compiled = one_thread(dfk.solve, instance, "paper", n_jobs=1, progress=False, **options)
+        unaided = partial(dfk.solve, ring_colors=True, prune=False, max_guesses=plain.MAX_GUESSES)
+        compiled = one_thread(unaided, instance, "paper", n_jobs=1, progress=False)
         rows.append(
             {
                 "k": k,

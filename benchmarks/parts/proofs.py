@@ -86,9 +86,10 @@ def target(folder: Path) -> pd.DataFrame:
     rows = []
     for n, name in product((1000, 10_000), ("Adult by sex", "bank-full", "credit")):
         instance = instances.real(folder, name, n)
-        solve = partial(one_thread, dfk.solve, instance, n_jobs=1, progress=False)
-        searching = solve().processor_seconds
-        full, early = solve(certify=True), solve(certify=True, target_gap=0.001)
+        solve = partial(dfk.solve, instance, n_jobs=1, progress=False)
+        searching = one_thread(solve).processor_seconds
+        full = one_thread(solve, certify=True)
+        early = one_thread(solve, certify=True, target_gap=0.001)
         assert dfk.verify(early.result)
         rows.append(
             {

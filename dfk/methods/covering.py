@@ -107,7 +107,8 @@ def _apart(instance: Instance, missed: Array, room: Array | None) -> list[int]:
     """Some of these clients, of whom no two share a facility. Those with the fewest come first."""
     candidates = missed[:CANDIDATE_ROWS]
     options = [np.flatnonzero(_parts(instance, slice(None), c[None], room)) for c in candidates]
-    taken, chosen = np.zeros(instance.n_facilities, dtype=bool), []
+    taken = np.zeros(instance.n_facilities, dtype=bool)
+    chosen: list[int] = []
     for at in np.argsort([len(each) for each in options], kind="stable"):
         if len(chosen) <= instance.k and not taken[options[at]].any():
             taken[options[at]] = True

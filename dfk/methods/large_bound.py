@@ -168,7 +168,8 @@ class Climb(Relaxation):
 
     def _spread(self, facilities: Array, count: int) -> Array:
         """The first `count` of these that are not beside an earlier one of their colour."""
-        colors, chosen = self.instance.facility_codes, []
+        colors = self.instance.facility_codes
+        chosen: list[int] = []
         while len(facilities) and len(chosen) < count:
             first, rest = facilities[:1], facilities[1:]
             chosen.append(first[0])

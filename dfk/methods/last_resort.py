@@ -106,7 +106,7 @@ def refusal(failed: Solution, strict: bool, proof: Proof | None = None) -> Excep
     cut = distances[clusters, clients] == np.inf
     stranded: Any = clients[cut]
     hosts = distances[np.unique(clusters[cut])].argmin(axis=1)  # who may have drawn them there
-    rules = None
+    rules: list[str] | None = None
     if proof and not proof.rules:
         rules = []
     elif _fits(view):  # the program names the very rules

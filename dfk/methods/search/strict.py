@@ -105,7 +105,7 @@ def _walked(first: Solution, sample: Sample, rng: np.random.Generator) -> list[S
             continue
         order = np.argsort(seating.centers)
         moved = rounded(instance, facilities[seating.centers[order]], first.method)
-        counts = walk.counts(seating)[order].round().astype(np.int64)
+        counts: Array | None = walk.counts(seating)[order].round().astype(np.int64)
         if not walk.is_whole(seating):
             counts = strict.counts_near_sizes(moved, seating.sizes[order])
         if counts is not None:

@@ -87,7 +87,7 @@ def counts_near_sizes(solution: Solution, sizes: Array) -> Array | None:
     instance, distances = solution.instance, solution.instance.distances(solution.centers)
     shares = solve_lp(instance, distances, size_rules(instance, sizes)).shares
     near = solution.with_portions(round_assignment(instance, shares, distances, by_cell=True))
-    return cheapest_counts(near, np.count_nonzero(sizes))
+    return cheapest_counts(near, int(np.count_nonzero(sizes)))
 
 
 def size_rules(instance: Instance, sizes: Array, cells: Index = slice(None)) -> Rules:
