@@ -4,11 +4,14 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 from scipy.optimize import linprog
 
 if TYPE_CHECKING:
     from dfk.solution import Solution
+
+TIE = 1e-9  # distances that differ by less than this part of them are equal
 
 
 def cost(solution: "Solution") -> float:
@@ -19,6 +22,39 @@ def cost(solution: "Solution") -> float:
         distances = solution.instance.distances(np.array([center]), by_center.indices[members])
         total += (distances * by_center.data[members]).sum()
     return float(total)
+
+
+def journeys(solution: "Solution") -> pd.DataFrame:
+    """A row for each portion: `client`, `cluster`, `weight`, `distance` and `nearest`.
+
+    The last is the distance to the client's nearest centre. A client of no weight has no row.
+    """
+    clients, clusters, weights = sparse.find(solution.portions)
+    distance = np.empty(len(clients))
+    nearest = np.full(len(clients), np.inf)
+    for cluster, center in enumerate(solution.centers):
+        to_center = solution.instance.distances(np.array([center]))[0, clients]
+        np.copyto(distance, to_center, where=clusters == cluster)
+        np.minimum(nearest, to_center, out=nearest)
+    portions = {"client": clients, "cluster": clusters, "weight": weights}
+    return pd.DataFrame({**portions, "distance": distance, "nearest": nearest})
+
+
+def by_group(solution: "Solution") -> pd.DataFrame:
+    """The table of `Solution.by_group`."""
+    instance = solution.instance
+    trips = journeys(solution)
+    trips["diverted"] = trips.distance > trips.nearest * (1 + TIE)
+    cells = instance.client_codes[trips.client]
+    rows = []
+    for size, has_cell in zip(instance.group_sizes, instance.members > 0, strict=True):
+        own = trips[has_cell[cells]]
+        amounts = own[["distance", "nearest", "diverted"]].mul(own.weight, axis=0)
+        means = amounts.sum(min_count=1) / size
+        rows.append((size, means.distance, own.distance.max(), means.nearest, means.diverted))
+    columns = ["size", "mean_distance", "longest_distance", "nearest_distance", "diverted"]
+    groups = pd.Index(instance.group_labels)
+    return pd.DataFrame(rows, groups.rename("group") if groups.nlevels == 1 else groups, columns)
 
 
 def cell_counts(solution: "Solution") -> np.ndarray:

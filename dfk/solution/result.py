@@ -168,6 +168,39 @@ class Solution:
         frame = pd.concat([frame, pd.DataFrame(self.shares, columns=names)], axis=1)
         return frame.rename_axis("cluster")
 
+    def by_group(self) -> pd.DataFrame:
+        """Who pays for the constraints: how far the people of each group go.
+
+        People count by their weight, and each portion of a divided client goes its own distance.
+        Under marginal fairness a person counts in one group of each attribute.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each of `instance.group_labels`, which are its index. A group without people
+            has the size 0, and NaN in the other columns.
+
+            - ``size``: the group's weight.
+            - ``mean_distance``: the mean distance to the assigned centre.
+            - ``longest_distance``: the furthest that anyone in the group goes.
+            - ``nearest_distance``: the mean distance to the nearest of the k centres.
+            - ``diverted``: the part of the group, from 0 to 1, that is sent past its nearest
+              centre. A centre that is just as near does not count as past it.
+
+        Examples
+        --------
+        >>> instance = Instance([0, 1, 8, 9], ["a", "a", "b", "b"], k=2)
+        >>> solution = Solution(instance, centers=[0, 3], labels=[0, 1, 1, 1])
+        >>> solution.by_group().T
+        group               a    b
+        size              2.0  2.0
+        mean_distance     4.0  0.5
+        longest_distance  8.0  1.0
+        nearest_distance  0.5  0.5
+        diverted          0.5  0.0
+        """
+        return audit.by_group(self)
+
     def __repr__(self) -> str:
         parts = [f"cost={self.cost:,.6g}", f"violation={self.violation:.3g}"]
         parts += [f"quota_violation={self.quota_violation}"] if self.quota_violation else []
