@@ -9,10 +9,11 @@ from dfk.cli.load import Inputs
 from dfk.cli.rows import Rows
 from dfk.cli.tables.table import first_few
 from dfk.instance import Instance
-from dfk.solution import Solution, storage
+from dfk.solution import Solution, audit, storage
 
 MAX_FEATURES = 6  # shown for a centre
 MAX_LISTED = 15  # groups and features in the statement of what was read
+FAR = 5  # a detour is far if it is this many times the mean distance to the nearest centre
 SCALED = {"zscore": "z-scored", "minmax": "scaled from 0 to 1 (minmax)", "none": "not scaled"}
 
 
@@ -56,6 +57,7 @@ def as_json(solution: Solution, inputs: Inputs, read: dict[str, Any], warnings: 
     """The figures of solution.json, and how they relate to the files."""
     instance, rows, sites = solution.instance, inputs.rows, inputs.sites
     centers = sites.features.iloc[solution.centers]
+    groups = map(named, instance.group_labels)
     report = {
         **storage.summary(solution),
         **{name: read[name] for name in ("rows", "dropped_rows", "total_weight")},
@@ -69,15 +71,18 @@ def as_json(solution: Solution, inputs: Inputs, read: dict[str, Any], warnings: 
         "center_rows": centers.index.to_numpy(),
         "center_ids": None if sites.ids is None else sites.ids.iloc[solution.centers].tolist(),
         "center_features": list(centers.to_dict("index").values()),
+        "by_group": dict(zip(groups, solution.by_group().to_dict("records"), strict=True)),
+        "advice": _sent_far(solution),
         "warnings": warnings,
     }
     return storage.to_json(report)
 
 
 def as_lines(solution: Solution, inputs: Inputs) -> list[str]:
-    """The cost, violation and gap, a line for each cluster, and what is proved."""
+    """The cost, violation and gap, a line for each cluster and for each group, and what is proved."""
     instance, rows = solution.instance, inputs.rows
     unit = "rows" if rows.weights.empty else "people"
+    advice = _sent_far(solution)
     remedy = " (--strict removes it)" if solution.violation else ""
     gap = "not proved (--certify proves one)"
     if solution.gap is not None:
@@ -96,6 +101,9 @@ def as_lines(solution: Solution, inputs: Inputs) -> list[str]:
         "",
         *_clusters(solution, inputs.sites),
         "",
+        *_groups(solution),
+        "",
+        *([*advice, ""] if advice else []),
         *([solution.guarantee] if solution.guarantee else []),
         *solution.notes,
     ]
@@ -125,9 +133,52 @@ def _clusters(solution: Solution, sites: Rows) -> list[str]:
         shares = ["-" if np.isnan(share) else f"{share:.1%}" for share in solution.shares[cluster]]
         figures.append([str(cluster), f"{solution.sizes[cluster]:,.12g}", *shares])
         centers.append(_center(sites, at, instance.facility_labels[instance.facility_codes[at]]))
-    widths = [max(map(len, column)) for column in zip(*figures, strict=True)]
-    lines = ["  ".join(map(str.rjust, row, widths)) for row in figures]
+    lines = _aligned(figures)
     return [f"{line}  {center}".rstrip() for line, center in zip(lines, centers, strict=True)]
+
+
+def _groups(solution: Solution) -> list[str]:
+    """A table of how far each group goes."""
+    unit = _unit(solution.instance)
+    distances = "mean distance", "longest", "to nearest centre"
+    figures = [["group", "size", *distances, "sent past it"]]
+    for group, size, *lengths, diverted in solution.by_group().itertuples():
+        cells = [f"{_rounded(length)}{unit}" for length in lengths] + [f"{diverted:.1%}"]
+        figures.append([named(group), f"{size:,.12g}", *(cells if size else "-" * len(cells))])
+    return _aligned(figures)
+
+
+def _sent_far(solution: Solution) -> list[str]:
+    """Who goes far past the nearest centre, and the remedy. A mean would hide so few people."""
+    instance = solution.instance
+    trips = audit.journeys(solution)
+    usual = np.average(trips.nearest, weights=trips.weight)
+    far = float(f"{FAR * usual:.1g}")
+    trips = trips[trips.distance > trips.nearest * (1 + audit.TIE) + far]
+    if trips.empty:
+        return []
+    unit = _unit(instance)
+    lines = [f"Sent more than {_rounded(far)}{unit} past their nearest centre:"]
+    for group, own in zip(instance.group_labels, audit.of_each_group(instance, trips), strict=True):
+        if len(own):
+            mean = _rounded(np.average(own.distance, weights=own.weight))
+            people = f"{own.weight.sum():,.12g} of {named(group)}"
+            lines.append(f"  {people}, with a mean distance of {mean}{unit}")
+    return [*lines, "--max-distance limits how far anyone goes."]
+
+
+def _unit(instance: Instance) -> str:
+    return " km" if instance.metric == "haversine" else ""
+
+
+def _rounded(distance: float) -> str:
+    """Three digits, or all those before the point."""
+    return f"{distance:,.0f}" if 100 <= distance < 1e12 else f"{distance:.3g}"
+
+
+def _aligned(figures: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*figures, strict=True)]
+    return ["  ".join(map(str.rjust, row, widths)) for row in figures]
 
 
 def _center(sites: Rows, at: int, group: object) -> str:

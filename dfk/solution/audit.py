@@ -1,5 +1,6 @@
 """A solution's figures, from its centres and portions alone. Nothing is shared with a solver."""
 
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
@@ -9,6 +10,7 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 if TYPE_CHECKING:
+    from dfk.instance import Instance
     from dfk.solution import Solution
 
 TIE = 1e-9  # distances that differ by less than this part of them are equal
@@ -40,15 +42,19 @@ def journeys(solution: "Solution") -> pd.DataFrame:
     return pd.DataFrame({**portions, "distance": distance, "nearest": nearest})
 
 
+def of_each_group(instance: "Instance", trips: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    """These `journeys` for one group after another. Under marginal fairness they overlap."""
+    cells = instance.client_codes[trips.client]
+    return (trips[has_cell[cells]] for has_cell in instance.members > 0)
+
+
 def by_group(solution: "Solution") -> pd.DataFrame:
     """The table of `Solution.by_group`."""
     instance = solution.instance
     trips = journeys(solution)
     trips["diverted"] = trips.distance > trips.nearest * (1 + TIE)
-    cells = instance.client_codes[trips.client]
     rows = []
-    for size, has_cell in zip(instance.group_sizes, instance.members > 0, strict=True):
-        own = trips[has_cell[cells]]
+    for size, own in zip(instance.group_sizes, of_each_group(instance, trips), strict=True):
         amounts = own[["distance", "nearest", "diverted"]].mul(own.weight, axis=0)
         means = amounts.sum(min_count=1) / size
         rows.append((size, means.distance, own.distance.max(), means.nearest, means.diverted))
