@@ -3,10 +3,7 @@
 import json
 import math
 import os
-import shutil
-import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -21,8 +18,12 @@ from dfk.solution import Guesses, Solution
 from dfk.solution.certificate import Certificate
 from dfk.solution.verification import review
 from dfk.support.errors import warn
+from dfk.support.staging import naming, staged
+from dfk.support.tasks import blocks
 
 FORMAT, VERSION = "dfk-solution", 3
+BLOCK_CELLS, BLOCK_BYTES = 1 << 16, 1 << 20  # of an array, written and read at once
+CLIENTS = b'"clients": '
 AUDITED = (
     "cost", "violation", "rounding_violation", "quota_violation", "size_violation", "gap",
     "counts", "idle",
@@ -30,7 +31,31 @@ AUDITED = (
 
 
 def save(solution: Solution, path: str | os.PathLike[str]) -> None:
-    """Write the solution and its instance, atomically. docs/command.md gives the format."""
+    """Write a solution and its instance as JSON. An older file is replaced whole, or not at all.
+
+    Parameters
+    ----------
+    solution : Solution
+        What to save. The file holds every client's features or costs, and its group.
+    path : str or path
+        The file. docs/command.md gives its format.
+
+    Raises
+    ------
+    ValueError
+        If the instance's metric is a function.
+    OSError
+        If the file cannot be written. The error names it.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> instance = Instance([0, 1, 8, 9], ["a", "b", "a", "b"], k=2)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(Solution(instance, [0, 3], [0, 0, 1, 1]), f"{folder}/solution.json")
+    ...     load(f"{folder}/solution.json").cost
+    2.0
+    """
     instance = solution.instance
     if callable(instance.metric):
         raise ValueError("a metric that is a function cannot be saved; use metric='precomputed'")
@@ -64,17 +89,40 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
             "categories": list(instance.columns.categories.items()),
         },
     }
-    with staged(Path(path)) as (draft,):
-        draft.write_text(to_json(record), encoding="utf-8")
+    target = Path(path)
+    with staged(target) as (draft,), naming(target), draft.open("w", encoding="utf-8") as file:
+        file.writelines(_lines(record))
 
 
 def load(path: str | os.PathLike[str]) -> Solution:
     """Read a saved solution, and recompute all that it states and that can be recomputed.
 
-    A false statement is mended or dropped, with a warning. `unchecked` names what is left.
+    Parameters
+    ----------
+    path : str or path
+        A file that `save` or the command wrote, in this release or an earlier one.
+
+    Returns
+    -------
+    Solution
+        A false statement is mended or dropped, with a warning. `unchecked` names what is left.
+
+    Raises
+    ------
+    ValueError
+        If the file is no saved solution, is damaged, or is from a later release.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> instance = Instance([0, 1, 8, 9], ["a", "b", "a", "b"], k=2)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(Solution(instance, [0, 3], [0, 0, 1, 1]), f"{folder}/solution.json")
+    ...     load(f"{folder}/solution.json").centers.tolist()
+    [0, 3]
     """
     try:
-        record = json.loads(Path(path).read_bytes())
+        record = _parsed(Path(path).read_bytes())
     except ValueError as error:
         raise ValueError(f"{path} is not JSON: {error}") from None
     if not isinstance(record, dict) or record.get("format") != FORMAT:
@@ -108,41 +156,52 @@ def summary(solution: Solution) -> dict[str, Any]:
     return {**figures, "guesses": solution.guesses and solution.guesses._asdict()}
 
 
-def to_json(record: dict[str, Any]) -> str:
+def to_json(record: Mapping[str, object]) -> str:
     """One line a key. NaN becomes null, and what else JSON lacks (a date, infinity) its text."""
-    lines = (f" {json.dumps(key)}: {json.dumps(_plain(value))}" for key, value in record.items())
-    return "{\n" + ",\n".join(lines) + "\n}\n"
+    return "".join(_lines(record))
 
 
-@contextmanager
-def staged(*targets: Path) -> Iterator[list[Path]]:
-    """Drafts to write, which replace `targets` only if the block succeeds.
-
-    A file that exists keeps its permissions, and a symbolic link is written through.
-    """
-    files = [Path(os.path.realpath(target)) for target in targets]
-    with ExitStack() as stack:
-        drafts = []
-        for target, file in zip(targets, files, strict=True):
-            if target.exists() and not target.is_file():
-                raise OSError(f"{target} is not a regular file, so it cannot be replaced")
-            folder = tempfile.TemporaryDirectory(dir=file.parent, prefix=".dfk-")
-            drafts.append(Path(stack.enter_context(folder), target.name))
-        yield drafts
-        for draft, file in zip(drafts, files, strict=True):
-            if file.exists():
-                _copy_permissions(file, draft)
-        for draft, file in zip(drafts, files, strict=True):
-            os.replace(draft, file)
+def _lines(record: Mapping[str, object]) -> Iterator[str]:
+    """The text of `to_json`, in pieces."""
+    yield "{\n "
+    yield from _members(record, ",\n ")
+    yield "\n}\n"
 
 
-def _copy_permissions(file: Path, draft: Path) -> None:
-    """The mode, and the group and owner as far as this user may give them."""
-    with suppress(OSError, AttributeError):  # Windows has no chown
-        os.chown(draft, -1, file.stat().st_gid)
-        os.chown(draft, file.stat().st_uid, -1)
-    if draft.stat().st_mode != file.stat().st_mode:  # some mounts refuse any change of mode
-        shutil.copymode(file, draft)
+def _members(record: Mapping[str, object], separator: str) -> Iterator[str]:
+    """An object's keys and values. An array goes by blocks, as it is far larger as lists."""
+    for position, (key, value) in enumerate(record.items()):
+        yield f"{separator if position else ''}{json.dumps(str(key))}: "
+        if isinstance(value, dict):
+            yield "{"
+            yield from _members(value, ", ")
+            yield "}"
+        elif isinstance(value, Array) and value.size > BLOCK_CELLS:
+            for block in blocks(len(value), np.size(value[0]), BLOCK_CELLS):
+                yield ", " if block.start else "["
+                yield json.dumps(_plain(value[block]))[1:-1]
+            yield "]"
+        else:
+            yield json.dumps(_plain(value))
+
+
+def _parsed(text: bytes) -> object:
+    """The JSON. The matrix of `clients`, as `save` lays it out, becomes an array by blocks."""
+    first = text.find(CLIENTS + b"[[") + len(CLIENTS)
+    last = text.find(b"]]", first)  # the end of its last row
+    if not text.startswith(b"[[", first):
+        return json.loads(text)
+    parts, end = [], first
+    try:
+        while end < last:
+            start = text.index(b"[", end + 1)
+            end = text.index(b"]", min(start + BLOCK_BYTES, last))
+            parts.append(np.array(json.loads(b"[%b]" % text[start : end + 1]), dtype=float))
+        record = json.loads(text[:first] + b"null" + text[last + 2 :])
+        record["instance"]["clients"] = np.concatenate(parts)
+    except (KeyError, TypeError, ValueError):  # the plain way finds what is wrong, and where
+        return json.loads(text)
+    return record
 
 
 def _plain(value: Any) -> Any:
@@ -151,9 +210,14 @@ def _plain(value: Any) -> Any:
         if math.isfinite(value):
             return float(value)
         return None if math.isnan(value) else str(value)
+    if isinstance(value, Array) and value.dtype.kind == "f":
+        cells = np.full(value.shape, None)
+        np.copyto(cells, value, where=np.isfinite(value))
+        cells[value == np.inf] = "inf"
+        cells[value == -np.inf] = "-inf"
+        return cells.tolist()
     if isinstance(value, Array | np.generic):
-        finite = value.dtype.kind in "biuf" and np.isfinite(value).all()
-        return value.tolist() if finite else _plain(value.tolist())
+        return value.tolist() if value.dtype.kind in "biu" else _plain(value.tolist())
     if isinstance(value, dict):
         return {str(key): _plain(each) for key, each in value.items()}
     if isinstance(value, list | tuple):
@@ -190,7 +254,7 @@ def _instance(data: dict[str, Any]) -> Instance:
 
     def points(rows: list[Any] | None) -> Any:
         kinds = dict.fromkeys(categories, "category")
-        return pd.DataFrame(rows).astype(kinds) if rows and categories else rows
+        return pd.DataFrame(rows).astype(kinds) if categories and rows is not None else rows
 
     groups, colors = (_hashable(data[name]) for name in ("group_labels", "facility_labels"))
     categories = {at: list(_hashable(labels)) for at, labels in data["categories"]}

@@ -1,6 +1,7 @@
 import json
 import os
 import stat
+import tracemalloc
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,9 @@ from pytest import approx
 from truth import random_instance, wider_instance
 
 import dfk
-from dfk.solution.storage import staged, summary, to_json
+from dfk.solution import storage
+from dfk.solution.storage import summary, to_json
+from dfk.support.staging import staged
 
 INSTANCES = [
     *(wider_instance(seed, whole=seed < 5) for seed in range(1, 8)),
@@ -95,3 +98,58 @@ def test_a_false_size_violation_is_announced(four_clients, tmp_path):
     path.write_text(path.read_text().replace('"size_violation": 0.0', '"size_violation": 3.0'))
     with pytest.warns(dfk.ClusteringWarning, match="states size_violation 3.0"):
         assert dfk.load(path).size_violation == 0
+
+
+@pytest.mark.parametrize("instance", INSTANCES)
+def test_the_size_of_a_block_changes_nothing(instance, tmp_path, monkeypatch):
+    solution = dfk.Solution(instance, range(instance.k), [0] * instance.n_clients)
+    dfk.save(solution, tmp_path / "whole.json")
+    monkeypatch.setattr(storage, "BLOCK_CELLS", 2)
+    monkeypatch.setattr(storage, "BLOCK_BYTES", 9)
+    dfk.save(solution, tmp_path / "blocks.json")
+    assert (tmp_path / "blocks.json").read_bytes() == (tmp_path / "whole.json").read_bytes()
+    assert (dfk.load(tmp_path / "blocks.json").instance.clients == instance.clients).all()
+
+
+def test_a_file_opens_in_any_layout_and_with_any_label(tmp_path):
+    labels = ["inf", '"clients": [[1]]']
+    solution = dfk.Solution(dfk.Instance([0, 1, 8, 9], labels * 2, 2), [0, 3], [0, 0, 1, 1])
+    dfk.save(solution, path := tmp_path / "s.json")
+    text = path.read_text()
+    record = json.loads(text)
+    for layout in (text, json.dumps(record, indent=2), json.dumps(record, separators=(",", ":"))):
+        path.write_text(layout)
+        loaded = dfk.load(path)
+        assert loaded.cost == 2
+        assert set(loaded.instance.group_labels) == set(labels)
+    for wrong, message in [("[8.0, 1]", "damaged"), ('["x"]', "damaged"), ("[8.0", "not JSON")]:
+        path.write_text(text.replace("[8.0]", wrong))
+        with pytest.raises(ValueError, match=message):
+            dfk.load(path)
+
+
+def test_a_matrix_is_never_held_as_lists(tmp_path, monkeypatch):
+    monkeypatch.setattr(storage, "BLOCK_CELLS", 1000)
+    monkeypatch.setattr(storage, "BLOCK_BYTES", 1000)
+    costs = np.full((400, 400), np.inf)
+    costs[:, 0] = 1
+    instance = dfk.Instance(costs, [0] * 400, 1, metric="precomputed")
+    solution = dfk.Solution(instance, [0], [0] * 400)
+
+    def peak(function, *arguments):
+        tracemalloc.start()
+        try:
+            function(*arguments)
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    assert peak(dfk.save, solution, tmp_path / "s.json") < costs.nbytes / 2
+    assert peak(dfk.load, tmp_path / "s.json") < 5 * costs.nbytes
+
+
+def test_a_failure_names_the_file_and_not_its_draft(four_clients, tmp_path):
+    path = tmp_path / "absent" / "s.json"
+    with pytest.raises(FileNotFoundError) as caught:
+        dfk.save(dfk.Solution(four_clients, [0, 3], [0, 0, 1, 1]), path)
+    assert caught.value.filename == str(path)
