@@ -1,5 +1,8 @@
 """What all the pictures share: colours, markers, and labels that stay text."""
 
+import re
+import textwrap
+from collections import Counter
 from collections.abc import Iterable
 from itertools import cycle, product
 from typing import NamedTuple
@@ -10,7 +13,8 @@ from matplotlib.typing import LineStyleType
 # Okabe and Ito's colour-blind-safe palette.
 COLORS = ["#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#7F7F7F", "#000000"]
 BLUE, ORANGE, GREEN, PINK, SKY, RED, GREY, BLACK = COLORS
-LONGEST_LABEL = 40  # characters
+LONGEST_LABEL = 40  # characters on a line
+MOST_LINES = 4
 
 
 class Look(NamedTuple):
@@ -55,13 +59,21 @@ def looks(names: Iterable[str]) -> dict[str, Look]:
     return {name: ours.get(name) or others[name] for name in names}
 
 
-def plain(label: object) -> str:
-    """Text that matplotlib will not take for mathematics. A long one loses its middle."""
-    text = str(label)
-    if len(text) > LONGEST_LABEL:
-        half = LONGEST_LABEL // 2
+def plain(label: object, lines: int = 1) -> str:
+    """Text that matplotlib will not take for mathematics. If too long, it loses its middle."""
+    text = re.sub("[\0-\x1f\x7f-\x9f]", " ", str(label))
+    half = lines * LONGEST_LABEL // 2
+    if len(text) > 2 * half:
         text = f"{text[: half - 1]}…{text[-half:]}"
-    return text.replace("$", r"\$")
+    return textwrap.fill(text, LONGEST_LABEL).replace("$", r"\$")
+
+
+def distinct(labels: list[str]) -> list[str]:
+    """`plain` labels. Those that would look alike get more lines and, failing that, a number."""
+    short = Counter(map(plain, labels))
+    names = [plain(label, 1 if short[plain(label)] == 1 else MOST_LINES) for label in labels]
+    uses = Counter(names)
+    return [name if uses[name] == 1 else f"{name} ({at})" for at, name in enumerate(names, 1)]
 
 
 def new_axes() -> Axes:
