@@ -18,7 +18,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("dfk: interrupted", file=sys.stderr)
         return 130
-    except BrokenPipeError:  # as under `| head`; the files are already written
+    except BrokenPipeError:  # as under `2>&1 | head`; the files are written all the same
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except Exception as error:
         expected = isinstance(error, ValueError | OSError | ArithmeticError | BudgetError)
@@ -27,6 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             cause = f"{error.filename}: {error.strerror}"
         if isinstance(error, MemoryError):
             cause = "out of memory; use fewer columns, rows or clusters, or a larger machine"
-        print("dfk: error:", *cause.split(), file=sys.stderr)
+        place = getattr(error, "__notes__", [])[-1:]
+        print("dfk: error:", *"; ".join([*place, cause]).split(), file=sys.stderr)
         return 1
     return 0

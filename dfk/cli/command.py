@@ -1,4 +1,4 @@
-"""`dfk cluster`: read the files, solve, write the results, and say what happened."""
+"""`dfk cluster`: read the files, solve, print the answer, and write the results."""
 
 import ctypes
 import os
@@ -7,11 +7,12 @@ import sys
 import warnings
 from argparse import Namespace
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from dfk.cli import outputs, report
+from dfk.cli import outputs, picture, report
 from dfk.cli.load import read_inputs
 from dfk.cli.problem import build_instance, choose_scale, in_file_rows
 from dfk.cli.tables.files import STANDARD_INPUT
@@ -21,6 +22,7 @@ from dfk.methods.options import read_options
 from dfk.methods.solving import solve
 from dfk.solution.assignment.strict import check_possible
 from dfk.support.errors import BudgetError, ClusteringWarning, warn
+from dfk.support.staging import naming
 
 NEEDS = dict.fromkeys(("facility_id", "facility_sheet"), "facilities")
 NEEDS |= dict.fromkeys(("cost_columns", "cost_sheet", "no_route"), "costs")
@@ -36,10 +38,11 @@ def cluster(arguments: Namespace) -> None:
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ClusteringWarning)
-        if arguments.costs and arguments.features:
-            warn("--costs gives the distances, so --features plays no part")
+        features = arguments.features
+        if arguments.costs:  # so that a gap in the features cannot change the answer
             arguments.features = None
         inputs = read_inputs(arguments)
+        coordinates = picture.find_coordinates(features, arguments, inputs)
         try:
             instance = build_instance(arguments, scale, inputs)
             if targets:
@@ -56,24 +59,40 @@ def cluster(arguments: Namespace) -> None:
             warn(f"{cause} they break {harm}; portions.csv has the fair assignment")
     ours = [each.message for each in caught if isinstance(each.message, ClusteringWarning)]
     cautions = [in_file_rows(message, inputs) for message in ours]
-    notes = outputs.write(targets, solution, inputs) if targets else []
+    files = cache(partial(outputs.plan, targets, solution, inputs, coordinates))
 
-    _show(arguments, report.as_lines(solution, inputs) + notes + [f"wrote {x}" for x in targets])
-    if arguments.json:
-        print(report.as_json(solution, inputs, reading, inputs.notes + notes + cautions), end="")
-    for caution in cautions:
-        print(f"dfk: warning: {caution}", file=sys.stderr)
+    try:  # the answer comes first, so that it is not lost if the files cannot be written
+        _show(arguments, report.as_lines(solution, inputs))
+        if arguments.json:
+            notes = list(inputs.notes)
+            with suppress(Exception):  # this fails again below, once the answer is out
+                notes += files().notes
+            _print(report.as_json(solution, inputs, reading, notes + cautions))
+        for caution in cautions:
+            print(f"dfk: warning: {caution}", file=sys.stderr)
+    except Exception:  # nor are the files lost if the answer cannot be printed
+        outputs.write(files())
+        raise
+    outputs.write(files())
+    _show(arguments, files().notes + [f"wrote {target}" for target in targets])
 
 
 def _show(arguments: Namespace, lines: list[str]) -> None:
     """Print unless the output is JSON, without codes that steer a terminal or letters it lacks."""
-    encoding = sys.stdout.encoding or "utf-8"
-    text = "\n".join(re.sub("[\0-\x1f\x7f-\x9f]", "?", line) for line in lines)
+    if not arguments.json:
+        encoding = sys.stdout.encoding or "utf-8"
+        text = "".join(re.sub("[\0-\x1f\x7f-\x9f]", "?", line) + "\n" for line in lines)
+        _print(text.encode(encoding, "replace").decode(encoding))
+
+
+def _print(text: str) -> None:
     try:
-        if not arguments.json:
-            print(text.encode(encoding, "replace").decode(encoding), flush=True)
-    except BrokenPipeError:  # a reader that has left, like `head`, stops no work
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        with naming("standard output"):
+            print(text, end="", flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or it fails again at exit
+        if not isinstance(error, BrokenPipeError):  # a reader that left, like `head`, stops no work
+            raise
 
 
 def _check_flags(arguments: Namespace, paths: list[Path]) -> None:

@@ -5,33 +5,42 @@ import os
 import re
 import signal
 import tempfile
-import warnings
+from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
+from types import FrameType
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from matplotlib import rc_context
-from matplotlib.figure import Figure
-from matplotlib.font_manager import FontEntry, FontProperties, findfont, fontManager
-from matplotlib.ft2font import FT2Font
 from scipy import sparse
 
-from dfk import plots
+from dfk.cli import picture
 from dfk.cli.load import Inputs
 from dfk.cli.report import portions_by_row
 from dfk.cli.rows import Rows
 from dfk.cli.tables.files import STANDARD_INPUT
 from dfk.cli.tables.table import as_text, fold
+from dfk.plots.plane import Coordinates
 from dfk.solution import Solution, storage
+from dfk.support.staging import naming, staged
 from dfk.support.tasks import blocks
 
 OUTPUTS = ("clusters.csv", "solution.json", "clusters.png")
 PORTIONS = "portions.csv"
 PORTIONS_HEADER = re.compile(rb"row,(id,)?group,cluster,center,weight,distance\s*")
 SIGNED_NUMBER = re.compile(r" *[+-]?[\d.,' \u00a0\u202f]*((?<=\d)\.?[eE][+-]?\d+)?%? *")
-STOP_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
+STOP_SIGNALS = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGHUP")]
+
+
+class Files(NamedTuple):
+    """What a run is about to write and remove, and what the user should know of that."""
+
+    writers: dict[Path, Callable[[Path], object]]  # each is given a draft of its file
+    stale: list[Path]
+    notes: list[str]
 
 
 def find_targets(folder: Path, inputs: list[Path], weighted: bool) -> list[Path]:
@@ -57,61 +66,58 @@ def make_folder(folder: Path) -> None:
         raise ValueError(f"--out {folder} cannot be written: {error.strerror}") from None
 
 
-def write(targets: list[Path], solution: Solution, inputs: Inputs) -> list[str]:
-    """Write the files, and return notes on them."""
+def plan(
+    targets: list[Path], solution: Solution, inputs: Inputs, coordinates: Coordinates | None
+) -> Files:
+    """The files of this run. Nothing is written yet, as `--json` prints the notes first."""
+    if not targets:
+        return Files({}, [], [])
+    table, record, image, *portions = targets
+    tables = {table: _labelled(solution, inputs)}
+    tables |= {path: _portions(solution, inputs) for path in portions}
+    fonts, lacking = picture.find_fonts(solution, inputs, coordinates)
+    writers: dict[Path, Callable[[Path], object]] = {
+        **{path: partial(write_csv, frame) for path, frame in tables.items()},
+        record: partial(storage.save, solution),
+        image: partial(picture.draw, solution, inputs, coordinates, fonts),
+    }
     stale = _stale(targets)
-    stops = [each for each in STOP_SIGNALS if signal.getsignal(each) == signal.SIG_DFL]
+    notes = [f"{path} is from an earlier run, and is removed with it" for path in stale]
+    if lacking:
+        notes.append(f"no installed font has {lacking[:20]!r}, so {image.name} shows boxes")
+    for path, frame in tables.items():
+        if count := write_csv(frame, Path(os.devnull)):
+            cells = f"{count:,} cells of {path.name} that a spreadsheet would run as formulas"
+            notes.append(f"put an apostrophe before {cells}")
+    return Files(writers, stale, notes)
 
-    def stop(number: int, _: Any) -> None:
+
+def write(files: Files) -> None:
+    """Write all the files. After an error or a signal, the folder is as it was."""
+    usual = signal.SIG_DFL, signal.default_int_handler
+    handlers = {each: signal.getsignal(each) for each in STOP_SIGNALS}
+    stops = [each for each in STOP_SIGNALS if handlers[each] in usual]
+
+    def handle(handler: Callable[[int, FrameType | None], None] | signal.Handlers | None) -> None:
+        """Give the signals this handler, or with None the ones that they had."""
+        with suppress(ValueError):  # only the main thread may
+            for each in stops:
+                signal.signal(each, handlers[each] if handler is None else handler)
+
+    def stop(number: int, _: FrameType | None) -> None:
         """Unwind the writing, which removes its drafts, undisturbed by a second signal."""
-        _handle(stops, signal.SIG_IGN)
-        raise SystemExit(128 + number)
+        handle(signal.SIG_IGN)
+        raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
 
-    _handle(stops, stop)
     try:
-        with storage.staged(*targets) as (table, record, picture, *portions):
-            disarmed = {table.name: write_csv(_labelled(solution, inputs), table)}
-            for draft in portions:
-                disarmed[draft.name] = write_csv(_portions(solution, inputs), draft)
-            storage.save(solution, record)
-            notes = _draw(solution, picture)
-            _handle(stops, signal.SIG_IGN)  # so that all files are replaced, or none
-        for path in stale:
-            path.unlink()
-            notes.append(f"removed {path}, which was from an earlier run")
+        handle(stop)
+        with staged(*files.writers, remove=files.stale) as drafts:
+            for (target, writer), draft in zip(files.writers.items(), drafts, strict=True):
+                with naming(target):
+                    writer(draft)
+            handle(signal.SIG_IGN)  # only renaming is left
     finally:
-        _handle(stops, signal.SIG_DFL)
-    note = "put an apostrophe before {:,} cells of {} that a spreadsheet would run as formulas"
-    return notes + [note.format(count, name) for name, count in disarmed.items() if count]
-
-
-def _handle(signals: list[signal.Signals], handler: Any) -> None:
-    with suppress(ValueError):  # only the main thread may
-        for each in signals:
-            signal.signal(each, handler)
-
-
-def _draw(solution: Solution, path: Path) -> list[str]:
-    """Save the picture. Installed fonts lend the letters that matplotlib's own lacks."""
-    instance = solution.instance
-    labels = *instance.group_labels, *instance.facility_labels, *instance.feature_names
-    lacking = {ord(letter) for letter in "".join(map(str, labels)) if letter.isprintable()}
-    families = []
-    for font in [FontEntry(findfont(FontProperties()), name="sans-serif"), *fontManager.ttflist]:
-        with suppress(OSError, RuntimeError):  # a font that was listed may be gone
-            if lacking and "Last Resort" not in font.name:
-                found = lacking & FT2Font(font.fname).get_charmap().keys()
-                families += [font.name] if found else []
-                lacking -= found
-    with rc_context({"font.family": families or "sans-serif"}), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph|constrained_layout|Matplotlib currently does not")
-        figure = Figure(figsize=(12, 5), layout="constrained")
-        left, right = figure.subplots(1, 2)
-        plots.cluster_map(solution, ax=left)
-        plots.make_up(solution, ax=right)
-        figure.savefig(path, dpi=130)
-    letters = "".join(map(chr, sorted(lacking)))[:20]
-    return [f"no installed font has {letters!r}, so {path.name} shows boxes"] if lacking else []
+        handle(None)
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> int:
@@ -120,8 +126,7 @@ def write_csv(frame: pd.DataFrame, path: Path) -> int:
 
     def inert(cell: str) -> str:
         nonlocal disarmed
-        risky = cell.lstrip().startswith(tuple("=+-@＝＋－＠")) or cell.startswith(("\t", "\r"))
-        if not risky or SIGNED_NUMBER.fullmatch(cell):
+        if not FORMULA.match(cell) or SIGNED_NUMBER.fullmatch(cell):
             return cell
         disarmed += 1
         return f"'{cell}"

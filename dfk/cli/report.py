@@ -79,7 +79,7 @@ def as_json(solution: Solution, inputs: Inputs, read: dict[str, Any], warnings: 
 
 
 def as_lines(solution: Solution, inputs: Inputs) -> list[str]:
-    """The cost, violation and gap, a line for each cluster and for each group, and what is proved."""
+    """The cost, violation and gap, a line for each cluster and each group, and what is proved."""
     instance, rows = solution.instance, inputs.rows
     unit = "rows" if rows.weights.empty else "people"
     advice = _sent_far(solution)
