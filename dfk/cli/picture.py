@@ -102,8 +102,11 @@ def draw(
 ) -> None:
     """Save the map beside the make-up."""
     height = np.clip(DOT_HEIGHT * solution.counts.size, LEAST_HEIGHT, MOST_HEIGHT)
-    text = {"font.family": fonts or "sans-serif", "text.usetex": False, "text.parse_math": True}
-    with rc_context(text), warnings.catch_warnings():
+    family = fonts or "sans-serif"
+    with (  # the labels are escaped for matplotlib's own mathematics, and not for TeX
+        rc_context({"font.family": family, "text.usetex": False, "text.parse_math": True}),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "Glyph|constrained_layout|Matplotlib currently does not")
         figure = Figure(figsize=(WIDTH, height), layout="constrained")
         left, right = figure.subplots(1, 2)
