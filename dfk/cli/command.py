@@ -8,7 +8,6 @@ import warnings
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -59,22 +58,24 @@ def cluster(arguments: Namespace) -> None:
             warn(f"{cause} they break {harm}; portions.csv has the fair assignment")
     ours = [each.message for each in caught if isinstance(each.message, ClusteringWarning)]
     cautions = [in_file_rows(message, inputs) for message in ours]
-    files = cache(partial(outputs.plan, targets, solution, inputs, coordinates))
+
+    def write_files() -> list[str]:
+        return outputs.write(targets, solution, inputs, coordinates) if targets else []
 
     try:  # the answer comes first, so that it is not lost if the files cannot be written
         _show(arguments, report.as_lines(solution, inputs))
         if arguments.json:
             notes = list(inputs.notes)
-            with suppress(Exception):  # this fails again below, once the answer is out
-                notes += files().notes
+            if targets:
+                with suppress(Exception):  # the writing meets the same error, and reports it
+                    notes += outputs.foresee(targets, solution, inputs, coordinates)
             _print(report.as_json(solution, inputs, reading, notes + cautions))
         for caution in cautions:
             print(f"dfk: warning: {caution}", file=sys.stderr)
     except Exception:  # nor are the files lost if the answer cannot be printed
-        outputs.write(files())
+        write_files()
         raise
-    outputs.write(files())
-    _show(arguments, files().notes + [f"wrote {target}" for target in targets])
+    _show(arguments, write_files() + [f"wrote {target}" for target in targets])
 
 
 def _show(arguments: Namespace, lines: list[str]) -> None:

@@ -5,12 +5,11 @@ import os
 import re
 import signal
 import tempfile
-from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from types import FrameType
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -33,14 +32,6 @@ PORTIONS_HEADER = re.compile(rb"row,(id,)?group,cluster,center,weight,distance\s
 SIGNED_NUMBER = re.compile(r" *[+-]?[\d.,' \u00a0\u202f]*((?<=\d)\.?[eE][+-]?\d+)?%? *")
 FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r]")
 STOP_SIGNALS = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGHUP")]
-
-
-class Files(NamedTuple):
-    """What a run is about to write and remove, and what the user should know of that."""
-
-    writers: dict[Path, Callable[[Path], object]]  # each is given a draft of its file
-    stale: list[Path]
-    notes: list[str]
 
 
 def find_targets(folder: Path, inputs: list[Path], weighted: bool) -> list[Path]:
@@ -66,58 +57,80 @@ def make_folder(folder: Path) -> None:
         raise ValueError(f"--out {folder} cannot be written: {error.strerror}") from None
 
 
-def plan(
-    targets: list[Path], solution: Solution, inputs: Inputs, coordinates: Coordinates | None
-) -> Files:
-    """The files of this run. Nothing is written yet, as `--json` prints the notes first."""
-    if not targets:
-        return Files({}, [], [])
-    table, record, image, *portions = targets
-    tables = {table: _labelled(solution, inputs)}
-    tables |= {path: _portions(solution, inputs) for path in portions}
-    fonts, lacking = picture.find_fonts(solution, inputs, coordinates)
-    writers: dict[Path, Callable[[Path], object]] = {
-        **{path: partial(write_csv, frame) for path, frame in tables.items()},
-        record: partial(storage.save, solution),
-        image: partial(picture.draw, solution, inputs, coordinates, fonts),
-    }
+def write(
+    targets: list[Path], solution: Solution, inputs: Inputs, coordinates: Coordinates | None = None
+) -> list[str]:
+    """Write the files, and return notes on them. After an error, the folder is as it was."""
+    _, record, image, *_ = targets
     stale = _stale(targets)
-    notes = [f"{path} is from an earlier run, and is removed with it" for path in stale]
+    fonts, lacking = picture.find_fonts(solution, inputs, coordinates)
+    disarmed = {}
+    with _unwinding_on_signals() as ignore_signals, staged(*targets, remove=stale) as drafts:
+        draft_of = dict(zip(targets, drafts, strict=True))
+        for path, make in _tables(targets).items():
+            with naming(path):
+                disarmed[path] = write_csv(make(solution, inputs), draft_of[path])
+        with naming(record):
+            storage.save(solution, draft_of[record])
+        with naming(image):
+            picture.draw(solution, inputs, coordinates, fonts, draft_of[image])
+        ignore_signals()  # only renaming is left
+    return _notes(stale, lacking, disarmed)
+
+
+def foresee(
+    targets: list[Path], solution: Solution, inputs: Inputs, coordinates: Coordinates | None
+) -> list[str]:
+    """The notes that `write` will return, for `--json`, which is printed before it runs."""
+    _, lacking = picture.find_fonts(solution, inputs, coordinates)
+    disarmed = {
+        path: write_csv(make(solution, inputs), Path(os.devnull))
+        for path, make in _tables(targets).items()
+    }
+    return _notes(_stale(targets), lacking, disarmed)
+
+
+def _tables(targets: list[Path]) -> dict[Path, Callable[[Solution, Inputs], pd.DataFrame]]:
+    """The CSV files among the targets, each with the function that makes its table."""
+    table, _, _, *portions = targets
+    return {table: _labelled, **dict.fromkeys(portions, _portions)}
+
+
+def _notes(stale: list[Path], lacking: str, disarmed: dict[Path, int]) -> list[str]:
+    notes = [f"removed {path}, which was from an earlier run" for path in stale]
     if lacking:
-        notes.append(f"no installed font has {lacking[:20]!r}, so {image.name} shows boxes")
-    for path, frame in tables.items():
-        if count := write_csv(frame, Path(os.devnull)):
+        notes.append(f"no installed font has {lacking[:20]!r}, so clusters.png shows boxes")
+    for path, count in disarmed.items():
+        if count:
             cells = f"{count:,} cells of {path.name} that a spreadsheet would run as formulas"
             notes.append(f"put an apostrophe before {cells}")
-    return Files(writers, stale, notes)
+    return notes
 
 
-def write(files: Files) -> None:
-    """Write all the files. After an error or a signal, the folder is as it was."""
+@contextmanager
+def _unwinding_on_signals() -> Iterator[Callable[[], None]]:
+    """In the block a signal to stop raises an exception, until the function given is called."""
     usual = signal.SIG_DFL, signal.default_int_handler
     handlers = {each: signal.getsignal(each) for each in STOP_SIGNALS}
     stops = [each for each in STOP_SIGNALS if handlers[each] in usual]
+    if threading.current_thread() is not threading.main_thread():  # only that one has signals
+        stops = []
 
-    def handle(handler: Callable[[int, FrameType | None], None] | signal.Handlers | None) -> None:
-        """Give the signals this handler, or with None the ones that they had."""
-        with suppress(ValueError):  # only the main thread may
-            for each in stops:
-                signal.signal(each, handlers[each] if handler is None else handler)
+    def ignore() -> None:
+        for each in stops:
+            signal.signal(each, signal.SIG_IGN)
 
     def stop(number: int, _: FrameType | None) -> None:
-        """Unwind the writing, which removes its drafts, undisturbed by a second signal."""
-        handle(signal.SIG_IGN)
+        ignore()  # so that a second signal does not disturb the removal of the drafts
         raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
 
     try:
-        handle(stop)
-        with staged(*files.writers, remove=files.stale) as drafts:
-            for (target, writer), draft in zip(files.writers.items(), drafts, strict=True):
-                with naming(target):
-                    writer(draft)
-            handle(signal.SIG_IGN)  # only renaming is left
+        for each in stops:
+            signal.signal(each, stop)
+        yield ignore
     finally:
-        handle(None)
+        for each in stops:
+            signal.signal(each, handlers[each])
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> int:

@@ -78,6 +78,13 @@ def test_the_json_is_whole_before_the_first_file_is_begun(run, monkeypatch, capf
     assert len(json.loads(printed[0])["centers"]) == 3
 
 
+def test_the_json_has_the_notes_on_the_files(run):
+    Path("t.csv").write_text(PEOPLE.replace("a", "=a"))
+    stale, disarmed = json.loads(run("-k 2 --json")[1])["warnings"][-2:]
+    assert "portions.csv, which was from an earlier run" in stale
+    assert "apostrophe before 3 cells of clusters.csv" in disarmed
+
+
 def test_the_json_is_printed_if_the_tables_cannot_be_made(run, monkeypatch):
     def fail(*_):
         raise MemoryError
