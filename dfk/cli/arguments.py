@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import NoReturn
 
 from dfk import __version__
-from dfk.methods.options import OPTIONS
-from dfk.support.errors import switch
+from dfk.methods.options import is_switch
+from dfk.support.catalog import HOMES
 
 DELIMITERS = [",", ";", "|", "tab", "space"]
 FAIRNESS = ["intersectional", "marginal"]
@@ -85,7 +85,7 @@ def parser() -> argparse.ArgumentParser:
     add("--cost-sheet", metavar="SHEET", help="as --sheet, for that file")
 
     add = cluster.add_argument_group("the solver").add_argument
-    add("--method", choices=list(OPTIONS), default="search", help="default search")
+    add("--method", choices=list(HOMES), default="search", help="default search")
     usage = "an option of the method, such as time_limit=5; repeat it for several"
     add("--option", type=_option, action="append", default=[], metavar="NAME=VALUE", help=usage)
     add("--strict", action="store_true", help="allow no violation at all")
@@ -123,8 +123,7 @@ def _option(text: str) -> tuple[str, object]:
     name, _, value = map(str.strip, text.partition("="))
     if not name or not value:
         raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
-    switches = {each for own in OPTIONS.values() for each in own if own[each].check is switch}
-    if name in switches and value.lower() not in ("true", "false", "1", "0"):
+    if value.lower() not in ("true", "false", "1", "0") and is_switch(name):
         raise argparse.ArgumentTypeError(f"{name} must be true or false, not {value!r}")
     for read in (int, float, json.loads):
         with suppress(ValueError):

@@ -119,7 +119,7 @@ def _solver_options(instance: Instance, arguments: Namespace) -> dict[str, Any]:
     flags = {name: getattr(arguments, name) for name in ("method", "seed", "strict", "certify")}
     for name in options.keys() & flags.keys():
         raise ValueError(f"{name} is no --option; use --{name}")
-    shared = "bound_rounds", "n_jobs", "progress"
+    shared = "bound_rounds", "n_jobs", "progress", "target_gap"
     try:
         own = read_options(arguments.method, {n: options[n] for n in options if n not in shared})
     except TypeError as error:

@@ -13,9 +13,9 @@ from numpy.typing import ArrayLike
 
 from dfk import baselines
 from dfk.instance import Instance
-from dfk.methods.options import OPTIONS
 from dfk.methods.solving import solve
 from dfk.solution import Solution
+from dfk.support.catalog import HOMES
 from dfk.support.errors import whole
 
 Method = Callable[[Instance, int], Solution | ArrayLike]
@@ -35,7 +35,7 @@ _unaided = partial(_solved, "paper", ring_colors=True, prune=False)
 NAMED: dict[str, Callable[..., Solution]] = {
     "algorithm_1": _unaided,
     "algorithm_1_recentered": partial(_unaided, recenter=True),
-    **{name: partial(_solved, name) for name in OPTIONS},
+    **{name: partial(_solved, name) for name in HOMES},
     **baselines.BY_NAME,
 }
 

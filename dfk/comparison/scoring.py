@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dfk.comparison.arguments import Measure, Method
 from dfk.comparison.isolation import Stopwatch, alone_in_process
@@ -68,7 +69,7 @@ def balance(solution: Solution) -> float:
     return float((np.minimum(shares, population) / np.maximum(shares, population)).min())
 
 
-def _audited(instance: Instance, answer: object, stopwatch: Stopwatch) -> Solution:
+def _audited(instance: Instance, answer: Solution | ArrayLike, stopwatch: Stopwatch) -> Solution:
     """A new solution of `instance`, with the answer's centres and, if it has one, its assignment.
 
     The guesses, the margin and the guarantee stay the method's own word.

@@ -3,14 +3,13 @@
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from dfk.instance import Array, Instance, derived
 from dfk.instance.huge_costs import instance_ceilings
 from dfk.methods import bound
-from dfk.methods.options import OPTIONS
+from dfk.methods.options import Positive
 from dfk.methods.program import Program, as_solution
 from dfk.methods.search.algorithm import search
 from dfk.methods.search.strict import made_strict
@@ -19,9 +18,11 @@ from dfk.solution.assignment.counts import explain_shortage, most_clusters
 from dfk.solution.assignment.lp import facility_rules
 from dfk.solution.assignment.rounding import on_true_costs, rounded
 from dfk.support.budgets import now
+from dfk.support.catalog import Method
 from dfk.support.errors import BudgetError
 from dfk.support.tasks import Run
 
+TIME_LIMIT = 300.0  # seconds, by default
 MAX_EXACT_PAIRS = 1_000_000  # clients × facilities
 FEW_PAIRS = 2_500  # so small a program is solved before a bound could shrink it
 FIRST_PAIRS = 20_000  # a program twice as large follows only once this one is solved
@@ -31,8 +32,23 @@ MAX_SOLVES = 20  # of one program; only weights of very different sizes need mor
 FLOOR_ROUNDS = 40  # of the bound; a higher one rules more facilities out of the program
 
 
-def exact(instance: Instance, run: Run, *, strict: bool, time_limit: float) -> Solution:
-    """Improve on the search's answer, or prove it. It is optimal only if a bound meets its cost."""
+def exact(
+    instance: Instance, run: Run, *, strict: bool, time_limit: Positive = TIME_LIMIT
+) -> Solution:
+    """An integer program, for a few hundred rows. Its answer is optimal if a bound meets its cost.
+
+    Other Parameters
+    ----------------
+    time_limit : float, default 300
+        Seconds for the integer program alone.
+
+    Notes
+    -----
+    It is the p-median program of C. S. ReVelle and R. W. Swain, "Central facilities location",
+    Geographical Analysis 2(1), 1970, with rows for the quotas and the shares, solved by HiGHS.
+    Ours starts from the local search's answer, and leaves out the facilities that a lower bound
+    rules out.
+    """
     if (pairs := len(instance.eligible) * instance.n_clients) > MAX_EXACT_PAIRS:
         raise ValueError(
             f"method 'exact' takes at most {MAX_EXACT_PAIRS:,} clients × facilities, and this "
@@ -50,6 +66,16 @@ def exact(instance: Instance, run: Run, *, strict: bool, time_limit: float) -> S
     if strict and len(best.idle) and most_clusters(instance) < instance.k:
         best = best.claiming(claims.emptied("clusters empty", explain_shortage(instance)))
     return best
+
+
+def _long_steps(instance: Instance, *, time_limit: float) -> list[str]:
+    pairs = instance.n_clients * instance.n_facilities
+    if time_limit <= 60 or not 10_000 < pairs <= MAX_EXACT_PAIRS:
+        return []
+    return [f"the integer program may use all of its time_limit of {time_limit:g} s"]
+
+
+METHOD = Method(exact, centers="free", proves_optimality=True, long_steps=_long_steps)
 
 
 def fair_objective(solution: Solution, strict: bool) -> float:
@@ -74,7 +100,7 @@ def close_gap(
 
     floors = _floors(best, run, strict)
     lower, deadline = float(floors.min()), now() + seconds_left
-    room = ROOM * max(1, time_limit / OPTIONS["exact"]["time_limit"].default)
+    room = ROOM * max(1, time_limit / TIME_LIMIT)
     pairs_each = instance.count_allowed() / instance.n_facilities
     how_many = int(FIRST_PAIRS // pairs_each) + 1
     while objective(best) > lower * (1 + TOLERANCE):
@@ -121,7 +147,7 @@ def _improved(
     return best, lower
 
 
-def searched(instance: Instance, run: Run, strict: bool, start: Any = None) -> Solution:
+def searched(instance: Instance, run: Run, strict: bool, start: Array | None = None) -> Solution:
     """The search's answer. Forbidden pairs keep their infinite cost in it, and in the program."""
     view = finite(instance)
     found = rounded(view, search(view, run, start), "exact")

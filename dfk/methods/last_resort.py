@@ -15,6 +15,7 @@ from dfk.solution import Solution
 from dfk.solution.assignment.counts import explain_shortage
 from dfk.solution.assignment.lp import fair_assignment
 from dfk.solution.claims import OTHER_CENTERS
+from dfk.support.catalog import record_of
 from dfk.support.errors import BudgetError, InfeasibleError, Row
 from dfk.support.tasks import Run
 
@@ -38,7 +39,8 @@ def rescued(failed: Solution, run: Run, strict: bool) -> Solution:
     Centres that were given stay. Any others move: first to a cover of the clients, from which the
     search goes on, and then wherever the integer program finds an answer.
     """
-    instance, given = failed.instance, failed.method == "assign"
+    instance, method = failed.instance, record_of(failed.method)
+    given = method.centers == "given"
     facilities = failed.centers if given else np.arange(instance.n_facilities)
     view = derived.only_at(instance, facilities) if given else derived.for_solvers(instance)
     found = replace(
@@ -47,7 +49,8 @@ def rescued(failed: Solution, run: Run, strict: bool) -> Solution:
     proof = None
     if view.forbids and not given:
         found, proof = _from_a_cover(found, run, strict)
-    may_try = not proof and failed.method != "exact" and _fits(view)  # the exact method has tried
+    program_was_tried = method.proves_optimality
+    may_try = not proof and not program_was_tried and _fits(view)
     if may_try and fair_objective(found, strict) == np.inf:
         found, _, _ = close_gap(found, run, strict, SECONDS)
     if fair_objective(found, strict) == np.inf:
@@ -56,7 +59,7 @@ def rescued(failed: Solution, run: Run, strict: bool) -> Solution:
     centers = facilities[found.centers]
     kept = {name: getattr(failed, name) for name in ("method", "lower_bound", "certificate")}
     found = replace(found, instance=instance, centers=centers, **kept)
-    replaced = failed.method != "search" and set(centers) != set(failed.centers)
+    replaced = not method.heuristic and set(centers) != set(failed.centers)
     return found.claiming(OTHER_CENTERS) if replaced else found
 
 
@@ -99,7 +102,8 @@ def _blame(instance: Instance, cover: covering.Cover, heeds_shares: bool) -> Pro
 
 def refusal(failed: Solution, strict: bool, proof: Proof | None = None) -> Exception:
     """`InfeasibleError` with the constraints in conflict, if that is proved, else `BudgetError`."""
-    instance, given = failed.instance, failed.method == "assign"
+    instance = failed.instance
+    given = record_of(failed.method).centers == "given"
     view = derived.only_at(instance, failed.centers) if given else instance
     clients, clusters = failed.portions.nonzero()
     distances = instance.distances(failed.centers)

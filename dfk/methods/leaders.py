@@ -12,19 +12,20 @@ import heapq
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from dfk.instance import Array, Instance, balls, derived
 from dfk.instance.feasibility import check_plain
 from dfk.methods import bound
+from dfk.methods.options import Count, Positive, Probability, Switch
 from dfk.methods.search.algorithm import search
 from dfk.solution import Guesses, Solution
 from dfk.solution.assignment.lp import fair_assignment
 from dfk.solution.assignment.rounding import rounded
 from dfk.solution.certificate import gap
 from dfk.solution.claims import count_text, factor_claim, margin_note, not_claimed, unmet
+from dfk.support.catalog import Method
 from dfk.support.tasks import Run, blocks, progress_bar
 
 ALL_GUESSES_WORK, GUESS_WORK = 3e8, 1e4  # in clients × k: the default budget, and one's overhead
@@ -34,11 +35,40 @@ ROUGH_EFFORT = 0.1  # of step 1's search; better centres need fewer draws
 START_EFFORT, ORDER_ROUNDS = 0.25, 20  # for a first guess and the bound; better ones prune more
 
 
-def leaders(instance: Instance, run: Run, *, epsilon: float, gamma: float, **how: Any) -> Solution:
-    """Run the method, with all the options that `options.py` lists for it."""
+def leaders(
+    instance: Instance,
+    run: Run,
+    *,
+    epsilon: Positive = 1.0,
+    gamma: Probability = 0.1,
+    max_guesses: Count = None,
+    prune: Switch = True,
+    with_search: Switch = True,
+) -> Solution:
+    """A (3 + ε)-approximation for small k, which tries the facilities nearest to sampled clients.
+
+    Other Parameters
+    ----------------
+    epsilon : float, default 1
+        The factor is 3 + ε.
+    gamma : float, default 0.1
+        The factor holds with probability at least 1 − γ.
+    max_guesses : int, optional
+        The most sets of centres to assign the clients to. The default depends on the size.
+    prune : bool, default True
+        Skip the sets that a proved lower bound rules out.
+    with_search : bool, default True
+        Also try the centres of the local search.
+
+    Notes
+    -----
+    It adapts D. Goyal, R. Jaiswal and A. Kumar, "FPT Approximation for Constrained Metric
+    k-Median/Means", IPEC 2020, arXiv:2007.11773. Ours takes each sampled client's nearest facility
+    of every group, so that the quotas hold, and keeps the set of least fair cost.
+    """
     check_plain(instance, "leaders")
     guess_work = instance.n_clients * instance.k + GUESS_WORK
-    max_guesses = how["max_guesses"] or math.ceil(ALL_GUESSES_WORK / guess_work)
+    max_guesses = max_guesses or math.ceil(ALL_GUESSES_WORK / guess_work)
 
     blind = derived.without_shares(instance)
     rough = search(blind, run, effort=ROUGH_EFFORT, fair=False)  # step 1
@@ -52,12 +82,12 @@ def leaders(instance: Instance, run: Run, *, epsilon: float, gamma: float, **how
         clients, sites = draw_leaders(instance, rough, math.ceil(draws), run.seed), rough
     facilities = nearest_facilities(instance, clients, sites)  # step 3
     start = None
-    if how["with_search"]:
+    if with_search:
         searched = search(instance, run)
         facilities = np.union1d(facilities, searched)
         start = np.searchsorted(facilities, searched)
     shortlist = derived.on_facilities(instance, facilities)
-    chosen, guesses, margin = cheapest_guess(shortlist, start, max_guesses, how["prune"], run)
+    chosen, guesses, margin = cheapest_guess(shortlist, start, max_guesses, prune, run)
     solution = rounded(instance, np.sort(facilities[chosen]), "leaders")  # step 4
 
     conditions = {
@@ -72,6 +102,14 @@ def leaders(instance: Instance, run: Run, *, epsilon: float, gamma: float, **how
     claim = not_claimed(doubts) if doubts else factor_claim(factor, instance.rounding_limit, why)
     notes = margin_note(guesses, margin, "the fair cost")
     return replace(solution, guesses=guesses, margin=margin).claiming(claim, *notes)
+
+
+def _long_steps(instance: Instance, **_: object) -> list[str]:
+    pairs = instance.n_clients * instance.n_facilities
+    return [f"the leaders' sample and bounds read {pairs:,} distances"] if pairs > 1e8 else []
+
+
+METHOD = Method(leaders, least_factor=3, long_steps=_long_steps)
 
 
 def sample_size(k: int, roughness: float, epsilon: float, gamma: float) -> float:

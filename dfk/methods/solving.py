@@ -1,25 +1,22 @@
 """`solve` and `assign`: choose a method, run it, and certify its answer on request."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dfk.instance import Array, Instance
 from dfk.methods import bound, large_bound
 from dfk.methods.duration import announce
-from dfk.methods.exact import exact
-from dfk.methods.leaders import leaders
-from dfk.methods.options import read_options
-from dfk.methods.paper.algorithm import paper
+from dfk.methods.options import read_options, with_methods
 from dfk.methods.running import run_method
 from dfk.methods.search.algorithm import search
 from dfk.solution import Solution
 from dfk.solution.assignment.lp import fair_assignment
 from dfk.solution.assignment.rounding import rounded
 from dfk.solution.assignment.strict import check_possible
+from dfk.support.catalog import ASSIGN, record_of
 from dfk.support.errors import positive, switch, warn, whole
 from dfk.support.tasks import Run
 
@@ -37,7 +34,7 @@ def solve(
     n_jobs: int | None = -1,
     progress: bool = True,
     target_gap: float = 0.0,
-    **options: Any,
+    **options: object,
 ) -> Solution:
     """Choose k centres within the quotas, and assign the clients fairly.
 
@@ -45,10 +42,9 @@ def solve(
     ----------
     instance : Instance
         The problem.
-    method : {"search", "paper", "leaders", "exact"}, default "search"
-        "search" is a fast local search, with no worst-case guarantee. "paper" is Algorithm 1, by
-        default with that search's help. "leaders" has the factor 3 + ε, and is for small k.
-        "exact" is an integer program.
+    method : str, default "search"
+        "search" for real work, "paper" for Algorithm 1, "leaders" for the factor 3 + ε, or
+        "exact" for a small instance's optimum. The notes below describe each.
     seed : int, default 0
         The same seed gives the same result, with any `n_jobs`.
     strict : bool, default False
@@ -58,18 +54,38 @@ def solve(
     bound_rounds : int, default 40
         The most passes over all distances that `certify` may take.
     n_jobs : int, default -1
-        Workers, as in joblib. -1 is all cores.
+        Workers. -1 is all cores and None is one, unless `joblib.parallel_config` sets a number.
     progress : bool, default True
         Announce a long run, and show a bar once a step has lasted two seconds.
+        `TQDM_DISABLE=1` hides the bars.
     target_gap : float, default 0
         `certify` stops once the gap is this small, such as 0.001 for 0.1%.
     **options
-        The method's own; docs/interface.md lists them.
+        The method's own, which are the other parameters below.
 
     Returns
     -------
     Solution
         The centres and the assignment, with their cost, violations and what is proved.
+
+    Other Parameters
+    ----------------
+    {options}
+
+    Raises
+    ------
+    InfeasibleError
+        If it is proved that no answer exists.
+    BudgetError
+        If no answer was found, though one may exist.
+    ValueError
+        If an argument is out of range, or the instance is too large for the method or its proof.
+    TypeError
+        If the method has no such option.
+
+    Notes
+    -----
+    {notes}
 
     Examples
     --------
@@ -92,45 +108,68 @@ def solve(
         check_possible(instance)
     if progress:
         announce(instance, method, certify, options)
-    methods: dict[str, Callable[..., Solution]] = {
-        "search": _searched,
-        "paper": paper,
-        "leaders": leaders,
-        "exact": partial(exact, strict=strict),
-    }
+    record = record_of(method)
+    if record.proves_optimality:
+        options["strict"] = strict
 
     def attempt(view: Instance) -> Solution:
-        solution = methods[method](view, run, **options)
+        solution = record.function(view, run, **options)
         return _certified(solution, view, bound_rounds, target_gap, run) if certify else solution
 
     return run_method(instance, attempt, run, strict)
 
 
-def assign(instance: Instance, centers: Any, strict: bool = False) -> Solution:
-    """The best fair assignment to these k facilities: the LP's optimum, rounded.
+solve.__doc__ = with_methods(solve.__doc__ or "")
 
-    Centres that break the quotas are accepted, with a warning.
 
+def assign(instance: Instance, centers: ArrayLike, strict: bool = False) -> Solution:
+    """Assign the clients fairly to given centres, at the least cost.
+
+    A linear program finds the cheapest fair assignment that may divide clients, and a flow rounds
+    it to whole clients at no extra cost.
+
+    Parameters
+    ----------
+    instance : Instance
+        The problem.
+    centers : array_like of shape (k,)
+        Distinct indices of facilities. If they break the quotas, there is a warning.
+    strict : bool, default False
+        Allow no violation at all, rather than the rounding's one client or so. The result is
+        then not proved cheapest.
+
+    Returns
+    -------
+    Solution
+        With these centres. Its `fractional_cost` is the linear program's optimum.
+
+    Raises
+    ------
+    InfeasibleError
+        If it is proved that these centres allow no assignment.
+    BudgetError
+        If no assignment was found, though one may exist.
+    ValueError
+        If `centers` are not k distinct facilities.
+
+    Examples
+    --------
     >>> assign(Instance([0, 1, 8, 9], list("aabb"), k=2, tolerance=0), [0, 3]).fractional_cost
     16.0
     """
     _check_instance(instance)
     centers = instance.check_centers(centers)
-    attempt = partial(rounded, centers=centers, method="assign")
+    attempt = partial(rounded, centers=centers, method=ASSIGN)
     solution = run_method(instance, attempt, Run(), switch("strict", strict))
     if solution.quota_violation:
         warn(f"these centres miss the quotas {instance.quotas} by {solution.quota_violation}")
     return solution
 
 
-def _searched(instance: Instance, run: Run, **options: Any) -> Solution:
-    return rounded(instance, search(instance, run, **options), "search")
-
-
 def _certified(
     solution: Solution, instance: Instance, rounds: int, target_gap: float, run: Run
 ) -> Solution:
-    """Add the lower bound. A search also tries the centres that the relaxation opens."""
+    """Add the lower bound. A heuristic also tries the centres that the relaxation opens."""
     offers = []
 
     def consider(centers: Array) -> float:
@@ -138,7 +177,7 @@ def _certified(
             offers.append((fair_assignment(instance, centers).cost, centers))
         return min([solution.fractional_cost, *(cost for cost, _ in offers)])
 
-    improve = consider if solution.method == "search" else None
+    improve = consider if record_of(solution.method).heuristic else None
     if bound.fits(instance):
         certificate = bound.climb(
             instance, solution.centers, rounds, run, improve, target_gap=target_gap
@@ -149,7 +188,7 @@ def _certified(
     if offers and not close:
         _, start = min(offers, key=lambda offer: offer[0])
         again = run._replace(seed=run.seed + 1)
-        rival = _searched(instance, again, start=start, effort=RESTART_EFFORT)
+        rival = rounded(instance, search(instance, again, start, RESTART_EFFORT), solution.method)
         solution = min(solution, rival, key=lambda each: each.fractional_cost)
     best = max(certificate.bound, solution.lower_bound or 0.0)
     return replace(solution, lower_bound=best, certificate=certificate)

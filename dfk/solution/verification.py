@@ -9,10 +9,9 @@ from dfk.solution import Solution
 from dfk.solution.assignment.lp import MAX_GAP, fair_assignment, group_prices
 from dfk.solution.certificate import recompute_bound
 from dfk.solution.claims import OPTIMAL_FRACTIONAL, OPTIMAL_WHOLE
+from dfk.support.catalog import record_of
 from dfk.support.errors import InfeasibleError, warn
 
-LEAST_FACTOR = {"paper": 4, "leaders": 3}
-OWN_METHODS = ("search", "paper", "leaders", "exact", "assign")  # another's claims are its own
 SLACK = 1 + 1e-9
 
 
@@ -87,12 +86,13 @@ def _review_certificate(solution: Solution, faults: list[str]) -> float:
 
 
 def _review_lower_bound(solution: Solution, proved: float, faults: list[str]) -> Solution:
-    """Of our methods only the exact one has a bound of its own, and says if that met the cost."""
+    """A method that proves optimality has a bound of its own, and says if that met the cost."""
     stated = solution.lower_bound
     if stated is None or stated <= proved * SLACK:
         return solution
     says_so = solution.optimal or solution.noted("stopped")
-    own_bound = solution.method not in OWN_METHODS or (solution.method == "exact" and says_so)
+    method = record_of(solution.method)
+    own_bound = not method.checked or (method.proves_optimality and says_so)
     if own_bound and not stated > solution.fair_cost * (1 + 2 * MAX_GAP):
         return solution
     faults.append(f"lower_bound {stated}, but only {proved} is proved")
@@ -100,11 +100,12 @@ def _review_lower_bound(solution: Solution, proved: float, faults: list[str]) ->
 
 
 def _review_guarantee(solution: Solution, faults: list[str]) -> Solution:
-    if solution.method not in OWN_METHODS:
+    method = record_of(solution.method)
+    if not method.checked:
         return solution
     valid = not solution.quota_violation and not solution.size_violation
     met = solution.fair_cost <= (solution.lower_bound or 0) * (1 + 2 * MAX_GAP)
-    if solution.optimal and not (solution.method == "exact" and valid and met):
+    if solution.optimal and not (method.proves_optimality and valid and met):
         faults.append("that it is optimal, but no bound of the exact method meets its cost")
         solution = replace(solution, optimal=False)
     if solution.guarantee is None or (valid and _may_hold(solution)):
@@ -118,7 +119,7 @@ def _may_hold(solution: Solution) -> bool:
     if claim in (OPTIMAL_FRACTIONAL, OPTIMAL_WHOLE):
         return solution.optimal and (claim == OPTIMAL_FRACTIONAL or not solution.violation)
     return (
-        (claim.factor or 0) >= LEAST_FACTOR.get(solution.method, math.inf)
+        (claim.factor or 0) >= record_of(solution.method).least_factor
         and solution.instance.is_metric
         and solution.rounding_violation < solution.instance.rounding_limit
         and solution.cost <= solution.fractional_cost * (1 + MAX_GAP)

@@ -36,7 +36,9 @@ class Choice(NamedTuple):
 
 
 @jit
-def examine(rings: Rings, guesses: Array, best: float, prune: bool) -> tuple[float, Array, int]:
+def examine(
+    rings: Rings, guesses: Array, best: float, prune: bool | np.bool_
+) -> tuple[float, Array, int]:
     """Lines 6–15 for a batch: the least Φ(C†, H) below `best`, its H, and how many were pruned.
 
     No set from a guess beats the union of its rings, so a guess whose union is no better than

@@ -13,11 +13,44 @@ from typing import Any
 import numpy as np
 
 from dfk.instance import Array, Instance
+from dfk.methods.options import Positive
 from dfk.methods.search import regions, sketch
 from dfk.methods.search.tuning import TUNING, Level
 from dfk.methods.search.walk import Found, Search, explore
+from dfk.solution import Solution
 from dfk.solution.assignment.lp import facility_rules, fair_assignment, is_wide
+from dfk.solution.assignment.rounding import rounded
+from dfk.support.catalog import Method
 from dfk.support.tasks import Run, progress_bar, run_tasks
+
+
+def local_search(
+    instance: Instance, run: Run, *, start: Array | None = None, effort: Positive = 1.0
+) -> Solution:
+    """A fast local search, with no worst-case guarantee. Use this for real work.
+
+    Other Parameters
+    ----------------
+    start : array_like of shape (k,), optional
+        Centres within the quotas. The result is no worse than they are.
+    effort : float, default 1
+        Scales the work, through both the number of starts and their length.
+
+    Notes
+    -----
+    It swaps centres, as in V. Arya, N. Garg, R. Khandekar, A. Meyerson, K. Munagala and V. Pandit,
+    "Local search heuristics for k-median and facility location problems", SIAM Journal on
+    Computing 33(3), 2004. Ours judges a swap by the fair cost, keeps the quotas, adds other moves,
+    and stops on a budget, so their factor does not apply.
+    """
+    return rounded(instance, search(instance, run, start, effort), "search")
+
+
+def _long_steps(instance: Instance, *, effort: float, **_: object) -> list[str]:
+    return [f"effort is {effort:g}"] if effort >= 20 else []
+
+
+METHOD = Method(local_search, centers="free", long_steps=_long_steps)
 
 
 def search(

@@ -27,6 +27,7 @@ from dfk.solution.assignment.counts import count_range, greedy_group_counts, is_
 from dfk.solution.assignment.rounding import rounded
 from dfk.solution.assignment.simplex import run_simplex
 from dfk.solution.claims import Claim
+from dfk.support.catalog import record_of
 from dfk.support.errors import BudgetError
 from dfk.support.tasks import Run
 
@@ -42,10 +43,10 @@ class Seating(NamedTuple):
 
 
 def made_strict(solution: Solution, run: Run) -> Solution:
-    """The solution without its violation. Only the search and the exact method may move centres."""
+    """The solution without its violation. Its centres move only if its method's are free."""
     if not solution.violation:
         return solution
-    if solution.method in ("search", "exact"):
+    if record_of(solution.method).centers == "free":
         return strict_search(solution, run.seed)
     found = strict.strict_assignment(solution)
     if not found.guarantee:

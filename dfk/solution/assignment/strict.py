@@ -19,6 +19,7 @@ from dfk.solution.assignment.lp import Rules, share_rows, solve_lp
 from dfk.solution.assignment.rounding import adding, round_assignment
 from dfk.solution.claims import emptied
 from dfk.support.budgets import time_limit
+from dfk.support.catalog import record_of
 from dfk.support.errors import BudgetError, InfeasibleError
 
 # The node limit is the budget. The time limit is a safety net, and the one thing that can make
@@ -43,7 +44,8 @@ def strict_assignment(solution: Solution, rounds: int = ROUNDS) -> Solution:
     counts, proved = _fullest_counts(solution, wanted)
     used = _in_use(counts)
     if used == 0:
-        if proved and (solution.method == "assign" or not instance.sizes_vary):
+        given = record_of(solution.method).centers == "given"
+        if proved and (given or not instance.sizes_vary):  # else other centres may do
             raise impossible(instance)
         raise BudgetError("no exactly fair assignment to these centres was found")
     if used < wanted:
