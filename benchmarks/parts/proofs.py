@@ -140,18 +140,18 @@ def _large_proof(instance: dfk.Instance) -> Row:
     percent, verifying_seconds = run.result
     return {
         "gap_percent": percent,
-        "solving_minutes": (run.seconds - verifying_seconds) / 60,
+        "solving_minutes": (run.processor_seconds - verifying_seconds) / 60,
         "verifying_minutes": verifying_seconds / 60,
         "gigabytes": run.gigabytes,
     }
 
 
 def _solved_and_verified(instance: dfk.Instance) -> tuple[float, float]:
-    """The proved gap in percent, and the seconds that `dfk.verify` takes."""
+    """The proved gap in percent, and the processor seconds that `dfk.verify` takes."""
     solution = dfk.solve(instance, certify=True, progress=False)
     check = timed(dfk.verify, solution)
     assert check.result
-    return gap_percent(solution), check.seconds
+    return gap_percent(solution), check.processor_seconds
 
 
 @part(
