@@ -1,6 +1,5 @@
 """What dfk proves about its answers, and what the proofs cost."""
 
-from functools import partial
 from itertools import product
 from pathlib import Path
 
@@ -11,6 +10,8 @@ import dfk
 from benchmarks import instances
 from benchmarks.measure import alone, compared, one_thread, timed
 from benchmarks.part import Row, part
+from dfk.methods.solving import BOUND_ROUNDS, certified
+from dfk.support.tasks import Run
 
 
 def gap_percent(solution: dfk.Solution) -> float:
@@ -86,19 +87,18 @@ def target(folder: Path) -> pd.DataFrame:
     rows = []
     for n, name in product((1000, 10_000), ("Adult by sex", "bank-full", "credit")):
         instance = instances.real(folder, name, n)
-        solve = partial(dfk.solve, instance, n_jobs=1, progress=False)
-        searching = one_thread(solve).processor_seconds
-        full = one_thread(solve, certify=True)
-        early = one_thread(solve, certify=True, target_gap=0.001)
+        found = dfk.solve(instance, progress=False)
+        full = one_thread(certified, found, instance, BOUND_ROUNDS, 0.0, Run(n_jobs=1))
+        early = one_thread(certified, found, instance, BOUND_ROUNDS, 0.001, Run(n_jobs=1))
         assert dfk.verify(early.result)
         rows.append(
             {
                 "data": name,
                 "rows": n,
                 "gap_percent": gap_percent(full.result),
-                "processor_seconds": full.processor_seconds - searching,
+                "processor_seconds": full.processor_seconds,
                 "target_gap_percent": gap_percent(early.result),
-                "target_processor_seconds": early.processor_seconds - searching,
+                "target_processor_seconds": early.processor_seconds,
             }
         )
     table = pd.DataFrame(rows)

@@ -35,6 +35,7 @@ LATELY = 3 * ROUND_STEPS  # a facility chosen within so many steps stays in the 
 SLOWEST_PACE = 5e-4  # a climb that has slowed to this gains too little to go on
 REFRESHES = 100  # worths solved in one step, for each centre; more make the step exact, and slow
 AIM = 0.9  # of a target gap, on the working set, since the other facilities may lower the bound
+QUICK_ROUNDS, QUICK_EACH = 6, 150  # for a target gap: rounds, and their working set for each centre
 CHECK_ROUNDS = 10  # of `nearest_bound`, which needs only a rough bound
 
 
@@ -74,7 +75,8 @@ def climb(
     """Climb from the duals of the assignment to `centers`, for at most `rounds` rounds.
 
     After each round, `improve` is shown the relaxation's centres and returns the least cost known.
-    The climb also ends once the bound is `enough`, or within `target_gap` of that cost.
+    The climb also ends once the bound is `enough`, or within `target_gap` of that cost. A target
+    needs no last digits, so its first rounds take a smaller working set.
     """
     relaxation = Relaxation(instance, run.n_jobs)
     fractional, two = first_multipliers(instance, centers)
@@ -82,11 +84,16 @@ def climb(
     ascent = Ascent(u[relaxation.clients], relaxation.weights)
     upper, best = fractional.cost, relaxation.certificate(ascent.u)
     with progress_bar("lower bound", rounds, run.progress) as bar:
-        for _ in range(rounds):
+        for turn in range(rounds):
             close = min(upper * (1 - 1e-7), upper / (1 + target_gap))
             if best.bound >= min(enough, close) or ascent.pace < SLOWEST_PACE:
                 break
-            relaxation.choose_working_set(centers)
+            if target_gap and turn < QUICK_ROUNDS:
+                # The first worths favour near copies of a few facilities, so begin with any.
+                rng = None if turn else np.random.default_rng([run.seed, 8])
+                relaxation.choose_working_set(centers, QUICK_EACH * instance.k, rng)
+            else:
+                relaxation.choose_working_set(centers)
             ascent.restart(relaxation.evaluate, keep_direction=True)
             for _ in range(ROUND_STEPS):
                 if ascent.step(relaxation.evaluate, upper) is None:
@@ -182,10 +189,16 @@ class Relaxation:
         multipliers[self.clients] = u
         return Certificate(multipliers, prices, max(0.0, float(bound)))
 
-    def choose_working_set(self, centers: Array) -> None:
-        """Keep `centers`, and the facilities chosen lately or near to it, as many as fit."""
+    def choose_working_set(
+        self, centers: Array, at_most: int | None = None, rng: np.random.Generator | None = None
+    ) -> None:
+        """Keep `centers`, and the facilities chosen lately or near to it, as many as fit.
+
+        Given `rng`, facilities at random take the place of those of least worth.
+        """
         instance, n = self.instance, len(self.clients)
         size = max(WORKING_CELLS // n, WORKING_EACH[0] * instance.k)
+        size = min(size, at_most or size)
         if not len(self.rows):  # every worth is then up to date, and a short list misses little
             size = min(size, WORKING_EACH[1] * instance.k)
         if len(self.cache) == len(instance.eligible):
@@ -195,7 +208,8 @@ class Relaxation:
         for color, most in enumerate(instance.most):
             members = np.flatnonzero(instance.facility_codes == color)
             lately = self.last_chosen[members] > max(0, self.clock - LATELY)
-            order = np.lexsort([self.worth[members], ~lately])
+            rank = rng.random(len(members)) if rng else self.worth[members]
+            order = np.lexsort([rank, ~lately])
             parts.append(members[order[: max(most, size * most // instance.most.sum())]])
         self.working = np.concatenate(parts) if size < len(instance.eligible) else instance.eligible
         self.cache = np.empty((len(self.working), n), np.float32)

@@ -20,6 +20,7 @@ from dfk.support.catalog import ASSIGN, record_of
 from dfk.support.errors import positive, switch, warn, whole
 from dfk.support.tasks import Run
 
+BOUND_ROUNDS = 40
 RESTART_EFFORT = 0.25  # of the search from the relaxation's centres, which are good already
 
 
@@ -30,7 +31,7 @@ def solve(
     strict: bool = False,
     certify: bool = False,
     *,
-    bound_rounds: int = 40,
+    bound_rounds: int = BOUND_ROUNDS,
     n_jobs: int | None = -1,
     progress: bool = True,
     target_gap: float = 0.0,
@@ -114,7 +115,7 @@ def solve(
 
     def attempt(view: Instance) -> Solution:
         solution = record.function(view, run, **options)
-        return _certified(solution, view, bound_rounds, target_gap, run) if certify else solution
+        return certified(solution, view, bound_rounds, target_gap, run) if certify else solution
 
     return run_method(instance, attempt, run, strict)
 
@@ -166,7 +167,7 @@ def assign(instance: Instance, centers: ArrayLike, strict: bool = False) -> Solu
     return solution
 
 
-def _certified(
+def certified(
     solution: Solution, instance: Instance, rounds: int, target_gap: float, run: Run
 ) -> Solution:
     """Add the lower bound. A heuristic also tries the centres that the relaxation opens."""
