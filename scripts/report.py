@@ -5,9 +5,8 @@ results/README.md and the README from today's tables.
 """
 
 import re
+import sys
 from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
@@ -27,58 +26,57 @@ OPENING = """\
 
 In *doubly constrained fair k-median*, each group gets a **quota** of the k centres, and its
 **share** of every cluster must lie within bounds. Wu, Feng, Huang and Wang
-([IJCAI 2025](https://doi.org/10.24963/ijcai.2025/67)) prove that
-their Algorithm 1 costs at most 4 + ε times the optimum, in a time that is exponential only in k
-and ε. They report no experiments, so we wrote the algorithm from the accepted preprint and ran it.
+([IJCAI 2025](https://doi.org/10.24963/ijcai.2025/67)) prove that their Algorithm 1 costs at most
+4 + ε times the optimum, in a time that is exponential only in k and ε. They report no
+experiments, so we wrote the algorithm from the accepted preprint and ran it.
 """
 MEASURES = """\
-The *share violation* is the most clients by which a group's count in a cluster is out of bounds.
-The *quota violation* is the most centres by which a group is off its quota. The *optimum* may divide
-a client between centres. Most methods round such an assignment to whole clients. That misses the
-shares by about one client, and can put their cost a little below the optimum.
+The *share violation* is the most clients by which a group's count in a cluster is out of bounds,
+and the *quota violation* the most centres by which a group is off its quota. Our optimum may
+divide a client between centres. Rounding to whole clients misses the shares by about one client,
+and can put a ratio a little below 1.
 """
-SET_UP = """\
-The real data are UCI Adult, bank and credit, as z-scores, and Sacramento's census tracts. They are
-part of [dfk's benchmark](../docs/comparing.md#the-benchmark). At *tolerance* t, a group with share
-r of the population must have from r(1 − t) to r/(1 − t) of each cluster. Here t is 0.1. Time is
-processor time on one thread.
-"""
-TERMS = """\
-## How to read the rest
-
+INTRODUCTIONS = {
+    Part.MAIN: """\
+The real data are Adult, bank and credit from the UCI repository, and Sacramento's census tracts.
+At *tolerance* t, a group with share r of the population must have from r(1 − t) to r/(1 − t) of
+each cluster. Here t is 0.1.
+""",
+    Part.CLAIMS: """\
 Algorithm 1 has four stages, which [notebook 2](../notebooks/2-algorithm.ipynb) derives.
 
 1. It draws a **coreset**, a small weighted sample of the clients.
 2. It lists every **guess** of where the k optimal centres lie. A guess is k **rings**. A ring is
    the facilities whose distance from one coreset point is the same, up to a factor 1 + δ.
 3. For each guess, its **line 14** picks a facility from each ring, by maximising a submodular
-   *improvement*. It keeps the centres of least **nearest-centre cost**, which ignores the shares.
-4. A linear program, the **LP**, assigns the clients fairly to those centres, and a flow rounds it.
+   function. It keeps the centres of least **nearest-centre cost**, which ignores the shares.
+4. A linear program, the **LP**, assigns the clients fairly to those centres, at the **fair cost**.
+   A flow then rounds that to whole clients.
 
-We run it with our repairs and δ = 0.5. Below, costs are taken before rounding unless we say
-otherwise, and the optimum, *opt*, lies between a proved lower bound and the best cost known.
-"1.2 (1.0 to 1.5)" is the median, the least and the greatest.
-
-A **control** is a broken variant that ought to fail a test. *Holds* means that a claim of the
-paper passed and a control failed. *Proved* marks a result of ours. *Observed* tests no claim.
-"""
+A **control** is a broken variant that ought to fail a test. *Holds* means that a claim passed and
+a control failed.
+""",
+    Part.CHECKS: "These hold by construction, or random centres pass them too.\n",
+}
 LIMITS = """\
 ## Limits
 
 - Runs can refute a theorem, and never prove it. The proofs are in notebooks 2, 3, 11 and 12.
 - We read the preprint. The proceedings may have mended what we repair.
-- The paper states a running time of (O(ε⁻²k log k))^k times a polynomial. We can prove
-  (O(ε⁻³k³))^k, under the same assumption of a polynomial aspect ratio. No run tests either.
-- Line 14 is our greedy with swaps, where the paper cites a local search of Lee et al. We also skip
-  the guesses that the proof does not need.
+- The paper states a running time of (O(ε⁻²k log k))^k times a polynomial. We can prove only
+  (O(ε⁻³k³))^k. Both assume that the greatest distance is at most polynomially larger than the
+  least.
+- Line 14 is our greedy with swaps, where the paper cites a local search of Lee et al.
 - The coreset's size has a hidden constant, so no accuracy is proved for our sampled coresets.
 - The baselines are our own readings of published methods, and take their k-median centres from our
   local search. The only figures here from other people's code are those of Ziko et al.
-- Times vary severalfold with the machine and its load, so compare them within a table.
 
-`./reproduce.sh` wrote this page from the tables beside it. [run.json](run.json) has the parameters,
-seeds and versions. The notebooks have further tables and figures.
+`./reproduce.sh` wrote this page from the tables beside it, and [run.json](run.json) has the
+parameters and versions. The notebooks have further results, such as the running times, the price
+of allowing no violation, and a limit on the longest journey.
 """
+IN_BRIEF = {Part.CLAIMS: "The lemmas"}  # the heading of a part's short sections
+FIRST_QUESTIONS = [Question.THEOREM, Question.PRACTICE]  # on the README's first screen
 
 
 class Written(NamedTuple):
@@ -102,41 +100,42 @@ def sections() -> list[tuple[Path, Section]]:
 def page(folder: Path) -> str:
     """The report on the results in `folder`, in Markdown."""
     written = _written(folder)
-    verdicts, bodies = ["| Finding | Verdict |", "| --- | --- |"], []
+    paragraphs = [OPENING, _headlines(written, list(Question), "../")]
     for part in Part:
-        verdicts.append(f"| **{part}** | |")
-        body = [f"## {part}\n"]
+        paragraphs += [f"## {part}\n", INTRODUCTIONS.get(part, "")]
         if part == Part.MAIN:
-            body += _main_tables(folder)
-        for notebook, section, finding in written:
-            if section.part != part:
-                continue
-            if finding is None:
-                verdicts.append(f"| Not run: `./reproduce.sh {_number(notebook)}` | |")
-                continue
-            verdicts.append(f"| [{finding.claim}](#{_anchor(finding.claim)}) | {finding.verdict} |")
-            body += [f"### {finding.claim}\n", f"{finding}\n"]
-            body += [_figure(folder, plot) for plot in section.plots]
-            body.append(_source(notebook, section.table))
-        bodies.append("\n".join(filter(None, body)))
-    main, *others = bodies
-    summary = "\n".join(verdicts) + "\n"
-    return "\n".join([OPENING, _headlines(written, "../"), main, TERMS, summary, *others, LIMITS])
+            paragraphs += _main_table(folder)
+        own = [each for each in written if each.section.part == part]
+        for each in own:
+            if not each.section.short:
+                paragraphs += _section(folder, each)
+        lines = [_line(each) for each in own if each.section.short]
+        if lines and len(lines) < len(own):
+            paragraphs.append(f"### {IN_BRIEF.get(part, 'In brief')}\n")
+        paragraphs.append("".join(lines))
+    return "\n".join(filter(None, [*paragraphs, LIMITS]))
 
 
 def readme(text: str, folder: Path) -> str:
-    """The README's text, with its two marked parts written afresh.
+    """The README's text, with its marked parts written afresh.
 
     They hold no times, since a rerun changes those and does not rewrite the README.
     """
-    table = _from_table(folder, "comparison", partial(comparison.small_table, times=False))
+    written = _written(folder)
+    later_questions = [each for each in Question if each not in FIRST_QUESTIONS]
+    table = _from_table(folder, "comparison", comparison.headline_table)
     compared = [
-        MEASURES,
-        f"{table or 'Not run.'}\n",
         _figure(folder, comparison.OVERVIEW, "results/"),
+        "The table gives the mean of cost / optimum for each method's own assignment, and the\n"
+        f"greatest violation in any run. {MEASURES}",
+        f"{table or 'Not run.'}\n",
+        "Source: [notebook 13](notebooks/13-comparison.ipynb).\n",
     ]
-    compared.append("Source: [notebook 13](notebooks/13-comparison.ipynb).\n")
-    parts = {"findings": _headlines(_written(folder), ""), "comparison": "\n".join(compared)}
+    parts = {
+        "answers": _headlines(written, FIRST_QUESTIONS, ""),
+        "comparison": "\n".join(compared),
+        "findings": _headlines(written, later_questions, ""),
+    }
     for name, part in parts.items():
         head, _, tail = re.split(f"<!-- /?{name} -->\n", text)
         text = f"{head}<!-- {name} -->\n{part}\n<!-- /{name} -->\n{tail}"
@@ -150,10 +149,16 @@ def rewrite_readme(root: Path) -> None:
 
 
 def tried(function: Callable[[pd.DataFrame], Result], table: pd.DataFrame) -> Result | None:
-    """Its result, unless the table is an earlier release's and lacks what it needs."""
-    with suppress(LookupError, AttributeError):
+    """Its result, or None with a notice if the table lacks what it needs.
+
+    An earlier release's table may lack a column, and a run with other parameters some rows.
+    """
+    try:
         return function(table)
-    return None
+    except (LookupError, AttributeError) as error:
+        name = f"{function.__module__}.{function.__name__}"
+        print(f"notice: {name} cannot use its table: {error!r}", file=sys.stderr)
+        return None
 
 
 def _from_table(
@@ -170,20 +175,46 @@ def _written(folder: Path) -> list[Written]:
     ]
 
 
-def _main_tables(folder: Path) -> list[str]:
-    writers = comparison.small_table, comparison.large_table
-    tables = [_from_table(folder, "comparison", write) for write in writers]
-    return [SET_UP, MEASURES, *(f"{table}\n" for table in tables)] if all(tables) else []
+def _main_table(folder: Path) -> list[str]:
+    table = _from_table(folder, "comparison", comparison.small_table)
+    return [MEASURES, f"{table}\n"] if table else []
 
 
-def _headlines(written: list[Written], to_root: str) -> str:
-    """The answers to the README's questions, as a list. Each cites its notebook."""
+def _section(folder: Path, written: Written) -> list[str]:
+    """The paragraphs of a finding under its own heading."""
+    notebook, section, finding = written
+    if finding is None:
+        return [f"{_missing(written)}\n"]
+    figures = [_figure(folder, plot) for plot in section.plots]
+    return [f"### {finding.claim}\n", f"{finding}\n", *figures, _source(notebook, section.table)]
+
+
+def _line(written: Written) -> str:
+    """A finding as one item of a list."""
+    notebook, _, finding = written
+    if finding is None:
+        return f"- {_missing(written)}\n"
+    verdict = "" if finding.verdict in ("Observed", "By construction") else f" {finding.verdict}."
+    brief = finding.brief.removesuffix(".")
+    return f"- **{finding.claim}.**{verdict} {brief} ({_link(notebook, '../')}).\n"
+
+
+def _missing(written: Written) -> str:
+    command = f"`./reproduce.sh {_number(written.notebook)}`"
+    return f"Not shown, for lack of a usable {written.section.table}.csv: run {command}."
+
+
+def _headlines(written: list[Written], questions: list[Question], to_root: str) -> str:
+    """The answers to these questions, as a list. Each cites its notebook."""
     lines = []
-    for question in Question:
+    for question in questions:
+        briefs: dict[Path, list[str]] = {}
+        for notebook, section, finding in written:
+            if section.question == question and finding and finding.brief:
+                briefs.setdefault(notebook, []).append(finding.brief)
         answers = [
-            f"{finding.brief.removesuffix('.')} ({_link(notebook, to_root)})."
-            for notebook, section, finding in written
-            if section.question == question and finding and finding.brief
+            f"{' '.join(own).removesuffix('.')} ({_link(notebook, to_root)})."
+            for notebook, own in briefs.items()
         ]
         if answers:
             lines.append(f"- **{question}** {' '.join(answers)}\n")
@@ -209,11 +240,6 @@ def _link(notebook: Path, to_root: str) -> str:
 
 def _number(notebook: Path) -> int:
     return int(re.findall(r"\d+", notebook.stem)[0])
-
-
-def _anchor(heading: str) -> str:
-    """As GitHub and the site make it."""
-    return re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-"))
 
 
 if __name__ == "__main__":

@@ -21,13 +21,28 @@ def city(table: pd.DataFrame) -> Finding:
     extra = f"{run.fair_km / run.blind_km - 1:.0%}"
     violation = f"a violation of {run.violation:g}" if run.violation else "no violation"
     return Finding(
-        "What both constraints cost in Sacramento",
+        "A fair answer for Sacramento",
         "Observed",
         f"With {run.k:.0f} sites at tolerance {run.tolerance}, the two constraints raise the mean "
         f"journey from {run.blind_km:.1f} to {run.fair_km:.1f} km, by {extra}. That answer has "
         f"{violation}, and is proved to be within {run.gap:.2%} of the optimum.",
-        brief=f"In Sacramento, where the groups live apart, it adds {extra} at the "
-        f"tolerance {run.tolerance}.",
+    )
+
+
+def who_pays(table: pd.DataFrame) -> Finding:
+    """The group whose journeys grow most, beside the largest group."""
+    most, largest = table.loc[table.extra_km.idxmax()], table.loc[table.people.idxmax()]
+    changes = (
+        f"the mean journey of {most.group.capitalize()} residents goes from {most.blind_km:.1f} to "
+        f"{most.fair_km:.1f} km, and that of {largest.group} residents from "
+        f"{largest.blind_km:.1f} to {largest.fair_km:.1f} km"
+    )
+    return Finding(
+        "Who pays for fairness in Sacramento",
+        "Observed",
+        f"The constraints equalise the sites' make-up, and say nothing about who travels. Against "
+        f"plain k-median, in the answer above, {changes}.",
+        brief=f"It can fall on a minority: in one answer for Sacramento, {changes}.",
     )
 
 
@@ -158,6 +173,6 @@ LIMIT = Plot(
     caption_limit,
 )
 SECTIONS = [
-    Section(Part.REAL_DATA, city, "city", (MAPS, BURDEN), Question.PRICE, first=True),
-    Section(Part.REAL_DATA, city_limit, "city-limit", (LIMIT,), first=True),
+    Section(Part.REAL_DATA, city, "city"),
+    Section(Part.REAL_DATA, who_pays, "city-burden", (BURDEN,), Question.PRICE),
 ]

@@ -10,14 +10,14 @@ from dfk.plots.style import looks, plain
 from experiments.comparison_runs import DELTA, ETA, SMALL
 from experiments.figures import Plot, new_figure, tick_each
 from experiments.findings import SLACK, Finding, Part, Question, Section
-from experiments.text import counted, escaped, listed, markdown
+from experiments.text import counted, escaped, joined, listed, markdown
 
 BOTH = {  # the methods that keep both constraints, up to the rounding
-    "algorithm_1": "Algorithm 1, repaired and unaided",
-    "algorithm_1_recentered": "The same, then one recentring",
+    "algorithm_1": "Algorithm 1, repaired",
+    "algorithm_1_recentered": "Algorithm 1, then better centres for its clusters",
     "paper": "Algorithm 1 with a local search's help",
     "leaders": "Our (3 + ε)-approximation",
-    "search": "Our local search; dfk's default",
+    "search": "Our local search, the default",
     "two_stage": "k-median with quotas, then a fair assignment",
     "dickerson": "After Dickerson et al. 2023",
     "random_centers": "Random centres, then a fair assignment",
@@ -29,8 +29,19 @@ NOT_BOTH = {
     "bandyapadhyay": "After Bandyapadhyay et al. 2024; no quotas",
 }
 METHODS = BOTH | NOT_BOTH
+HEADLINE = ["algorithm_1", "search", "two_stage", "dickerson", "random_centers", "color_blind"]
+LABELS = {  # in the first figure, whose reader may not have met the names
+    "algorithm_1": "Algorithm 1",
+    "algorithm_1_recentered": "Algorithm 1, recentred",
+    "paper": "Algorithm 1, helped",
+    "leaders": "our 3 + ε method",
+    "search": "our local search",
+    "two_stage": "two stages",
+    "dickerson": "after Dickerson et al.",
+}
+TITLES = {"adult": "Adult", "sacramento-tracts": "Sacramento's census tracts"}
 REAL, WHEEL = "real data", "the wheel"
-STYLISED = "We chose the wheel from 26 synthetic settings, because it separates the methods."
+STYLISED = "The wheel is a synthetic town, chosen from 26 settings as it separates the methods."
 BANDS = "Lines are medians, and bands span the samples or seeds where there are several."
 RUN = ["data", "instance", "seed"]  # the columns that tell one method's runs apart
 
@@ -41,7 +52,7 @@ def small_table(table: pd.DataFrame, times: bool = True) -> str:
     if runs.empty:
         return "No small instances were run."
     counts = runs.drop_duplicates(["data", "instance"]).origin.value_counts()
-    kinds = {REAL: "samples of real data", WHEEL: "of a synthetic town, *the wheel*"}
+    kinds = {REAL: "samples of real data", WHEEL: "of *the wheel*"}
     each = " and ".join(f"{count} {kinds[origin]}" for origin, count in counts.items())
     scope = (
         f"**Instances with a proved optimum:** {each}. Each has {runs.n.max():,} clients, and k = "
@@ -49,6 +60,12 @@ def small_table(table: pd.DataFrame, times: bool = True) -> str:
         f"and a violation is the greatest in any run."
     )
     return f"{scope} {_caveat(runs)}\n\n{_table(runs, 'origin', times, meanings=True)}"
+
+
+def headline_table(table: pd.DataFrame) -> str:
+    """A few rows of `small_table`, without the times, which a rerun would change."""
+    runs = _small(table[table.method.isin(HEADLINE)])
+    return _table(runs, "origin", times=False, meanings=True)
 
 
 def large_table(table: pd.DataFrame) -> str:
@@ -111,16 +128,37 @@ def finding(table: pd.DataFrame) -> Finding:
     above = _ratios(basis).mean() - 1
     better = above.algorithm_1 < above.two_stage - SLACK
     where = counted(len(_ratios(basis)), "sample") + " of real data" if len(real) else "these data"
-    overall = (
-        f"On {where}, the best fair assignment to Algorithm 1's centres is on average "
-        f"{above.algorithm_1:.1%} above the {'optimum' if len(small) else 'lower bound'}. With the "
-        f"centres of plain k-median within the quotas it is {above.two_stage:.1%} above, and with "
-        f"those of our local search {above.search:z.2%}."
-    )
     verdict = f"{'Better' if better else 'No better'} than two simple stages"
-    measure = "That measure, `fractional_ratio`, compares the centres alone, and we use it below."
-    evidence = "\n\n".join([f"{overall} {measure}", *paragraphs])
-    return Finding(claim, verdict, evidence, brief=f"{'Yes' if better else 'No'}. {overall}")
+    measure = "Here we compare the centres alone, so each set gets its best fair assignment."
+    brief = (
+        f"Our local search, which is dfk's default. On {where}, its centres cost on average "
+        f"{above.search:z.2%} more than the {'optimum' if len(small) else 'lower bound'}, and "
+        f"Algorithm 1's {above.algorithm_1:.1%} more. That is {'better' if better else 'no better'}"
+        f" than two simple stages, k-median within the quotas and then a fair assignment, at "
+        f"{above.two_stage:.1%}."
+    )
+    return Finding(claim, verdict, "\n\n".join([measure, *paragraphs]), brief=brief)
+
+
+def price_of_fairness(table: pd.DataFrame) -> Finding:
+    """What both constraints add to the cost of plain k-median, on the whole data sets."""
+    claim = "What both constraints cost"
+    runs = table[(table.instances != SMALL) & (table.method == "search")]
+    if runs.empty:
+        return Finding(claim, "Not measured", "This run left out `search` or the whole data sets.")
+    runs = runs[runs.k == runs.k.max()]
+    extra = runs.groupby("data").price.mean() - 1
+    each = [f"{price:.0%} on {TITLES.get(data, escaped(data))}" for data, price in extra.items()]
+    added = f"raise the cost of plain k-median by {joined(each)}"
+    k, tolerance = runs.k.max(), runs.tolerance.max()
+    return Finding(
+        claim,
+        "Observed",
+        f"At k = {k} and tolerance {tolerance}, the two constraints {added}. Both costs come from "
+        f"our local search.",
+        brief=f"With {k} centres, and each group's share kept near its share of the population "
+        f"(tolerance {tolerance}), the two constraints {added}.",
+    )
 
 
 def _on_small(origin: str, ratios: pd.DataFrame) -> str:
@@ -137,7 +175,7 @@ def _on_small(origin: str, ratios: pd.DataFrame) -> str:
     )
     if "random_centers" in above:
         text += f" Random centres are {above.random_centers:.1%} above it."
-    return text + (f" {STYLISED}" if origin == WHEEL else "")
+    return text
 
 
 def _on_large(runs: pd.DataFrame) -> str:
@@ -185,7 +223,7 @@ def draw_overview(table: pd.DataFrame) -> Figure:
         ax.tick_params(labelbottom=True)
         ax.grid(axis="x", color="0.92")
         ax.set_axisbelow(True)
-    axes[0].set_yticks(range(len(methods)), map(plain, methods))
+    axes[0].set_yticks(range(len(methods)), [plain(LABELS.get(name, name)) for name in methods])
     axes[0].set_ylim(len(methods) - 0.5, -0.5)
     return figure
 
@@ -196,8 +234,8 @@ def caption_overview(table: pd.DataFrame) -> str:
     each = " and ".join(f"{ratio - 1:.1%} on {origin}" for origin, ratio in random.items())
     left_out = f"Random centres are not shown; their mean is {each}. " if each else ""
     return (
-        f"Here every method's centres get their best fair assignment, in which a client may be "
-        f"divided, so no violation helps. Each dot is a run, and each bar a mean. "
+        f"Each dot is a run, and each bar a mean. Every method's centres get their best fair "
+        f"assignment, in which a client may be divided, so no violation helps. "
         f"{left_out}{_caveat(table)}"
     ).strip()
 
@@ -351,7 +389,8 @@ ACCURACY = Plot(
     caption_accuracy,
 )
 SECTIONS = [
-    Section(Part.MAIN, finding, "comparison", (OVERVIEW, RATIO_BY_K, TRADE_OFF), Question.PRACTICE)
+    Section(Part.MAIN, finding, "comparison", (OVERVIEW,), Question.PRACTICE),
+    Section(Part.REAL_DATA, price_of_fairness, "comparison", question=Question.PRICE, first=True),
 ]
 
 

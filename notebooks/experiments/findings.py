@@ -34,23 +34,24 @@ class Part(StrEnum):
     MAIN = "The methods against the baselines"
     CLAIMS = "The paper's claims"
     NEW = "New results"
-    PRACTICE = "Algorithm 1 in practice"
     REAL_DATA = "Fair clustering on real data"
+    CHECKS = "Checks that are no evidence"
 
 
 class Question(StrEnum):
-    """The questions that the README answers, in their order."""
+    """The questions that the README answers, in their order. The first two open it."""
 
     THEOREM = "Does the theorem hold?"
-    PRACTICE = "Is Algorithm 1 better than simple methods in practice?"
-    TIGHT = "Is 4 tight?"
-    PRICE = "What does fairness cost?"
+    PRACTICE = "Which method should I use?"
+    TIGHT = "Can the factor 4 be improved?"
+    PRICE = "What does fairness cost, and who pays?"
 
 
 class Section(NamedTuple):
     """A finding in the report: its part, its test, the table that the test reads, and its plots.
 
     The finding's `brief` goes into the README, as an answer to the `question` if there is one.
+    A `short` section is one line of the report: that `brief`, without a heading or a plot.
     Sections follow the notebooks' numbers, but those that come `first` lead their part.
     """
 
@@ -60,6 +61,7 @@ class Section(NamedTuple):
     plots: tuple[Plot, ...] = ()
     question: Question | None = None
     first: bool = False
+    short: bool = False
 
 
 def tested(holds: bool, control_fails: bool) -> str:

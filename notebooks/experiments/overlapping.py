@@ -5,31 +5,44 @@ from matplotlib.figure import Figure
 
 from experiments.figures import Plot, legend_below, new_figure, ranges
 from experiments.findings import SLACK, Finding, Part, Section
-from experiments.text import spread_text
+from experiments.text import counted
 
 
 def overlapping(table: pd.DataFrame) -> Finding:
-    each, both = (table[table.fairness == kind] for kind in ("marginal", "intersectional"))
-    dearer = (each.rounded_cost > each.lp_cost * (1 + SLACK)).sum()
-    extra = 100 * (both.strict_cost.to_numpy() / each.strict_cost - 1)
+    """What the stronger kind of fairness costs before rounding, and how far rounding bends."""
+    marginal = table[table.fairness == "marginal"]
+    extra = _above_marginal(table)[table.fairness == "intersectional"]
+    dearer = (marginal.rounded_cost > marginal.lp_cost * (1 + SLACK)).sum()
+    costs = (
+        f"On {counted(len(marginal), 'sample')} of {marginal.n.max():,} rows, bounding each "
+        f"combination of two attributes costs {extra.min():.1f}% to {extra.max():.1f}% more than "
+        f"bounding each attribute by itself, before rounding."
+    )
+    limits = (
+        "For the latter, we prove that rounding breaks a share bound by fewer than 6 clients. Bera "
+        "et al. prove 11."
+    )
     return Finding(
         "Fairness on two attributes at once",
         "Observed",
-        f"One can bound each attribute by itself (*marginal*), or each combination "
-        f"(*intersectional*). We ran {len(each)} samples of {each.n.max():,} rows at k = "
-        f"{each.k.max()}. With no violation allowed, going from marginal to intersectional "
-        f"changes the cost by {spread_text(extra, '+.0f', '%')}. Under marginal fairness, rounding "
-        f"the LP leaves a share violation of at most {each.violation.max():.2f}. We prove a limit "
-        f"of 6, and Bera et al. one of 11. Rounding raises the cost in {dearer} samples.",
+        f"{costs} {limits} In these runs it breaks one by at most {marginal.violation.max():.2f}, "
+        f"and raises the cost in {counted(dearer, 'sample')}.",
+        brief=f"{costs} {limits}",
     )
 
 
+def _above_marginal(table: pd.DataFrame) -> pd.Series:
+    """Each run's cost before rounding, in percent above the marginal one of its sample."""
+    marginal = table.lp_cost.where(table.fairness == "marginal")
+    baseline = marginal.groupby([table.data, table.seed]).transform("max")
+    return 100 * (table.lp_cost / baseline - 1)
+
+
 def draw_kinds(table: pd.DataFrame) -> Figure:
-    marginal_lp = table.lp_cost.where(table.fairness == "marginal")
-    baseline = marginal_lp.groupby([table.data, table.seed]).transform("max")
-    runs, k = table.assign(above=100 * (table.strict_cost / baseline - 1)), table.k.max()
+    runs = table.assign(above=_above_marginal(table))
+    k = table.k.max()
     figure, (left, right) = new_figure(7.5, 3, ncols=2, sharey=True)
-    ranges(left, runs, "above", "data", "fairness", xlabel="cost above the marginal LP's (%)")
+    ranges(left, runs, "above", "data", "fairness", xlabel="cost above the marginal one (%)")
     ranges(right, runs, "in_use", "data", "fairness", xlabel=f"clusters in use, of {k}")
     right.set_xlim(0, k + 0.5)
     return legend_below(figure)
@@ -38,17 +51,18 @@ def draw_kinds(table: pd.DataFrame) -> Figure:
 def caption_kinds(table: pd.DataFrame) -> str:
     in_use = table.groupby("fairness").in_use.median()
     return (
-        f"A cluster needs a member of every group, so rare combinations leave clusters empty. In "
-        f"the median, intersectional fairness uses {in_use.intersectional:g} of them, and "
-        f"marginal fairness {in_use.marginal:g}."
+        f"The costs are before rounding. With no violation allowed, a cluster needs a member of "
+        f"every group, so rare combinations leave clusters empty. In the median, intersectional "
+        f"fairness then uses {in_use.intersectional:g} clusters, and marginal fairness "
+        f"{in_use.marginal:g}."
     )
 
 
 KINDS = Plot(
     "overlapping",
     "overlapping",
-    "Clusterings with no violation, under two kinds of fairness",
+    "Cost and clusters in use, under two kinds of fairness",
     draw_kinds,
     caption_kinds,
 )
-SECTIONS = [Section(Part.REAL_DATA, overlapping, "overlapping", (KINDS,))]
+SECTIONS = [Section(Part.REAL_DATA, overlapping, "overlapping", short=True)]

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 from dfk.plots.style import BLUE
 from experiments.controls import DELTA
 from experiments.figures import Plot, legend_below, new_figure, ranges, spread
-from experiments.findings import SLACK, Finding, Part, Question, Section
+from experiments.findings import SLACK, Finding, Part, Section
 from experiments.published import PUBLISHED
 from experiments.text import NAMES, counted, listed, markdown, spread_text
 
@@ -46,6 +46,8 @@ def afterwards(table: pd.DataFrame) -> Finding:
         f"{passed.paper} of {len(runs)} runs, and random centres in {passed.random_centers}, so it "
         f"is no evidence for Theorem 1. The same L proves more by itself: the ratio is at most "
         f"min(cost/L, 2 + Φ/L), which is {spread_text(direct, '.2f')}.",
+        brief=f"A lower bound confirms the factor {4 + DELTA} for {passed.paper} of {len(runs)} "
+        f"runs on whole data sets, but also for random centres in {passed.random_centers}.",
     )
 
 
@@ -58,8 +60,6 @@ def price(table: pd.DataFrame) -> Finding:
         "Observed",
         f"At k = {listed(table.k)} and tolerance 0.1, the two constraints raise the cost of "
         f"plain k-median by {span}: by {'; '.join(each)}.",
-        brief=f"On the UCI Adult and credit data, at tolerance 0.1, it adds {span} to the cost of "
-        f"plain k-median.",
     )
 
 
@@ -72,23 +72,30 @@ def ziko(table: pd.DataFrame) -> Finding:
             f"Their table is for all of Adult. On {table.n.max():,} rows, `search` has the cost "
             f"{cells[0]}, the error {cells[1]} and the balance {cells[2]}."
         )
-        return Finding(claim, "Not comparable", evidence)
+        return Finding(claim, "Not comparable", evidence, brief=evidence)
 
     rows = [[r.method, f"{r.cost:,.0f}", r.error, r.balance] for r in PUBLISHED.itertuples()]
     rows.append([f"`search`, at tolerance {table.tolerance.max()}", *cells])
     theirs, best = PUBLISHED.iloc[1], PUBLISHED.iloc[-1]
-    better = (table.cost < theirs.cost) & (table.balance >= theirs.balance)
+    cost = table.cost.median()
+    compared = (
+        f"On Adult by sex, without quotas, `search` is {_cheaper(cost, theirs.cost)} "
+        f"than their published run, and {_cheaper(cost, best.cost)} than the best "
+        f"rerun of their code. Its balance, the least ratio of the two groups in a cluster, is "
+        f"{table.balance.median():.3f}, where theirs are {theirs.balance} and {best.balance}. We "
+        f"chose the tolerance to match their balance."
+    )
     return Finding(
         claim,
         "Observed",
-        f"They cluster Adult by sex, without quotas. *Balance* is the least ratio of the two "
-        f"groups in a cluster, and *error* the summed KL divergence from the population's shares. "
-        f"On this one instance, `search` is cheaper and no less balanced than their published run "
-        f"for {better.sum()} of {counted(len(table), 'seed')}. The best rerun of their code is "
-        f"cheaper than ours for {(best.cost < table.cost).sum()}, and better balanced for "
-        f"{(best.balance > table.balance).sum()}. We chose the tolerance to match their balance."
-        "\n\n" + markdown(pd.DataFrame(rows, columns=["Method", "Cost", "Error", "Balance"])),
+        f"{compared} Our figures are medians over {counted(len(table), 'seed')}.\n\n"
+        + markdown(pd.DataFrame(rows, columns=["Method", "Cost", "Error", "Balance"])),
+        brief=compared,
     )
+
+
+def _cheaper(ours: float, theirs: float) -> str:
+    return f"{abs(ours / theirs - 1):.1%} {'cheaper' if ours < theirs else 'dearer'}"
 
 
 def draw_assistance(table: pd.DataFrame) -> Figure:
@@ -110,10 +117,10 @@ def draw_assistance(table: pd.DataFrame) -> Figure:
 def caption_assistance(table: pd.DataFrame) -> str:
     above = table.groupby("variant").above.median()
     return (
-        f"Each cost is set against that of `search` on all rows. Given the rings of a local "
-        f"search's centres, any member of each costs {above.any_member:.1f}% more in the median, "
-        f"and line 14's choice {above.paper:.1f}% more. Those centres themselves cost "
-        f"{above.coreset_search:.1f}% more."
+        f"Does line 14 add anything, once a local search has found good centres? Each cost is "
+        f"set against that of `search` on all rows. In the median, the local search's centres "
+        f"cost {above.coreset_search:.1f}% more. Line 14's choice from their rings costs "
+        f"{above.paper:.1f}% more, and an arbitrary choice from them {above.any_member:.1f}% more."
     )
 
 
@@ -163,8 +170,6 @@ BY_TOLERANCE = Plot(
 )
 ZIKO = Plot("ziko", "ziko", "Cost and balance on Adult, for k = 10", draw_ziko, caption_ziko)
 SECTIONS = [
-    Section(Part.PRACTICE, assistance, "assistance", (ASSISTANCE,)),
-    Section(Part.PRACTICE, afterwards, "assistance"),
-    Section(Part.REAL_DATA, price, "price", (BY_TOLERANCE,), Question.PRICE, first=True),
-    Section(Part.REAL_DATA, ziko, "ziko", (ZIKO,)),
+    Section(Part.CHECKS, afterwards, "assistance", short=True),
+    Section(Part.REAL_DATA, ziko, "ziko", short=True),
 ]

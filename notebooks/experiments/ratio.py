@@ -20,10 +20,18 @@ def theorem_1(table: pd.DataFrame) -> Finding:
     claim = "Theorem 1, repaired: the cost is at most 4 + ε times the optimum"
     finding = _factor(table, "cost", 4 + DELTA, claim)
     families = (
-        "On the *board* and the *cube*, the nearest centres are bad for fairness. The *lure* has a "
-        "useless facility in each ring, and the *hamlets* are a few clients far from a town."
+        "In two of them, the *board* and the *cube*, the nearest centres are bad for fairness. The "
+        "*lure* has a useless facility in each ring, and the *hamlets* are a few clients far from "
+        "a town."
     )
-    return finding._replace(evidence=f"{finding.evidence} {families}")
+    holds = finding.verdict == "Holds"
+    answer = "Yes, after repairs to the algorithm and its proof" if holds else finding.verdict
+    runs = _ratios(table[table.method == "paper"], "cost")
+    return finding._replace(
+        evidence=f"{finding.evidence} {families}",
+        brief=f"{answer}. On {len(runs)} instances, some built to hurt it, Algorithm 1 cost at "
+        f"most {runs.at_most.max():.2f} times the optimum.",
+    )
 
 
 def lemma_7(table: pd.DataFrame) -> Finding:
@@ -60,27 +68,29 @@ def _factor(table: pd.DataFrame, value: str, limit: float, claim: str) -> Findin
         f"On {len(runs)} instances, {len(own)} of them adversarial, the ratio is at most "
         f"{proved:.2f}, where the limit for δ = {DELTA} is {limit}."
     )
-    answer = "Yes, after repairs to the algorithm and its proof" if verdict == "Holds" else verdict
+    broken = built[built.method.isin(BROKEN)].ratio.max()
     return Finding(
         claim,
         verdict,
         f"{measured} The adversarial ones come from {own.name.nunique()} constructions.",
         " ".join([*failures, caveat]) if failures else "No broken variant exceeds the limit.",
-        f"{answer}. On {len(runs)} instances, some built to hurt it, Algorithm 1 cost at most "
-        f"{proved:.2f} times the optimum, where our settings allow {limit}.",
+        f"{measured} The controls reach {broken:,.2f}.",
     )
 
 
 def ordinary(table: pd.DataFrame) -> Finding:
     table = _ratios(table[table.regime != ADVERSARIAL], "cost")
     runs, random = (table[table.method == method] for method in ("paper", "random_centers"))
+    passing = (random.at_most <= 4 + DELTA).sum()
     return Finding(
         "Algorithm 1 on ordinary instances",
         "Observed",
         f"On {len(runs)} real and synthetic instances its ratio to the best known cost is "
         f"{spread_text(runs.ratio, '.3f')}. That is no evidence for the theorem: random centres, "
         f"at {spread_text(random.ratio, '.2f')}, are within its limit on "
-        f"{(random.at_most <= 4 + DELTA).sum()} of them.",
+        f"{passing} of them.",
+        brief=f"It keeps the theorem's limit on {(runs.at_most <= 4 + DELTA).sum()} of "
+        f"{len(runs)} real and synthetic instances, but so do random centres on {passing}.",
     )
 
 
@@ -90,13 +100,16 @@ def lemma_9(table: pd.DataFrame) -> Finding:
     refuted = (runs.cost > (2 * runs.cost_high + runs.nearest) * (1 + SLACK)).any()
     broken = (squared.cost / (2 * squared.cost_high + squared.nearest)).max()
     return Finding(
-        "Lemma 9, repaired: a fair assignment costs at most 2·opt more than the nearest one",
+        "Lemma 9, repaired: the fair cost is at most the nearest-centre cost plus twice the "
+        "optimum",
         "Fails" if refuted else tested(used <= 1 + SLACK, broken > 1),
         f"The lemma is about any centres, so good and bad ones test it alike. For {len(runs)} sets "
         f"of centres on {(runs.method == 'paper').sum()} instances, the fair cost is at most "
         f"{used:.3f} times its bound.",
         f"With squared distances, which break the triangle inequality, one instance reaches "
         f"{broken:.2f} times the bound.",
+        f"For {len(runs)} sets of centres, the fair cost is at most {used:.3f} times that bound. "
+        f"Without the triangle inequality, it reaches {broken:.2f} times the bound.",
     )
 
 
@@ -215,7 +228,7 @@ BY_CORESET_SIZE = Plot(
 )
 SECTIONS = [
     Section(Part.CLAIMS, theorem_1, "theorem", (ON_ADVERSARIAL,), Question.THEOREM, first=True),
-    Section(Part.CLAIMS, lemma_7, "theorem", (LEMMA_7,)),
-    Section(Part.CLAIMS, lemma_9, "theorem", (LEMMA_9,)),
-    Section(Part.PRACTICE, ordinary, "theorem", (ON_ORDINARY,)),
+    Section(Part.CLAIMS, lemma_7, "theorem", short=True),
+    Section(Part.CLAIMS, lemma_9, "theorem", short=True),
+    Section(Part.CHECKS, ordinary, "theorem", short=True),
 ]

@@ -21,6 +21,8 @@ def colors(table: pd.DataFrame) -> Finding:
         f"guesses each centre's group, which multiplies the guesses by at most k!. At k = {k}, "
         f"with up to {by_site.facility_groups.max()} groups of facilities, it multiplies them by "
         f"{growth(by_site):.1f}.",
+        brief="Algorithm 1 never reads a client's group to choose its centres, and our repair "
+        "multiplies the guesses by at most k!.",
     )
 
 
@@ -103,4 +105,4 @@ ABLATIONS = Plot(
     draw_ablations,
     caption_ablations,
 )
-SECTIONS = [Section(Part.CLAIMS, colors, "scaling", (BY_COLORS,))]
+SECTIONS = [Section(Part.CHECKS, colors, "scaling", short=True)]

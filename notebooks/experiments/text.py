@@ -28,6 +28,12 @@ def listed(values: pd.Series) -> str:
     return ", ".join(map(str, sorted(values.unique())))
 
 
+def joined(items: list[str]) -> str:
+    """The items as in a sentence: "a, b and c"."""
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def markdown(table: pd.DataFrame) -> str:
     """The table in Markdown, without its index."""
     rows = [list(table), ["---"] * table.shape[1], *table.to_numpy()]

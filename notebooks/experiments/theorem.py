@@ -43,6 +43,7 @@ def trials(cases: Sequence[Case], max_guesses: int, effort: float, rounds: int) 
 
     `cost` is the fair cost of its centres and `nearest` their nearest-centre cost. The least
     possible values lie between `cost_low` and `cost_high`, and `nearest_low` and `nearest_high`.
+    So the approximation ratio lies between `ratio` and `ratio_at_most`.
     """
     runs = tabulate(_run, [(case, max_guesses) for case in cases])
     brackets = tabulate(_bracket, [(case, effort, rounds) for case in cases])
@@ -50,6 +51,8 @@ def trials(cases: Sequence[Case], max_guesses: int, effort: float, rounds: int) 
     for value in ("cost", "nearest"):
         found = table.groupby(KEYS)[value].transform("min")
         table[f"{value}_high"] = np.minimum(table[f"{value}_high"], found)
+    table["ratio"] = table.cost / table.cost_high
+    table["ratio_at_most"] = table.cost / table.cost_low
     return table
 
 

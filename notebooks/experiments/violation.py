@@ -23,6 +23,9 @@ def lemma_10(table: pd.DataFrame) -> Finding:
         f"Sending each client where the LP sends most of it is off by 1 or more in "
         f"{failed['largest share']} runs. Sending it to its nearest centre is off by that much "
         f"in {failed['nearest']}.",
+        f"In {len(flow)} runs, the flow is off by at most {flow.rounding_violation.max():.3f} "
+        f"clients. Sending each client where the LP sends most of it is off by 1 or more in "
+        f"{failed['largest share']}.",
     )
 
 
@@ -33,6 +36,8 @@ def quotas(table: pd.DataFrame) -> Finding:
         "Fails" if missed.any() else "By construction",
         f"Algorithm 1 considers no other centres. A recount finds a miss in {missed.sum()} of "
         f"{len(missed)} runs, which checks our code and not the paper.",
+        brief=f"Algorithm 1 considers no other centres, and a recount finds a miss in "
+        f"{missed.sum()} of {len(missed)} runs.",
     )
 
 
@@ -115,8 +120,6 @@ STRICT = Plot(
     "strict", "strict", "Extra cost of an assignment with no violation", draw_strict, caption_strict
 )
 SECTIONS = [
-    Section(Part.CLAIMS, lemma_10, "violation", (ROUNDINGS,)),
-    Section(Part.CLAIMS, quotas, "violation"),
-    Section(Part.PRACTICE, additive, "violation"),
-    Section(Part.REAL_DATA, strict, "strict", (STRICT,)),
+    Section(Part.CLAIMS, lemma_10, "violation", short=True),
+    Section(Part.CHECKS, quotas, "violation", short=True),
 ]

@@ -104,7 +104,8 @@ def test_a_published_row_comes_out_again(name, row):
 def test_the_report_and_readme_follow_from_the_committed_tables():
     page = report.page(RESULTS)
     assert page == (RESULTS / "README.md").read_text("utf-8")
-    assert "Not run" not in page
+    assert "Not shown" not in page
+    assert len(re.findall(r"\w[\w.,'’]*", re.sub(r"\]\([^)]*\)", "", page))) < 2700
     assert "Untested" not in page
     assert page.count("![") == sum(len(section.plots) for _, section in report.sections())
     readme = (ROOT / "README.md").read_text("utf-8")
@@ -117,11 +118,12 @@ def test_the_report_and_readme_follow_from_the_committed_tables():
 def test_every_number_of_the_report_and_the_readme_is_in_the_notebook_that_it_cites():
     cited = r"notebooks/(\d+-[\w-]+\.ipynb)\)"
     page, readme = ((folder / "README.md").read_text("utf-8") for folder in (RESULTS, ROOT))
-    passages = re.findall(rf"(?s)\n### [^\n]*(.*?)Source: [^\n]*?{cited}", page)
+    passages = re.findall(rf"(?s)\n### [^\n]*((?:(?!\n#).)*?)Source: [^\n]*?{cited}", page)
     passages += re.findall(rf"(?s)(\*\*Instances with a proved.*?)Source: [^\n]*?{cited}", page)
-    _, headlines, _, compared, _ = re.split("<!-- .*? -->", readme)
+    _, answers, _, compared, _, findings, _ = re.split("<!-- .*? -->", readme)
+    listed = "\n".join(re.findall(r"(?m)^- \*\*.*", page + answers + findings))
     passages += re.findall(
-        rf"(?s)(.*?)\[notebook \d+\]\({cited}", re.sub(r"\*\*.*?\*\*", "", headlines)
+        rf"(.*?)\[notebook \d+\]\((?:\.\./)?{cited}", re.sub(r"\*\*.*?\*\*", "", listed)
     )
     passages += re.findall(rf"(?s)(.*)Source: .*?{cited}", compared)
     assert len(passages) > len(report.sections()) + 5

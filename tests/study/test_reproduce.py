@@ -19,7 +19,7 @@ ROOT = Path(__file__).parents[2]
 
 def test_a_table_of_older_columns_counts_as_not_run(tmp_path):
     (tmp_path / "violation.csv").write_text("sweep,method,violation\nk,paper,0.5\n")
-    assert "| Not run: `./reproduce.sh 6` |" in report.page(tmp_path)
+    assert "for lack of a usable violation.csv: run `./reproduce.sh 6`" in report.page(tmp_path)
 
 
 def test_a_comparison_says_by_how_much_and_whether_a_verdict_changed(tmp_path):
