@@ -94,7 +94,9 @@ def parser() -> argparse.ArgumentParser:
 
     add = cluster.add_argument_group("reading files").add_argument
     add("--drop-missing", action="store_true", help="skip and count rows with missing values")
-    add("--no-header", action="store_true", help="there is no header; columns are 1, 2, ...")
+    usage = "a file's own mark for a missing value, such as -999; repeat it for several"
+    add("--missing", action="append", default=[], metavar="MARK", help=usage)
+    add("--no-header", action="store_true", help="there is no header; columns are 1, 2 or 3-9")
     add("--delimiter", choices=DELIMITERS, metavar="MARK", help=f"one of {' '.join(DELIMITERS)}")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,")
     add("--encoding", help="the text encoding, such as cp1250")

@@ -12,11 +12,12 @@ from dfk.cli.rows import Rows, complete_rows
 from dfk.cli.tables.files import read_table
 from dfk.cli.tables.header import without_label_rows
 from dfk.cli.tables.table import TEXT, Table, TableError, as_text, fold, matches, tidy
-from dfk.cli.tables.totals import AVERAGE, TOTAL
-from dfk.cli.tables.values import is_number, is_word, read_numbers
+from dfk.cli.tables.totals import AVERAGE
+from dfk.cli.tables.values import has_mark, is_number, is_word, read_numbers
 from dfk.instance.arrays import MAX_DENSE_CELLS
-from dfk.instance.points import words_of
 from dfk.support.errors import warn
+from dfk.values.counts import TOTAL
+from dfk.values.labels import words_of
 
 ROLES = ["row", "site", "cost"]
 MAX_COLUMNS = 30  # among which the three are sought
@@ -36,8 +37,7 @@ def read_pairs(arguments: Namespace, rows: Rows, sites: Rows | None) -> tuple[Ta
     row, site, cost = named or _find_roles(table, rows, sites, arguments.no_header)
     table = without_label_rows(table, distinct=[row], numeric=[cost], ids=[])
     if arguments.no_route is not None:
-        marked = rf"^\s*{re.escape(arguments.no_route.strip())}([.,]0*)?\s*$"
-        table = table.select(~matches(table.text(cost), marked))
+        table = table.select(~has_mark(table, cost, [arguments.no_route]))
     remedy = "; if that marks no route, pass --no-route={argument} or write inf"
     pairs = pd.DataFrame({name: table.text(name).str.strip() for name in (row, site)})
     pairs[cost] = read_numbers(table, [], [cost], arguments, {cost: remedy})[cost].to_numpy()
@@ -207,18 +207,7 @@ def as_matrix(table: Table, pairs: pd.DataFrame, rows: Rows, sites: Rows, drop: 
     count = f"{absent.sum():,} of {costs.size:,} pairs are absent from {table.name}"
     table.notes.append(f"{count}, and so forbidden" if absent.any() else count)
     costs[absent] = np.inf
-    _warn_of_marks(costs[costs < np.inf], len(costs))
     return rows, sites, costs
-
-
-def _warn_of_marks(costs: np.ndarray, rows: int) -> None:
-    """Programs that have no infinity write 0, or all nines, for a pair without a route."""
-    largest = costs.max(initial=0)
-    apart = largest > 10 * costs.max(initial=0, where=costs < largest) > 0
-    if apart and re.fullmatch(r"9{3,8}", f"{largest:.15g}"):
-        warn(f"the cost {largest:.0f} looks like a mark for no route; if so, pass it as --no-route")
-    if largest and (zeros := np.count_nonzero(costs == 0)) > max(2 * rows, len(costs) / 10):
-        warn(f"{zeros:,} pairs cost 0; if that marks no route, pass --no-route 0")
 
 
 def _positions(table: Table, ids: pd.Series, owner: Rows) -> np.ndarray:

@@ -60,7 +60,9 @@ def read_clients(arguments: Namespace) -> Rows:
     categories = [name for name in mixed if fold(name) in named or holds_categories(table, name)]
     if categories:
         table.notes.append(f"read {', '.join(map(repr, categories))} as categories")
-    return read_rows(table, chosen | {"categories": categories}, arguments)
+    rows = read_rows(table, chosen | {"categories": categories}, arguments)
+    declared = {name: "category" for name in categories if fold(name) in named}
+    return rows._replace(features=rows.features.astype(declared)) if declared else rows
 
 
 def _read_sites(arguments: Namespace, clients: Rows) -> Rows:

@@ -13,11 +13,13 @@ import pandas as pd
 from dfk.cli import report
 from dfk.cli.load import Inputs
 from dfk.cli.rows import Rows
-from dfk.cli.tables.labels import key
 from dfk.cli.tables.table import split_list, unquote
 from dfk.instance import Instance
-from dfk.instance.points import LATITUDE, LONGITUDE, words_of
-from dfk.support.errors import Located, Row, warn
+from dfk.support.errors import Advice, Located, Row, warn
+from dfk.values.coordinates import doubt_points, doubt_z_scores
+from dfk.values.counts import doubt_marginal_counts, doubt_total_rows
+from dfk.values.labels import key
+from dfk.values.skipping import skipping
 
 # The scalings that leave a metric its meaning. The first is the default.
 SCALES = {
@@ -28,9 +30,6 @@ SCALES = {
     # Scaling turns the rows of the first two, and changes nothing for the last two.
     **dict.fromkeys(("cosine", "correlation", "hamming", "gower"), ("none", "zscore", "minmax")),
 }
-MAP_WORDS = {"easting", "northing", "east", "north", "utm", "coord", "xcoord", "ycoord"}
-MAP_SIZE = 10_000  # columns called x and y are taken for a map's metres from this size on
-OPEN_SEA = 3  # degrees around latitude and longitude 0, in which there is no land
 
 
 def choose_scale(arguments: Namespace) -> str:
@@ -67,30 +66,44 @@ def build_instance(arguments: Namespace, scale: str, inputs: Inputs) -> Instance
         "facility_weights": sites.population,
         "min_size": sites.rules.get("min_size", arguments.min_size),
         "max_size": sites.rules.get("max_size", arguments.max_size),
-        "fixed": np.flatnonzero(sites.rules.get("fixed", [])),
+        "fixed": sites.rules["fixed"].to_numpy() if "fixed" in sites.rules else None,
     }
     if isinstance(arguments.max_size, float) and sites.table.find(f"{arguments.max_size:g}"):
         size = f"{arguments.max_size:g}"
         warn(f"--max-size {size} is a number of people; for that column, write '\"{size}\"'")
-    if arguments.counts:
-        instance = Instance.from_counts(clients, rows.weights, **rules)
-    else:
-        if not arguments.group:
-            warn("no --group was given, so this clustering is NOT fair to any group")
-        marginal = isinstance(rows.groups, pd.DataFrame)
-        rules["fairness"] = "marginal" if marginal else "intersectional"
-        instance = Instance(clients, rows.groups, weights=rows.population, **rules)
-        instance.combined = len(rows.table.find(arguments.group)) > 1 and not marginal
+    _doubt_features(inputs, scale, arguments)
+    # The reader has sought totals before it dropped any row, and scaling hides the user's values.
+    checked = [doubt_total_rows] if scale == "none" else [doubt_total_rows, doubt_points]
+    with skipping(*checked):
+        instance = _instance(clients, rows, rules, arguments)
     if scale != "none":
         instance.feature_names = [f"{name} ({scale})" for name in instance.feature_names]
-    _doubt_features(inputs, arguments.metric, scale != "none" and not arguments.scale)
+    return instance
+
+
+def _instance(
+    clients: pd.DataFrame | np.ndarray, rows: Rows, rules: dict[str, Any], arguments: Namespace
+) -> Instance:
+    if arguments.counts:
+        if arguments.fairness == "marginal":
+            doubt_marginal_counts()
+        return Instance.from_counts(clients, rows.weights, **rules)
+    if not arguments.group:
+        warn("no --group was given, so this clustering is NOT fair to any group")
+    marginal = isinstance(rows.groups, pd.DataFrame)
+    fairness = "marginal" if marginal else "intersectional"
+    weights = rows.weights.iloc[:, 0] if arguments.weight else None
+    instance = Instance(clients, rows.groups, weights=weights, fairness=fairness, **rules)
+    instance.combined = len(rows.table.find(arguments.group)) > 1 and not marginal
     return instance
 
 
 def in_file_rows(message: Exception, inputs: Inputs) -> str:
-    """A message of the library's, which counts rows from 0, with the files' own rows."""
+    """A message of the library's, which counts rows from 0, with the files' rows and flags."""
 
     def worded(part: object) -> str:
+        if isinstance(part, Advice):
+            return part.command
         if not isinstance(part, Row):
             return str(part)
         if part.table in ("facilities", "min_size", "max_size", "facility_weights"):
@@ -101,34 +114,18 @@ def in_file_rows(message: Exception, inputs: Inputs) -> str:
     return "".join(map(worded, message.parts if isinstance(message, Located) else [message]))
 
 
-def _doubt_features(inputs: Inputs, metric: str, scaled_unasked: bool) -> None:
+def _doubt_features(inputs: Inputs, scale: str, arguments: Namespace) -> None:
     """Point out values that were read correctly but can hardly be what the user meant."""
     numbers = inputs.rows.features.select_dtypes("number")
     for name in numbers.columns[numbers.min() == numbers.max()] if len(numbers) > 1 else []:
         inputs.notes.append(f"feature {name!r} is {numbers[name].iloc[0]:g} in every row")
-
-    degrees = [name for name in numbers if words_of(name) & (LATITUDE | LONGITUDE)]
-    degrees = list(numbers) if metric == "haversine" else degrees
-    axes = [name for name in numbers if words_of(name) & {"x", "y"}]
-    axes = [name for name in axes if numbers[name].abs().median() >= MAP_SIZE]
-    axes = [name for name in numbers if name in axes or words_of(name) & MAP_WORDS]
-    axes = degrees if len(degrees) == 2 else axes
-    if len(axes) != 2:
+    if scale == "none":  # then `Instance` sees the values as they are
         return
-    if scaled_unasked:
-        flag = "--metric haversine" if axes is degrees else "--scale none"
-        warn(
-            f"{axes[0]!r} and {axes[1]!r} look like coordinates, and z-scores distort the map; "
-            f"for true distances pass {flag}, with these two features alone"
-        )
-    for rows in [inputs.rows] if inputs.sites is inputs.rows else [inputs.rows, inputs.sites]:
-        points = rows.features.set_axis(inputs.rows.features.columns, axis=1)[axes].to_numpy()
-        zero = ~points.any(axis=1)
-        if zero.any() and not zero.all():
-            nearest = np.abs(points[~zero]).max(axis=1).min()
-            if nearest > (OPEN_SEA if axes is degrees else np.ptp(points[~zero], axis=0).max()):
-                doubt = "are at (0, 0), far from all others, as failed geocodes are"
-                warn(f"{zero.sum():,} rows {doubt}; the first is {rows.name(zero.argmax())}")
+    if not arguments.scale:
+        doubt_z_scores(numbers)
+    doubt_points("places", numbers)
+    if inputs.sites is not inputs.rows:
+        doubt_points("facilities", inputs.sites.features)
 
 
 def _labels(groups: Any) -> list[Any]:

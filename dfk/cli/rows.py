@@ -9,14 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from dfk.cli.tables.labels import key, read_labels
+from dfk.cli.tables.labels import read_labels
 from dfk.cli.tables.table import Table, TableError, fold, matches
 from dfk.cli.tables.totals import check_totals
-from dfk.cli.tables.values import EXCEL_ERRORS, UNCALCULATED, is_number, read_numbers
-from dfk.instance.groups import MAX_GROUPS
+from dfk.cli.tables.values import UNCALCULATED, is_number, read_numbers
+from dfk.values.labels import MAX_GROUPS, NO, YES, key, nearly_all_distinct
+from dfk.values.marks import EXCEL_ERRORS
 
-YES = ("yes", "true", "1", "x")
-NO = ("no", "false", "0", "")
 AS_CATEGORIES = "; for categories pass --metric gower, and --categorical if some are numbers"
 
 # The columns that the flags name, by their part: features, categories (among the features),
@@ -76,7 +75,8 @@ def read_rows(table: Table, chosen: Chosen, arguments: Namespace) -> Rows:
     remedies = dict.fromkeys(numeric, AS_CATEGORIES)
     numbers = read_numbers(table, numeric, weights + sizes, arguments, remedies)
     named = dict.fromkeys(chosen["categories"] + group + chosen["site_group"])
-    labels = pd.DataFrame({name: read_labels(table, name) for name in named}, numbers.index)
+    columns = {name: read_labels(table, name, arguments.missing) for name in named}
+    labels = pd.DataFrame(columns, numbers.index)
     ids = pd.DataFrame({name: table.text(name).str.strip() for name in chosen["id"]}, numbers.index)
     for name in weights:
         table.refuse(np.isinf(numbers[name]), name, " is not a finite number")
@@ -114,7 +114,7 @@ def _combine(table: Table, labels: pd.DataFrame) -> pd.Series:
     codes = labels.groupby(list(labels.columns), sort=False).ngroup().to_numpy()
     distinct = labels.drop_duplicates()
     # Numbers that make nearly every row a group of its own are counts or measurements.
-    many = len(distinct) > min(0.75 * len(labels), MAX_GROUPS) and distinct.nunique().max() > 2
+    many = nearly_all_distinct(distinct, len(labels))
     if many and all(map(is_number, distinct.head(MAX_GROUPS).to_numpy().flat)):
         raise TableError(
             f"the numbers in {', '.join(map(repr, labels.columns))} of {table.name} make "

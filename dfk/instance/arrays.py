@@ -2,21 +2,46 @@
 
 import reprlib
 from collections import Counter
+from collections.abc import Mapping
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_list_like
 from scipy.sparse import issparse
 
 from dfk.support.errors import Row, RowError, warn, whole
+from dfk.values.distances import clear_rounding_errors
+from dfk.values.labels import NO, YES, key
 
 LARGEST = 1e30  # some tables are in single precision
 MAX_DENSE_CELLS = 250_000_000  # of a sparse matrix, whose dense copy then takes 2 GB
 
 
 def as_pandas(values: Any) -> Any:
-    """A polars or Arrow table or column as pandas, with its names and its categories' order."""
+    """Bring a table or a column into a form whose meaning survives in an array.
+
+    Parameters
+    ----------
+    values : object
+        Anything that was given as points, costs, labels or numbers.
+
+    Returns
+    -------
+    object
+        A pandas object for one of polars or Arrow, for a dict of columns and for a record array,
+        with its names and its categories' order. NaN in a masked array's masked cells. Anything
+        else as it is.
+    """
+    if isinstance(values, np.ma.MaskedArray) and not values.dtype.names and values.mask.any():
+        hidden = values.mask & (values.data != np.inf)  # a masked inf still forbids its pair
+        cells = values.data.astype(float if values.dtype.kind in "iuf" else object)
+        return np.where(hidden, np.nan, cells)
+    if isinstance(values, Mapping) and values and all(map(is_list_like, values.values())):
+        return pd.DataFrame({title: as_pandas(column) for title, column in values.items()})
+    if isinstance(values, np.ndarray) and values.dtype.names:
+        return pd.DataFrame(values)
     if hasattr(values, "to_pandas") and (hasattr(values, "columns") or np.ndim(values) == 1):
         return values.to_pandas()
     return values
@@ -50,21 +75,42 @@ def check_order(name: str, values: Any, expected: pd.Index | None, owners: str) 
         warn(f"rows are matched by position, though {clash}; {remedy}")
 
 
+def doubt_positions(name: str, positions: np.ndarray, labels: pd.Index | None) -> None:
+    """Warn if numbers that are taken as positions are also the labels of other facilities.
+
+    Parameters
+    ----------
+    name : str
+        The argument that held the numbers.
+    positions : ndarray of int
+        Valid positions among the facilities.
+    labels : Index or None
+        The labels that the facilities came with.
+    """
+    if labels is None or labels.dtype.kind not in "iuf" or not np.isin(positions, labels).all():
+        return
+    if set(labels[positions]) != set(positions):
+        first = positions[labels[positions] != positions][0]
+        warn(
+            f"{name} is read as positions, so {first} is the facility labelled {labels[first]}, "
+            f"and not the one labelled {first}; for labels, pass index.get_indexer(labels), and "
+            f"if positions are meant, reset the index"
+        )
+
+
 def matrix(name: str, values: Any, allow_inf: bool = False) -> np.ndarray:
     """A private, finite, two-dimensional copy. A flat list is one point a value."""
     if isinstance(values, pd.DataFrame):
         for column, kind in values.dtypes.items():
             if kind.kind not in "iufb" and not pd.api.types.is_object_dtype(kind):
-                hint = "; metric='gower' takes categories" if kind.kind == "O" else ""
-                raise ValueError(f"{name} column {column!r} is not numeric{hint}")
+                raise ValueError(f"{name} column {column!r} is not numeric")
         values = values.astype(object).fillna(np.nan) if values.isna().any(axis=None) else values
     try:
         if np.iscomplexobj(np.asarray(values)):
             raise ValueError("they are complex")
         numbers = np.array(values, dtype=float, order="C")
     except (TypeError, ValueError) as error:
-        hint = "; metric='gower' takes categories" if "string" in str(error) else ""
-        raise ValueError(f"{name} must be a table of real numbers: {error}{hint}") from None
+        raise ValueError(f"{name} must be a table of real numbers: {error}") from None
     numbers = numbers[:, None] if numbers.ndim == 1 else numbers
     if numbers.ndim != 2 or numbers.size == 0:
         raise ValueError(f"{name} must have rows and columns, not shape {numbers.shape}")
@@ -84,9 +130,11 @@ def amounts(name: str, values: Any, allow_inf: bool = False) -> np.ndarray:
     if isinstance(values, pd.Series):
         values = values.to_frame()
     numbers = matrix(name, values, allow_inf)
+    clear_rounding_errors(numbers)
     if numbers.min() < 0:
         cell = first_cell(name, values, numbers, numbers < 0)
-        raise RowError(f"{name} must not be negative, but ", *cell)
+        remedy = "; inf stands for no limit or no route" if allow_inf else ""
+        raise RowError(f"{name} must not be negative, but ", *cell, remedy)
     return numbers
 
 
@@ -130,22 +178,47 @@ def read_limit(distance: Any) -> float | None:
 
 
 def read_fixed(values: Any, count: int, sites: pd.Index | None) -> np.ndarray:
-    """Sorted facility indices, from indices or from one True or False a facility."""
+    """The facilities that must be centres.
+
+    Parameters
+    ----------
+    values : array-like or None
+        Their positions, or for each facility True or False, 1 or 0, or yes or no.
+    count : int
+        The number of facilities.
+    sites : Index or None
+        The labels that the facilities came with.
+
+    Returns
+    -------
+    ndarray of int
+        Their positions, sorted.
+
+    Raises
+    ------
+    ValueError
+        If the values are of neither form, or name a facility twice.
+    """
     listed = list(values) if isinstance(values, set | frozenset) else as_pandas(values)
     chosen = np.atleast_1d([] if values is None else listed)
-    if chosen.dtype.kind == "b" and chosen.shape == (count,):
-        check_order("fixed", values, sites, "the facilities")
-        return np.flatnonzero(chosen)
+    # With one or two facilities, [0] and [0, 1] are positions.
+    if chosen.shape == (count,) and (count > 2 or chosen.dtype.kind not in "iu"):
+        codes, distinct = pd.factorize(chosen, use_na_sentinel=False)
+        answers = [key(str(answer)) for answer in distinct]
+        if set(answers) <= {*YES, *NO}:
+            check_order("fixed", values, sites, "the facilities")
+            return np.flatnonzero(np.isin(answers, YES)[codes])
     if chosen.size == 0:
         return np.empty(0, dtype=np.int64)
     if chosen.ndim > 1 or not are_indices(chosen, count):
         raise ValueError(
             f"fixed must be facility indices from 0 to {count - 1}, or True or False for each "
-            f"facility, not {reprlib.repr(chosen.tolist())}"
+            f"facility, not {reprlib.repr(chosen.tolist())}; for labels, pass index.isin(labels)"
         )
     distinct, times = np.unique(chosen, return_counts=True)
     if times.max() > 1:
         raise ValueError(f"fixed names facility {distinct[times.argmax()]} more than once")
+    doubt_positions("fixed", distinct, sites)
     return distinct.astype(np.int64)
 
 

@@ -10,9 +10,21 @@ import pandas as pd
 from dfk.instance import arrays, constraints, feasibility, metrics
 from dfk.instance.arrays import amount_each, as_pandas, check_order, index_of
 from dfk.instance.groups import Groups, disjoint, read_groups
-from dfk.instance.points import Columns, is_among_rows, read_costs, read_counts, read_points
-from dfk.support.errors import InfeasibleError, Row, warn, whole
+from dfk.instance.points import (
+    Columns,
+    doubt_people,
+    is_among_rows,
+    read_costs,
+    read_counts,
+    read_points,
+)
+from dfk.support.errors import InfeasibleError, Row, briefly, whole
 from dfk.support.kernels import Array
+from dfk.values.contents import doubt_categories
+from dfk.values.coordinates import doubt_points
+from dfk.values.counts import doubt_counts, doubt_total_rows
+from dfk.values.distances import doubt_costs, refuse_condensed
+from dfk.values.skipping import skipping
 
 Index = Array | slice
 
@@ -40,6 +52,11 @@ class Instance:
     {'a': 0.4, 'b': 0.4}
     """
 
+    # The labels that pandas objects came with. An instance from an earlier release has none.
+    client_index: pd.Index | None = None
+    facility_index: pd.Index | None = None
+    group_columns: pd.Index | None = None
+
     def __init__(
         self,
         clients: Any,
@@ -65,11 +82,14 @@ class Instance:
         self.metric = metrics.canonical(metric)
         self.ceiling = np.inf  # only a solver's view has a lower one; see huge_costs.py
         self.fairness, self.max_distance = fairness, arrays.read_limit(max_distance)
-        clients = as_pandas(clients)
+        clients, groups, facility_groups = map(as_pandas, (clients, groups, facility_groups))
+        refuse_condensed(clients, groups)
         if self.metric == "precomputed":
             sites = self._read_costs(clients, facilities, facility_groups)
         else:
             sites = self._read_points(clients, facilities)
+        self.client_index, self.facility_index = index_of(clients), sites
+        self.group_columns = getattr(groups, "columns", None)
         names = [str(name) for name in getattr(clients, "columns", [])]
         self.feature_names = names[::-1] if self.columns.longitude_first else names
         self.n_clients = len(self.clients)
@@ -112,7 +132,9 @@ class Instance:
         """
         accepted = [p for p in signature(Instance).parameters.values() if p.name != "weights"]
         given = Signature(accepted).bind(places, counts, k, *ordered, **named).arguments
-        return cls(**given | read_counts(as_pandas(places), counts, given))
+        spread_out = read_counts(as_pandas(places), counts, given)
+        with skipping(doubt_points, doubt_categories, doubt_costs, doubt_counts, doubt_total_rows):
+            return cls(**given | spread_out)
 
     @property
     def quotas(self) -> dict[Hashable, tuple[int, int]]:
@@ -219,9 +241,12 @@ class Instance:
             raise ValueError(f"k is {self.k}, but the centres have shape {chosen.shape}")
         if not arrays.are_indices(chosen, self.n_facilities):
             span = f"from 0 to {self.n_facilities - 1}"
-            raise ValueError(f"centres must be facility indices {span}, not {chosen.tolist()}")
+            given = briefly(chosen.tolist())
+            raise ValueError(f"centres must be facility indices {span}, not {given}")
         if len(np.unique(chosen)) < self.k:
-            raise ValueError(f"centres must be distinct, not {chosen.tolist()}")
+            raise ValueError(f"centres must be distinct, not {briefly(chosen.tolist())}")
+        if isinstance(centers, pd.Index | pd.Series):  # as from table.index[...] or idxmin()
+            arrays.doubt_positions("centers", chosen, self.facility_index)
         return chosen.astype(np.int64)
 
     def spare(self, facilities: Index = ALL) -> np.ndarray:
@@ -260,6 +285,8 @@ class Instance:
         self.facilities, like = self.clients, self.columns
         if facilities is not None:
             self.facilities, self.columns = read_points("facilities", facilities, self.metric, like)
+        elif callable(self.metric):
+            metrics.doubt_function(self.metric, self.clients)
         self.n_facilities = len(self.facilities)
         return index_of(clients if facilities is None else facilities)
 
@@ -271,13 +298,6 @@ class Instance:
         self.n_facilities = self.clients.shape[1]
         if hasattr(costs, "columns") and facility_groups is None:  # column i has row i's group
             check_order("the costs' columns", costs.columns.to_series(), costs.index, "their rows")
-        table, own = self.clients, self.clients.diagonal()
-        furthest = len(table) == self.n_facilities and (own >= table.mean(axis=1)).all()
-        if furthest and own.mean() > table.mean() * (1 + 1e-9):
-            warn(
-                "every point is further from itself than from the others on average, so this "
-                "looks like a similarity matrix; pass distances, such as max(S) - S"
-            )
         return getattr(costs, "columns", None)
 
     def _read_people(self, groups: Any, weights: Any) -> None:
@@ -287,6 +307,8 @@ class Instance:
         self.weights = amount_each("weights", weights, n, "clients")
         if not self.weights.any():
             raise ValueError("the weights are all zero, so there is nobody to cluster")
+        if np.ptp(self.weights):
+            doubt_people("weights", pd.DataFrame({getattr(weights, "name", 0): self.weights}))
         sizes = np.bincount(self.client_codes, self.weights)
         self.whole = bool((self.weights % 1 == 0).all() and sizes.sum() <= MAX_PEOPLE)
         self.cell_sizes: np.ndarray = sizes.astype(np.int64) if self.whole else sizes

@@ -12,8 +12,10 @@ import numpy as np
 import pandas as pd
 
 from dfk.instance.arrays import as_dense, as_pandas
+from dfk.support.errors import warn
+from dfk.values.labels import MAX_GROUPS, doubt_labels, doubt_measurements
 
-MAX_GROUPS, MAX_CELLS = 200, 2_000
+MAX_CELLS = 2_000
 FAIRNESS = ("intersectional", "marginal")
 
 
@@ -37,9 +39,25 @@ def read_groups(name: str, values: Any, count: int, owners: str, fairness: str) 
     """The groups of `count` rows. A marginal group's label is (column, value)."""
     if fairness not in FAIRNESS:
         raise ValueError(f"fairness must be one of {FAIRNESS}, not {fairness!r}")
+    if fairness == "marginal" and isinstance(values, pd.MultiIndex):
+        values = values.to_frame(index=False, allow_duplicates=True)
     table = _label_table(name, values, count, owners)
     if fairness == "intersectional":
-        return disjoint(*_encoded(name, table, MAX_GROUPS))
+        groups, attributes = disjoint(*_encoded(name, table, MAX_GROUPS)), [table]
+    else:
+        groups, attributes = _marginal(name, table), [table[[title]] for title in table]
+    doubt_labels(name, table)
+    for columns in attributes if owners == "clients" else []:  # a few sites or new rows may differ
+        doubt_measurements(name, columns)
+    return groups
+
+
+def _marginal(name: str, table: pd.DataFrame) -> Groups:
+    if table.shape[1] == 1 and isinstance(table.iloc[0, 0], tuple):
+        warn(
+            f"{name} is one column of tuples, so marginal fairness bounds their combinations; "
+            f"to bound each part by itself, give it a column of its own"
+        )
     if not table.columns.is_unique:
         raise ValueError(f"the columns of {name} must have distinct names, not {list(table)}")
     columns = {c: _encoded(f"{name} column {c!r}", table[[c]], MAX_GROUPS) for c in table}

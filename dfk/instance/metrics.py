@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
 from dfk.instance.arrays import first_cell
-from dfk.support.errors import Row, RowError, warn
+from dfk.support.errors import Row, RowError, briefly, warn
 from dfk.support.kernels import Array, jit
+from dfk.values.distances import clear_rounding_errors, doubt_similarity
 
 Metric = str | Callable[[Array, Array], float]
 
@@ -70,6 +72,10 @@ def check_points(metric: Metric, points: Array, name: str, table: Any) -> None:
                 f"{name} has {points.shape[1]}"
             )
         bad, why = (np.abs(points) > [90, 360]).any(axis=1), "is not (latitude, longitude)"
+        if (np.abs(points) <= [360, 90]).all():
+            why += "; if the longitude comes first, swap the columns or name them lon and lat"
+        elif np.median(np.abs(points)) > 360:
+            why += " in degrees; a projected map's metres or feet need the metric 'euclidean'"
     elif metric == "cosine":
         bad, why = ~points.any(axis=1), "is all zeros, which has no cosine distance"
     elif metric == "correlation":
@@ -81,7 +87,24 @@ def check_points(metric: Metric, points: Array, name: str, table: Any) -> None:
         return
     if bad.any():
         row = Row(name, int(bad.argmax()), "{table} row {position}")
-        raise RowError(row, f", {points[row.position].tolist()}, {why}")
+        raise RowError(row, f", {briefly(points[row.position].tolist())}, {why}")
+
+
+def doubt_function(metric: Callable[[Array, Array], float], points: Array) -> None:
+    """Warn if the user's metric measures similarity.
+
+    Parameters
+    ----------
+    metric : callable
+        A function of two points.
+    points : ndarray
+        Points that are both clients and facilities, of which it is tried on a few.
+    """
+    some = points[:: 1 + len(points) // 8]
+    table = np.zeros((1, 1))
+    with suppress(Exception):  # the function's own faults are reported where distances are needed
+        table = cdist(some, some, metric)
+    doubt_similarity(table, "function")
 
 
 def pairwise(a: Array, b: Array, metric: Metric, options: dict[str, Any]) -> Array:
@@ -97,6 +120,8 @@ def pairwise(a: Array, b: Array, metric: Metric, options: dict[str, Any]) -> Arr
     distances = cdist(a, b, metric, **options)
     if metric in NAN_IS_ZERO:
         distances[np.isnan(distances)] = 0
+    if callable(metric):
+        clear_rounding_errors(distances)
     if not (np.isfinite(distances) & (distances >= 0)).all():
         raise ValueError(f"metric {metric!r} gave a negative, NaN or infinite distance")
     return distances

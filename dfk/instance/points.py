@@ -1,6 +1,6 @@
 """Users' points, cost matrices and tables of counts. Columns' names win over their positions."""
 
-import re
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,10 +10,12 @@ from scipy.sparse import issparse
 from dfk.instance import arrays
 from dfk.instance.arrays import amounts, as_dense, as_pandas, is_default, matrix
 from dfk.instance.metrics import Metric, canonical, check_points
-from dfk.support.errors import Row, RowError, warn
-
-LATITUDE = {"lat", "latitude"}
-LONGITUDE = {"lon", "lng", "long", "longitude"}
+from dfk.support.errors import Row, RowError, briefly, warn
+from dfk.values.contents import doubt_categories, explain_refusal
+from dfk.values.coordinates import LATITUDE, LONGITUDE, doubt_points, is_x_then_y
+from dfk.values.counts import doubt_counts, doubt_marginal_counts, doubt_total_rows
+from dfk.values.distances import doubt_costs, refuse_condensed
+from dfk.values.labels import words_of
 
 
 class Columns(NamedTuple):
@@ -31,6 +33,8 @@ def read_points(
     table = _table(name, values, metric)
     longitude_first = _longitude_first(name, table.columns) if metric == "haversine" else None
     if like is None:
+        if metric == "haversine" and longitude_first is None:
+            longitude_first = _x_is_longitude(table)
         categories = _find_categories(name, table) if metric == "gower" else {}
         like = Columns(table.columns, bool(longitude_first), categories)
     elif table.columns.equals(like.names):
@@ -48,8 +52,11 @@ def read_points(
     for position, known in like.categories.items():
         codes, categories[position] = _category_codes(name, table.iloc[:, position], known)
         table.isetitem(position, codes)
-    points = matrix(name, table)
+    points = _numbers(name, table, metric)
     check_points(metric, points, name, table)
+    doubt_points(
+        name, pd.DataFrame(points, columns=table.columns, copy=False), metric == "haversine"
+    )
     return points, like._replace(categories=categories)
 
 
@@ -65,15 +72,21 @@ def read_costs(name: str, values: Any, like: Columns | None = None) -> tuple[np.
     if named and like is not None:
         values = _matched(name, values, like.names)
     costs = amounts(name, values, allow_inf=True)
-    return costs, Columns(values.columns if named else pd.RangeIndex(costs.shape[1]), False, {})
+    names = values.columns if named else pd.RangeIndex(costs.shape[1])
+    if like is None:
+        doubt_costs(costs, names)
+    return costs, Columns(names, False, {})
 
 
 def read_counts(places: Any, counts: Any, given: dict[str, Any]) -> dict[str, Any]:
     """The arguments of `Instance` that a places × groups table adds to those `given`."""
     metric = canonical(given.get("metric", "euclidean"))
     costs = metric == "precomputed"
-    points, _ = read_costs("places", places) if costs else read_points("places", places, metric)
     counts = as_pandas(as_dense("counts", counts))
+    refuse_condensed(places, counts)
+    points, like = read_costs("places", places) if costs else read_points("places", places, metric)
+    if not costs and given.get("facilities") is not None:
+        read_points("facilities", given["facilities"], metric, like)  # for its warnings
     arrays.check_order("counts", counts, arrays.index_of(places), "places")
     table = amounts("counts", counts)
     if len(table) != len(points):
@@ -82,6 +95,7 @@ def read_counts(places: Any, counts: Any, given: dict[str, Any]) -> dict[str, An
     labels = pd.Index(titles).to_flat_index()
     if not labels.is_unique:
         raise ValueError(f"counts has two columns named {labels[labels.duplicated()][0]!r}")
+    doubt_people("counts", pd.DataFrame(table, columns=labels))
     rows, columns = np.divmod(np.arange(table.size), table.shape[1])
     clients = points[rows]
     if isinstance(places, pd.DataFrame) or metric == "gower":  # their names and categories count
@@ -89,12 +103,43 @@ def read_counts(places: Any, counts: Any, given: dict[str, Any]) -> dict[str, An
     groups = pd.Categorical.from_codes(columns, labels, ordered=True)
     if given.get("fairness") == "marginal" and isinstance(titles, pd.MultiIndex):
         groups = titles[columns].to_frame(index=False)
+    elif given.get("fairness") == "marginal":
+        doubt_marginal_counts()
 
     sites = {"facility_groups": ["all"] * points.shape[1]} if costs else {"facilities": places}
     if given.get("facilities") is None and (not costs or is_among_rows(places, points)):
         sites["facility_weights"] = table.sum(axis=1)
     defaults = {name: value for name, value in sites.items() if given.get(name) is None}
     return {"clients": clients, "groups": groups, "weights": table.ravel(), **defaults}
+
+
+def doubt_people(name: str, counts: pd.DataFrame) -> None:
+    """Warn of counts or weights, given as the argument `name`, that can hardly be people."""
+    doubt_counts(name, counts)
+    doubt_total_rows(counts, partial(Row, name, words="{table} row {position}"))
+
+
+def stacked(values: Any) -> Any:
+    """Spread out a single column whose cells are vectors, such as embeddings.
+
+    Parameters
+    ----------
+    values : object
+        What was given as points.
+
+    Returns
+    -------
+    object
+        A DataFrame with the same index and a column for each entry, or else `values` itself.
+    """
+    if getattr(values, "shape", (0, 0))[1:] not in ((), (1,)) or issparse(values):
+        return values
+    cells = np.asarray(values).ravel()
+    if cells.dtype != object or not all(isinstance(x, list | tuple | np.ndarray) for x in cells):
+        return values
+    if len({np.shape(cell) for cell in cells}) != 1:
+        return values
+    return pd.DataFrame(np.stack(list(cells)), arrays.index_of(values))
 
 
 def is_among_rows(given: Any, costs: np.ndarray) -> bool:
@@ -108,14 +153,23 @@ def is_among_rows(given: Any, costs: np.ndarray) -> bool:
 
 def _table(name: str, values: Any, metric: Metric) -> pd.DataFrame:
     values = as_pandas(as_dense(name, values))
+    values = values if metric == "gower" else stacked(values)
     if isinstance(values, pd.DataFrame):
         return values
     if metric != "gower":
-        return pd.DataFrame(matrix(name, values), copy=False)
+        return pd.DataFrame(_numbers(name, values, metric), copy=False)
     try:
         return pd.DataFrame(values).infer_objects()
     except ValueError as error:
         raise ValueError(f"{name} must be a table: {error}") from None
+
+
+def _numbers(name: str, values: Any, metric: Metric) -> np.ndarray:
+    try:
+        return matrix(name, values)
+    except ValueError:
+        explain_refusal(name, values, own_metric=callable(metric))
+        raise
 
 
 def _folded(names: pd.Index) -> pd.Index:
@@ -133,8 +187,8 @@ def _matched(name: str, table: pd.DataFrame, wanted: pd.Index) -> pd.DataFrame:
     both_named = not is_default(given) and not is_default(wanted)
     if both_named and _folded(given).isin(_folded(wanted)).any():
         raise ValueError(
-            f"the columns of {name}, {given.tolist()}, only partly match the clients', "
-            f"{wanted.tolist()}; select or rename them so that each name is in both once, "
+            f"the columns of {name}, {briefly(given)}, only partly match the clients', "
+            f"{briefly(wanted)}; select or rename them so that each name is in both once, "
             f"or pass .to_numpy() to match them by position"
         )
     if len(given) != len(wanted):
@@ -163,26 +217,21 @@ def _longitude_first(name: str, columns: pd.Index) -> bool | None:
     return None
 
 
-def words_of(name: str) -> set[str]:
-    """The words of a column's name in lower case, as in `pickup_lat` or `pickupLat`."""
-    return {word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", name)}
+def _x_is_longitude(table: pd.DataFrame) -> bool:
+    """Whether the columns are x and then y, and x has values that no latitude has."""
+    if not is_x_then_y(table.columns):
+        return False
+    return bool(pd.to_numeric(table.iloc[:, 0], errors="coerce").astype(float).abs().max() > 90)
 
 
 def _find_categories(name: str, table: pd.DataFrame) -> dict[int, list[Any]]:
     """The positions of the columns that hold categories, with no labels known yet."""
     categories: dict[int, list[Any]] = {}
-    for position, (title, column) in enumerate(table.items()):
+    for position, (_, column) in enumerate(table.items()):
         if column.dtype.kind not in "bOSU" or pd.api.types.infer_dtype(column) == "decimal":
             continue
         categories[position] = []
-        if not isinstance(column.dtype, pd.CategoricalDtype):
-            texts = column.dropna().astype(str).drop_duplicates()
-            words = texts[pd.to_numeric(texts, errors="coerce").isna()]
-            if 0 < len(words) < len(texts) / 2:
-                warn(
-                    f"{name} column {title!r} is mostly numbers, but counts as categories since "
-                    f"it holds {words.iloc[0]!r}; mend that, or say so with .astype('category')"
-                )
+        doubt_categories(name, column)
     return categories
 
 

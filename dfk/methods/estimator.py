@@ -3,24 +3,26 @@
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from inspect import signature
-from numbers import Integral
 from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 from scipy.sparse import issparse
+from sklearn import get_config
 from sklearn.base import BaseEstimator, ClusterMixin, TransformerMixin
 from sklearn.base import ClassNamePrefixFeaturesOutMixin as NamedOutputs
-from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from dfk.instance import Array, Instance
 from dfk.instance.arrays import amount_each, as_pandas, check_order, index_of
 from dfk.instance.groups import Groups, read_groups
 from dfk.instance.metrics import Metric, pairwise
-from dfk.instance.points import read_costs, read_points
+from dfk.instance.points import read_costs, read_points, stacked
 from dfk.methods.solving import solve
 from dfk.support.errors import InfeasibleError, warn, whole
+from dfk.support.seeds import Seed, read_seed
+from dfk.values.contents import explain_refusal
+from dfk.values.distances import refuse_condensed
 
 
 @dataclass(eq=False, repr=False)
@@ -58,7 +60,7 @@ class FairKMedian(NamedOutputs, TransformerMixin, ClusterMixin, BaseEstimator):
     certify: bool = False
     options: Mapping[str, Any] | None = None
     n_jobs: int | None = -1
-    random_state: Any = 0
+    random_state: Seed = 0
     max_size: Any = None
     fixed: Any = None
     fairness: str = "intersectional"
@@ -73,6 +75,8 @@ class FairKMedian(NamedOutputs, TransformerMixin, ClusterMixin, BaseEstimator):
         `sensitive_features` this is plain k-median, and it warns.
         """
         k = whole("n_clusters", self.n_clusters, 1)
+        sensitive_features = as_pandas(sensitive_features)
+        refuse_condensed(X, sensitive_features)
         X = self._validated(X, ensure_min_samples=k)
         check_order("sensitive_features", sensitive_features, index_of(X), "X")
         if sensitive_features is None:
@@ -82,11 +86,9 @@ class FairKMedian(NamedOutputs, TransformerMixin, ClusterMixin, BaseEstimator):
         shared = signature(FairKMedian).parameters.keys() & signature(Instance).parameters
         problem = {name: getattr(self, name) for name in shared}
         instance = Instance(X, sensitive_features, k, weights=sample_weight, **problem)
-        seed = self.random_state
-        if not isinstance(seed, Integral):
-            seed = check_random_state(seed).randint(2**31 - 1)
+        seed = read_seed("random_state", self.random_state)
         how = {name: getattr(self, name) for name in ("method", "strict", "certify", "n_jobs")}
-        self.solution_ = solve(instance, seed=int(seed), **how, **(self.options or {}))
+        self.solution_ = solve(instance, seed=seed, **how, **(self.options or {}))
         self.labels_ = self.solution_.labels
         if harm := self.solution_.harm_of_labels(self.labels_):
             warn(
@@ -131,17 +133,15 @@ class FairKMedian(NamedOutputs, TransformerMixin, ClusterMixin, BaseEstimator):
         return pairwise(points, centers, instance.metric, instance.metric_options)
 
     def _labels(self, distances: Array, X: Any, groups: Any) -> Array:
+        groups = as_pandas(groups)
         check_order("sensitive_features", groups, index_of(X), "X")
         instance, prices = self.solution_.instance, np.asarray(self.solution_.prices)
         if groups is None:
             if len(instance.group_labels) > 1:
-                warn(
-                    "no sensitive_features were given, so these labels are NOT fair to any group; "
-                    "a grid search passes them on under set_config(enable_metadata_routing=True)"
-                )
+                _warn_of_no_groups()
             offers = distances + prices @ instance.group_sizes / instance.total
         else:
-            count = len(distances)
+            count, groups = len(distances), _in_fitted_order(groups, instance.group_columns)
             new = read_groups("sensitive_features", groups, count, "rows", instance.fairness)
             offers = distances + (prices[:, _positions(instance, new)] @ new.members).T[new.cell_of]
         offers[:, self.solution_.idle] = np.inf
@@ -156,8 +156,14 @@ class FairKMedian(NamedOutputs, TransformerMixin, ClusterMixin, BaseEstimator):
         X = as_pandas(X)
         if self.metric == "gower" and np.ndim(X) == 2:  # the checks would refuse its categories
             return validate_data(self, X, skip_check_array=True, **checks)
+        X = stacked(X)
         checks["ensure_all_finite"] = self.metric != "precomputed"  # there inf forbids a pair
-        numbers = validate_data(self, X, accept_sparse="csr", dtype=np.float64, **checks)
+        try:
+            numbers = validate_data(self, X, accept_sparse="csr", dtype=np.float64, **checks)
+        except (TypeError, ValueError):
+            if self.metric != "precomputed":
+                explain_refusal("X", X, own_metric=callable(self.metric))
+            raise
         if isinstance(X, pd.DataFrame):
             dense = numbers.toarray() if issparse(numbers) else numbers
             return pd.DataFrame(dense, X.index, X.columns, copy=False)
@@ -167,11 +173,43 @@ class FairKMedian(NamedOutputs, TransformerMixin, ClusterMixin, BaseEstimator):
     def _n_features_out(self) -> int:
         return len(self.medoid_indices_)
 
+    def __sklearn_is_fitted__(self) -> bool:
+        """A fit that fails has set `n_features_in_`, which scikit-learn would take for success."""
+        return hasattr(self, "solution_")
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.pairwise = self.metric == "precomputed"
         tags.input_tags.sparse = self.metric != "precomputed"
         return tags
+
+
+def _warn_of_no_groups() -> None:
+    advice = (
+        "pass them to predict or score; GridSearchCV.predict and cross_val_predict cannot, so "
+        "call best_estimator_.predict(X, sensitive_features=...), or predict each fold yourself"
+    )
+    if not get_config()["enable_metadata_routing"]:
+        advice += (
+            "; a Pipeline, and a grid search's scoring, pass them on under "
+            "set_config(enable_metadata_routing=True)"
+        )
+    warn(f"no sensitive_features were given, so these labels are NOT fair to any group; {advice}")
+
+
+def _in_fitted_order(groups: object, fitted: pd.Index | None) -> object:
+    """New rows' group columns in the order of the fit, if they have the same names."""
+    if not isinstance(groups, pd.DataFrame) or fitted is None or not fitted.is_unique:
+        return groups
+    given = groups.columns
+    if len(given) == len(fitted) and set(given) == set(fitted):
+        return groups[fitted]
+    if any(name in fitted and fitted.get_loc(name) != at for at, name in enumerate(given)):
+        warn(
+            f"sensitive_features has the columns {given.tolist()}, but had {fitted.tolist()} in "
+            f"fit; name them alike, or they go by their position"
+        )
+    return groups
 
 
 def _positions(instance: Instance, new: Groups) -> list[int]:

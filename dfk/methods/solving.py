@@ -18,6 +18,7 @@ from dfk.solution.assignment.rounding import rounded
 from dfk.solution.assignment.strict import check_possible
 from dfk.support.catalog import ASSIGN, record_of
 from dfk.support.errors import positive, switch, warn, whole
+from dfk.support.seeds import Seed, read_seed
 from dfk.support.tasks import Run
 
 BOUND_ROUNDS = 40
@@ -27,7 +28,7 @@ RESTART_EFFORT = 0.25  # of the search from the relaxation's centres, which are 
 def solve(
     instance: Instance,
     method: str = "search",
-    seed: int = 0,
+    seed: Seed = 0,
     strict: bool = False,
     certify: bool = False,
     *,
@@ -46,8 +47,9 @@ def solve(
     method : str, default "search"
         "search" for real work, "paper" for Algorithm 1, "leaders" for the factor 3 + ε, or
         "exact" for a small instance's optimum. The notes below describe each.
-    seed : int, default 0
-        The same seed gives the same result, with any `n_jobs`.
+    seed : int, RandomState, Generator, SeedSequence or None, default 0
+        The same seed gives the same result, with any `n_jobs`. A generator is drawn from once,
+        and None stands for NumPy's global one.
     strict : bool, default False
         Allow no violation at all, rather than the rounding's one client or so.
     certify : bool, default False
@@ -97,7 +99,7 @@ def solve(
     """
     _check_instance(instance)
     options = read_options(method, options)
-    run = Run(whole("seed", seed), n_jobs, switch("progress", progress))
+    run = Run(read_seed("seed", seed), n_jobs, switch("progress", progress))
     strict, certify = switch("strict", strict), switch("certify", certify)
     bound_rounds = whole("bound_rounds", bound_rounds)
     target_gap = 0.0 if target_gap == 0 else positive("target_gap", target_gap)

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from dfk.instance import Array, Instance
-from dfk.instance.arrays import are_indices
+from dfk.instance.arrays import are_indices, check_order
 from dfk.solution import audit
 from dfk.solution.certificate import Certificate, gap
 from dfk.solution.claims import Claim, read_claim
@@ -66,6 +66,7 @@ class Solution:
         n, k, labels = self.instance.n_clients, self.instance.k, np.asarray(self.labels)
         if labels.shape != (n,):
             raise ValueError(f"there are {n} clients, but the labels have shape {labels.shape}")
+        check_order("labels", self.labels, self.instance.client_index, "clients")
         if not are_indices(labels, k):
             raise ValueError(f"labels must be whole numbers from 0 to {k - 1}")
         object.__setattr__(self, "centers", self.instance.check_centers(self.centers))

@@ -3,6 +3,7 @@
 import os
 import sys
 import warnings
+from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -20,8 +21,18 @@ class Row(NamedTuple):
         return self.words.format(table=self.table, position=self.position)
 
 
+class Advice(NamedTuple):
+    """Where a message gives a remedy: in the terms of Python, and in those of the command."""
+
+    python: str
+    command: str
+
+    def __str__(self) -> str:
+        return self.python
+
+
 class Located(Exception):
-    """A message in `parts`, which are text and `Row`s, so that a caller can name rows its way."""
+    """A message in `parts`, which are text, `Row`s and `Advice`, so that a caller can reword it."""
 
     def __init__(self, *parts: object) -> None:
         super().__init__("".join(map(str, parts)))
@@ -44,12 +55,22 @@ class ClusteringWarning(Located, UserWarning):
     """The answer is valid, but probably not what was wanted."""
 
 
-def warn(*parts: str | Row) -> None:
+def warn(*parts: str | Row | Advice) -> None:
     """Issue a `ClusteringWarning` at the first caller outside the package."""
     frame, level = sys._getframe(), 1
     while frame.f_back and frame.f_code.co_filename.startswith(PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(ClusteringWarning(*parts), stacklevel=level)
+
+
+def first_few(items: list[str], most: int) -> list[str]:
+    """A list cut short for a message."""
+    return items if len(items) <= most else [*items[:most], "..."]
+
+
+def briefly(items: Iterable[object]) -> str:
+    """A list as Python shows it, but cut short so that it does not bury the rest of a message."""
+    return f"[{', '.join(first_few(list(map(repr, items)), 12))}]"
 
 
 def whole(name: str, value: Any, least: int = 0) -> int:

@@ -116,7 +116,7 @@ def _named_header(name: str, view: View, wanted: list[str]) -> Header | None:
             continue  # with no names to go by, the header is the first full row of three or more
         above = [other for other in view.head[:at] if any(map(tidy, other))]
         notes = [f"skipped what stands above the header in row {at + 1} of {name}"] if above else []
-        if re.fullmatch(r"[\d, ]+", ",".join(wanted)):  # data can hold such names by chance
+        if re.fullmatch(r"[-:\d, ]+", ",".join(wanted)):  # data can hold such names by chance
             if any(len(other) == len(row) and any(map(is_number, other)) for other in above):
                 return None
             notes.append(f"took row {at + 1} of {name} as its header; --no-header overrides")

@@ -2,23 +2,37 @@
 
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from dfk.cli.tables.table import Table, first_few, fold, tidy
-from dfk.cli.tables.values import EXCEL_ERRORS, MISSING_LABELS, is_number, is_word
+from dfk.cli.tables.table import Table
+from dfk.cli.tables.values import is_number, is_word
+from dfk.support.errors import first_few
+from dfk.values.labels import is_missing, key, tidy
 
 MAX_SHOWN = 5  # sets of spellings in a note
 
 
-def key(label: str) -> str:
-    """What two spellings of one label share. 1.0 is 1, but 1.10 is not 1.1, nor 01 1."""
-    return re.sub(r"^(-?\d+)[.,]00?$", r"\1", fold(label))
+def read_labels(table: Table, name: str, marks: Sequence[str] = ()) -> pd.Series:
+    """Read a column as labels, and note which spellings were merged.
 
+    Parameters
+    ----------
+    table : Table
+        The file's cells.
+    name : str
+        The column.
+    marks : sequence of str
+        The file's own marks for a missing value, beside the usual ones.
 
-def read_labels(table: Table, name: str) -> pd.Series:
-    """The column's labels, each in its commonest spelling, and NaN where one is missing."""
+    Returns
+    -------
+    Series
+        Each label in its commonest spelling, and NaN where one is missing.
+    """
+    marked = set(map(key, marks))
     codes, distinct = pd.factorize(table.text(name))
     labels = [tidy(cell) for cell in distinct]
     if table.typed and np.isfinite(table.numbers(name)).any():
@@ -26,7 +40,7 @@ def read_labels(table: Table, name: str) -> pd.Series:
     counts = np.bincount(codes)
     spellings: dict[str, dict[str, None]] = defaultdict(dict)
     for at in sorted(range(len(labels)), key=lambda at: (-counts[at], len(labels[at]))):
-        if key(labels[at]) not in MISSING_LABELS and key(labels[at]) not in EXCEL_ERRORS:
+        if not is_missing(labels[at]) and key(labels[at]) not in marked:
             spellings[key(labels[at])][labels[at]] = None
 
     where = f"in {name!r} of {table.name}"

@@ -2,10 +2,8 @@
 
 import re
 import shlex
-import unicodedata
 from collections.abc import Callable
 from contextlib import suppress
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,9 +11,11 @@ import pandas as pd
 import pyarrow as pa
 from pyarrow import compute
 
+from dfk.support.errors import first_few as first_few
+from dfk.values.labels import fold, tidy
+
 TEXT = pd.StringDtype("pyarrow")
 LIMITS = {"bytes": 2_000_000_000, "rows": 20_000_000, "columns": 50_000, "cells": 100_000_000}
-FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}  # to their ASCII twins
 MAX_COMMAS = 10  # in one name on the command line
 
 
@@ -112,34 +112,43 @@ def matches(cells: pd.Series, pattern: str) -> np.ndarray:
     return np.asarray(found, dtype=bool)
 
 
-def tidy(cell: str) -> str:
-    """A cell without invisible marks, spare spaces, or the apostrophe that disarms a formula."""
-    visible = re.sub("[\ufeff\u200b-\u200f\u2060\x1a\0]", "", cell)
-    spaced = " ".join(unicodedata.normalize("NFC", visible).split())
-    return re.sub("^' ?(?=[-=+@＝＋－＠])", "", spaced)
-
-
-@lru_cache(maxsize=LIMITS["columns"])  # a header is folded for each column that is sought
-def fold(cell: str) -> str:
-    """The form in which two spellings of a name are compared."""
-    return tidy(cell).translate(FULL_WIDTH).casefold()
-
-
-def first_few(items: list[str], most: int) -> list[str]:
-    """A list cut short for a message."""
-    return items if len(items) <= most else [*items[:most], "..."]
-
-
 def unquote(name: str) -> str:
     """A name from the command line, without the quotes that hold it together."""
     return re.sub('^"(.*)"$', r"\1", name.strip())
 
 
 def find_columns(listed: str, header: list[str]) -> list[str]:
-    """The names in a comma-separated list, or none unless the header has them all."""
+    """The columns that a flag names.
+
+    Parameters
+    ----------
+    listed : str
+        Names between commas. Where no column has that very name, 2-4 stands for 2,3,4.
+    header : list of str
+        The names that there are.
+
+    Returns
+    -------
+    list of str
+        The names, or none unless the header has them all.
+
+    Examples
+    --------
+    >>> find_columns("1-3,5", ["1", "2", "3", "4", "5"])
+    ['1', '2', '3', '5']
+    """
     known = set(map(fold, header))
-    items = split_list(listed, lambda item: bool({fold(item), fold(unquote(item))} & known))
-    return [item if fold(item) in known else unquote(item) for item in items]
+
+    def names_in(item: str) -> list[str]:
+        for name in (item, unquote(item)):
+            if fold(name) in known:
+                return [name]
+        ends = re.fullmatch(r"(\d{1,5}) ?[-:] ?(\d{1,5})", item)
+        numbers = list(map(str, range(int(ends[1]), int(ends[2]) + 1))) if ends else []
+        return numbers if known.issuperset(numbers) else []
+
+    items = split_list(listed, lambda item: bool(names_in(item)))
+    return [name for item in items for name in names_in(item)]
 
 
 def split_list(listed: str, is_item: Callable[[str], bool]) -> list[str]:

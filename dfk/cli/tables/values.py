@@ -2,6 +2,7 @@
 
 import re
 from argparse import Namespace
+from collections.abc import Sequence
 from itertools import repeat, takewhile
 
 import numpy as np
@@ -10,12 +11,14 @@ import pyarrow as pa
 
 from dfk.cli.tables.table import Table, TableError, fold, matches, tidy
 from dfk.support.tasks import blocks
+from dfk.values.contents import is_date
+from dfk.values.distances import clear_rounding_errors
+from dfk.values.marks import EXCEL_ERRORS, MISSING_NUMBERS
 
-MISSING_LABELS = {"", "?", "nan", "null", "n/a", "#n/a", "<na>"}  # "NA" and "None" are labels
-MISSING_NUMBERS = MISSING_LABELS | {"na", "none", "-", "--", "–", "—", "."}
-EXCEL_ERRORS = {"#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#spill!", "#calc!"}
 UNCALCULATED = "#UNCALCULATED!"  # stands before a formula whose value a workbook does not hold
 INFINITE = r"^\s*\+?(inf|infinity|∞)\s*$"
+AS_MISSING = "; if that marks a missing value, pass --missing={argument}"
+AS_DATE = "; it is a date or a time, so turn the column into numbers, such as days since some date"
 CURRENCIES = "$€£¥₹"
 NUMBER = {
     point: re.compile(
@@ -59,17 +62,47 @@ def is_word(cell: str) -> bool:
     return all(number(cell, point) is None for point in ".,")
 
 
+def has_mark(table: Table, name: str, marks: Sequence[str]) -> np.ndarray:
+    """Find the cells of a column that hold one of the user's marks.
+
+    Parameters
+    ----------
+    table : Table
+        The file's cells.
+    name : str
+        The column.
+    marks : sequence of str
+        Words, in any letter case, or numbers: -999 also finds -999.0.
+
+    Returns
+    -------
+    ndarray of bool
+        One for each row.
+    """
+    marked = np.zeros(len(table.cells), bool)
+    for mark in map(tidy, marks):
+        pattern = re.escape(mark)
+        if digits := re.fullmatch(r"(-?\d+)([.,]0{1,2})?", mark):
+            grouped = re.sub(r"(?<=\d)(?=(\d{3})+$)", "[, ]?", digits[1])
+            pattern = f"{grouped}([.,]0*)?"
+        marked |= matches(table.text(name), rf"^\s*({pattern})\s*$")
+        if is_number(mark):
+            marked |= table.numbers(name) == number(mark, ".")
+    return marked
+
+
 def read_numbers(
     table: Table, signed: list[str], amounts: list[str], flags: Namespace, remedies: dict[str, str]
 ) -> pd.DataFrame:
     """The columns' values. One like 1,234 or 1.234 is settled by the others, or the delimiter.
 
     The `signed` are finite, and `amounts` are not negative. Where a cell is refused for that, or
-    as a word, its column's remedy says what else it could stand for.
+    as a word, its column's remedy says what else it could stand for. Cells with a mark of --missing
+    are NaN.
     """
     columns = {}
     for name in signed + amounts:
-        readings = _readings(table, name, flags.decimal, name in signed, remedies.get(name, ""))
+        readings = _readings(table, name, flags, name in signed, remedies.get(name, AS_MISSING))
         if name in signed and flags.metric == "haversine":
             degrees = {mark: each for mark, each in readings.items() if not (abs(each) > 360).any()}
             readings = degrees or readings
@@ -77,7 +110,9 @@ def read_numbers(
     settled = {point for readings in columns.values() if len(readings) == 1 for point in readings}
     chosen = {name: _settle(table, name, readings, settled) for name, readings in columns.items()}
     for name in amounts:
-        table.refuse(chosen[name] < 0, name, " is negative ({cell})" + remedies.get(name, ""))
+        clear_rounding_errors(chosen[name])
+        remedy = remedies.get(name, AS_MISSING)
+        table.refuse(chosen[name] < 0, name, " is negative ({cell})" + remedy)
     return pd.DataFrame(chosen, table.cells.index, copy=False)
 
 
@@ -97,15 +132,17 @@ def _settle(table: Table, name: str, readings: Readings, settled: set[str]) -> n
     return readings["."]
 
 
-def _readings(table: Table, name: str, decimal: str | None, finite: bool, remedy: str) -> Readings:
-    stored = table.numbers(name)
-    places = np.flatnonzero(~np.isfinite(stored))  # of the cells that must be read as text
+def _readings(table: Table, name: str, flags: Namespace, finite: bool, remedy: str) -> Readings:
+    stored, decimal = table.numbers(name), flags.decimal
+    marked = has_mark(table, name, flags.missing)
+    stored[marked] = np.nan
+    places = np.flatnonzero(~np.isfinite(stored) & ~marked)  # of the cells to be read as text
     if not finite:
         infinite = matches(table.text(name, places), INFINITE)
         stored[places[infinite]] = np.inf
         places = places[~infinite]
     shows_numbers = pd.api.types.is_numeric_dtype(table.cells.iloc[:, table.place(name)])
-    if table.typed and len(places) < len(stored) and not shows_numbers:
+    if table.typed and np.isfinite(stored).any() and not shows_numbers:
         table.notes.append(f"read {name!r} as the numbers that are stored, not its labels or dates")
     if not len(places):
         return dict.fromkeys(decimal or ".,", stored)
@@ -124,6 +161,10 @@ def _readings(table: Table, name: str, decimal: str | None, finite: bool, remedy
         else:
             readings[point] = values
     if not readings:
+        if is_date(cells.iloc[failure]):
+            remedy = AS_DATE
+        elif finite and (np.isfinite(stored).any() or cells[:1000].map(is_number).any()):
+            remedy = AS_MISSING
         fault = f"is not a {'finite ' * finite}number{remedy}"
         if is_number(cells.iloc[failure]):
             fault = "has the wrong decimal mark for its column"
