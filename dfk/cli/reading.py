@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import pandas as pd
 
@@ -73,5 +73,5 @@ def read_file(
     with warnings.catch_warnings(record=True, action="always") as caught:
         doubt_points("places", rows.features)
     for each in caught:
-        warn(in_file_rows(each.message, Inputs(rows, rows, None, [])))
+        warn(in_file_rows(cast(Warning, each.message), Inputs(rows, rows, None, [])))
     return Reading(rows.features, rows.groups.rename(group), rows.table.notes)

@@ -12,7 +12,7 @@ from dfk.instance.arrays import amounts, as_dense, as_pandas, is_default, matrix
 from dfk.instance.metrics import Metric, canonical, check_points
 from dfk.support.errors import Row, RowError, briefly, warn
 from dfk.values.contents import doubt_categories, explain_refusal
-from dfk.values.coordinates import LATITUDE, LONGITUDE, doubt_points, is_x_then_y
+from dfk.values.coordinates import LATITUDE, LONGITUDE, doubt_points
 from dfk.values.counts import doubt_counts, doubt_marginal_counts, doubt_total_rows
 from dfk.values.distances import doubt_costs, refuse_condensed
 from dfk.values.labels import words_of
@@ -33,8 +33,6 @@ def read_points(
     table = _table(name, values, metric)
     longitude_first = _longitude_first(name, table.columns) if metric == "haversine" else None
     if like is None:
-        if metric == "haversine" and longitude_first is None:
-            longitude_first = _x_is_longitude(table)
         categories = _find_categories(name, table) if metric == "gower" else {}
         like = Columns(table.columns, bool(longitude_first), categories)
     elif table.columns.equals(like.names):
@@ -215,13 +213,6 @@ def _longitude_first(name: str, columns: pd.Index) -> bool | None:
     if (latitudes[0] - latitudes[1]) * (longitudes[0] - longitudes[1]) < 0:
         return longitudes[0] > longitudes[1]
     return None
-
-
-def _x_is_longitude(table: pd.DataFrame) -> bool:
-    """Whether the columns are x and then y, and x has values that no latitude has."""
-    if not is_x_then_y(table.columns):
-        return False
-    return bool(pd.to_numeric(table.iloc[:, 0], errors="coerce").astype(float).abs().max() > 90)
 
 
 def _find_categories(name: str, table: pd.DataFrame) -> dict[int, list[Any]]:

@@ -65,15 +65,10 @@ def doubt_z_scores(points: pd.DataFrame) -> None:
         )
 
 
-def is_x_then_y(columns: pd.Index) -> bool:
-    """Whether there are two columns, named for a map's x and then its y."""
-    words = [words_of(str(title)) for title in columns]
-    return len(words) == 2 and bool(words[0] & X_WORDS and words[1] & Y_WORDS)
-
-
 def _doubt_degrees(name: str, points: pd.DataFrame) -> None:
     first, second = points.columns
-    if is_x_then_y(points.columns) and not words_of(str(first)) & LATITUDE:
+    x_then_y = words_of(str(first)) & X_WORDS and words_of(str(second)) & Y_WORDS
+    if x_then_y and not words_of(str(first)) & LATITUDE:
         warn(
             f"{first!r} is taken as the latitude because it comes first, but on most maps it is "
             f"the longitude; put {second!r} first, or name the columns lat and lon"

@@ -122,7 +122,8 @@ def looks_like_distances(table: np.ndarray) -> bool:
     slack = ROUNDING * table.max(initial=0, where=table < np.inf)
     if np.abs(table.diagonal()).max() >= slack or table.min() < -slack:
         return False
-    return np.count_nonzero(table > 0) >= size * (size - 1) or np.array_equal(table, table.T)
+    positive = np.count_nonzero(table > 0) >= size * (size - 1)
+    return bool(positive) or np.array_equal(table, table.T)
 
 
 def _is_triangle(costs: np.ndarray) -> bool:

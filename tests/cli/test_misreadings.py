@@ -91,8 +91,8 @@ def test_coordinates_that_get_z_scored(run, names, size, flag):
 
 
 def test_failed_geocodes_and_a_constant_feature(run):
-    flags = f"{USUAL} --metric haversine"
-    assert "the first is t row 4" in run("x,y,g\n52,1,a\n53,2,b\n0,0,a\n0,0,b\n", flags)["said"]
+    flags = "--features y,x --group g --metric haversine"
+    assert "the first is t row 4" in run("y,x,g\n52,1,a\n53,2,b\n0,0,a\n0,0,b\n", flags)["said"]
     assert not run("x,y,g\n1,1,a\n1,2,b\n0,0,a\n0,1,b\n", flags)["said"]
     assert "'y' is 0 in every row" in run(FRAME.assign(y=0))["said"]
 
