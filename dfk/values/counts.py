@@ -182,7 +182,7 @@ def _subtotals(counts: np.ndarray) -> np.ndarray:
 
 
 def _sums_a_block(keys: np.ndarray) -> np.ndarray:
-    ends = np.append(0, keys.cumsum())
-    above = np.isin(ends[:-1] - keys, ends) & (keys != np.roll(keys, 1))
-    below = np.isin(ends[1:] + keys, ends) & (keys != np.roll(keys, -1))
+    ends = np.append(0, keys.cumsum())  # pandas finds them by hashing, faster than NumPy
+    above = pd.Index(ends[:-1] - keys).isin(ends) & (keys != np.roll(keys, 1))
+    below = pd.Index(ends[1:] + keys).isin(ends) & (keys != np.roll(keys, -1))
     return above | below
