@@ -38,7 +38,11 @@ def as_pandas(values: Any) -> Any:
         hidden = values.mask & (values.data != np.inf)  # a masked inf still forbids its pair
         cells = values.data.astype(float if values.dtype.kind in "iuf" else object)
         return np.where(hidden, np.nan, cells)
-    if isinstance(values, Mapping) and values and all(map(is_list_like, values.values())):
+    if (
+        isinstance(values, Mapping)
+        and len(values.keys())
+        and all(map(is_list_like, values.values()))
+    ):
         return pd.DataFrame({title: as_pandas(column) for title, column in values.items()})
     if isinstance(values, np.ndarray) and values.dtype.names:
         return pd.DataFrame(values)

@@ -52,9 +52,7 @@ def read_points(
         table.isetitem(position, codes)
     points = _numbers(name, table, metric)
     check_points(metric, points, name, table)
-    doubt_points(
-        name, pd.DataFrame(points, columns=table.columns, copy=False), metric == "haversine"
-    )
+    doubt_points(name, pd.DataFrame(points, columns=table.columns, copy=False), metric)
     return points, like._replace(categories=categories)
 
 

@@ -19,7 +19,7 @@ OPEN_SEA = 3  # degrees around latitude and longitude 0, in which there is no la
 
 
 @skippable
-def doubt_points(name: str, points: pd.DataFrame, haversine: bool = False) -> None:
+def doubt_points(name: str, points: pd.DataFrame, metric: object = "euclidean") -> None:
     """Warn of points that are valid, but can hardly be what was meant.
 
     Parameters
@@ -28,17 +28,19 @@ def doubt_points(name: str, points: pd.DataFrame, haversine: bool = False) -> No
         The argument that held the points.
     points : DataFrame
         Finite numbers, before any scaling.
-    haversine : bool, default False
-        Whether the columns will be taken as latitude and longitude, in this order.
+    metric : str or callable, default "euclidean"
+        Under "haversine", the columns will be taken as latitude and longitude, in this order.
     """
     doubt_marks(name, points)
     doubt_row_numbers(points.columns)
-    if looks_like_distances(points.to_numpy(float)):
+    # Under Chebyshev's metric, the rows of a distance matrix are those very distances apart.
+    if metric != "chebyshev" and looks_like_distances(points.to_numpy(float)):
         warn(
             "the points look like a square matrix of distances, but each row is taken as "
             "coordinates; if they are distances, pass ",
             Advice("metric='precomputed'", "the file as --costs"),
         )
+    haversine = metric == "haversine"
     if haversine:
         _doubt_degrees(name, points)
     axes, in_degrees = (points, True) if haversine else _map_axes(points)

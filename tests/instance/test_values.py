@@ -126,6 +126,7 @@ CLEAN = [
     lambda: points(pd.DataFrame(LINE)[::-1], fixed=np.arange(8) == 0),
     lambda: points(pd.DataFrame({"zip": pd.Categorical(range(8))}), metric="gower"),
     lambda: points(metric=lambda a, b: abs(a - b).sum()),
+    lambda: points(MATRIX, metric="chebyshev"),
     lambda: costs(cdist(LINE // 10, LINE // 10)),
     lambda: costs(np.where(MATRIX > 26, np.inf, MATRIX)),
     lambda: counts(np.eye(2)[np.arange(8) % 2]),
