@@ -48,7 +48,12 @@ def parser() -> argparse.ArgumentParser:
 
     add = cluster.add_argument
     add("file", type=Path, metavar="FILE", help="text, Excel, Parquet or Stata; - for stdin")
-    add("--features", type=_names, metavar="A,B", help="the columns to cluster on; or --costs")
+    add(
+        "--features",
+        type=_names,
+        metavar="A,B",
+        help="the columns to cluster on; with --costs, to map",
+    )
     add("--group", type=_names, metavar="G", help="group column; several combine")
     add("--weight", type=_names, metavar="COLUMN", help="how many people each row stands for")
     add("--counts", type=_names, metavar="A,B", help="columns that each count one group's people")

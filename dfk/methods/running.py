@@ -15,8 +15,7 @@ from dfk.solution import Solution
 from dfk.solution.assignment.rounding import on_true_costs
 from dfk.support.errors import BudgetError, Row, warn
 from dfk.support.tasks import Run
-
-STAND_IN = 1e8  # a cost this large, and far above the rest, probably means "unreachable"
+from dfk.values.distances import STAND_IN
 
 
 def run_method(
