@@ -1,10 +1,11 @@
 """Sphinx's settings for `./reproduce.sh site`. The pages load nothing from the network."""
 
 import re
-from typing import Any
 
 from docutils import nodes
 from latex2mathml.converter import convert
+from sphinx.application import Sphinx
+from sphinx.writers.html5 import HTML5Translator
 
 project = html_title = "dfk"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
@@ -28,12 +29,12 @@ nb_render_markdown_format = "myst"
 
 default_role = "literal"
 autodoc_member_order = "bysource"
-autodoc_typehints = "none"
+autodoc_typehints = "none"  # the docstrings give each type, with its shape
 autodoc_inherit_docstrings = False
 napoleon_google_docstring = False
 
 
-def _mathml(writer: Any, node: Any) -> None:
+def _mathml(writer: HTML5Translator, node: nodes.Element) -> None:
     display = "block" if isinstance(node, nodes.math_block) else "inline"
     markup = convert(node.astext(), display=display)
     markup = re.sub("<mo[^>]*>(/|&#x0002F;|&#x0007C;)</mo>", r"<mi>\1</mi>", markup)  # no spaces
@@ -41,5 +42,5 @@ def _mathml(writer: Any, node: Any) -> None:
     raise nodes.SkipNode
 
 
-def setup(app: Any) -> None:
+def setup(app: Sphinx) -> None:
     app.add_html_math_renderer("mathml", (_mathml, None), (_mathml, None))

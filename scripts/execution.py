@@ -8,7 +8,7 @@ import time
 from concurrent.futures import Future, ThreadPoolExecutor, as_completed, wait
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from unittest.mock import patch
 
 import joblib
@@ -17,7 +17,7 @@ import papermill
 import psutil
 from traitlets.config import Config
 
-from scripts.plan import for_papermill
+from scripts.plan import Parameters, for_papermill
 
 KERNEL = Config({"KernelManager": {"transport_encryption": "auto"}})
 QUIET = "--log-level=CRITICAL"  # or a kernel may report the interrupt that Jupyter ends it with
@@ -27,7 +27,7 @@ class Job(NamedTuple):
     """A notebook, its parameters, and the staging folder into which it writes."""
 
     notebook: Path
-    parameters: dict[str, Any]
+    parameters: Parameters
     stage: Path
 
 

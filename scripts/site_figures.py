@@ -1,16 +1,15 @@
 """A Sphinx extension: every figure has an alternative text, and opens at full size."""
 
-from typing import Any
-
 from docutils import nodes
+from sphinx.application import Sphinx
 from sphinx.util.osutil import relative_uri
 
 
-def setup(app: Any) -> None:
+def setup(app: Sphinx) -> None:
     app.connect("doctree-resolved", _describe_and_link)
 
 
-def _describe_and_link(app: Any, page: Any, name: str) -> None:
+def _describe_and_link(app: Sphinx, page: nodes.document, name: str) -> None:
     for image in list(page.findall(nodes.image)):
         image["alt"] = image.get("alt") or _description(image)
         _, file = app.env.images[image["uri"]]
@@ -20,7 +19,7 @@ def _describe_and_link(app: Any, page: Any, name: str) -> None:
         image.parent.replace(image, link)
 
 
-def _description(image: Any) -> str:
+def _description(image: nodes.image) -> str:
     """The bold title of the caption that follows, or else the heading above."""
     caption = image.next_node(descend=False, siblings=True)
     title = caption.next_node(nodes.strong) if isinstance(caption, nodes.paragraph) else None

@@ -1,12 +1,12 @@
 """Turn a notebook into a page of the site."""
 
 from pathlib import Path
-from typing import Any
 
 import nbformat
+from nbformat import NotebookNode
 
 
-def as_page(committed: Path, executed: Path, download: str) -> Any:
+def as_page(committed: Path, executed: Path, download: str) -> NotebookNode:
     """The notebook to show. `download` is the path of its untouched copy in the site's source."""
     notebook = _fullest(committed, executed)
     for cell in notebook.cells:
@@ -18,7 +18,7 @@ def as_page(committed: Path, executed: Path, download: str) -> Any:
     return notebook
 
 
-def _fullest(committed: Path, executed: Path) -> Any:
+def _fullest(committed: Path, executed: Path) -> NotebookNode:
     """The notebook as `./reproduce.sh` last ran it, unless it has been edited since."""
     notebook = nbformat.read(committed, 4)
     if not executed.exists():
@@ -27,16 +27,16 @@ def _fullest(committed: Path, executed: Path) -> Any:
     return run if _own_sources(run) == _own_sources(notebook) else notebook
 
 
-def _own_sources(notebook: Any) -> list[str]:
+def _own_sources(notebook: NotebookNode) -> list[str]:
     """The text of each cell but that of a run's parameters."""
     return [cell.source for cell in notebook.cells if "injected-parameters" not in _tags(cell)]
 
 
-def _tags(cell: Any) -> list[str]:
+def _tags(cell: NotebookNode) -> list[str]:
     return cell.metadata.get("tags", [])
 
 
-def _fold(cell: Any) -> None:
+def _fold(cell: NotebookNode) -> None:
     """Close a cell of parameters or of imports."""
     if "parameters" in _tags(cell):
         label = "the default parameters"

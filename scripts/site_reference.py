@@ -1,15 +1,18 @@
 """A Sphinx extension that fits the package's docstrings to the reference page."""
 
 import re
-from typing import Any
+
+from sphinx.application import Sphinx
 
 
-def setup(app: Any) -> None:
+def setup(app: Sphinx) -> None:
     app.connect("autodoc-process-docstring", _as_rst, priority=100)  # before Napoleon
     app.connect("autodoc-skip-member", _skip_tuple_field)
 
 
-def _as_rst(app: Any, kind: str, name: str, member: Any, options: Any, lines: list[str]) -> None:
+def _as_rst(
+    app: Sphinx, kind: str, name: str, member: object, options: object, lines: list[str]
+) -> None:
     """An indented formula becomes a literal block, and the path of a manual's page a link."""
     head, mark, tail = "\n".join(lines).partition("\nParameters\n")
     text = re.sub(r"\n\n(?=    )", "\n\n::\n\n", head) + mark + tail
@@ -19,7 +22,7 @@ def _as_rst(app: Any, kind: str, name: str, member: Any, options: Any, lines: li
     lines[:] = text.split("\n")
 
 
-def _skip_tuple_field(app: Any, kind: str, name: str, member: Any, *_: Any) -> bool | None:
+def _skip_tuple_field(app: Sphinx, kind: str, name: str, member: object, *_: object) -> bool | None:
     """A named tuple's signature lists its fields. None leaves other members to autodoc."""
     is_field = str(member.__doc__).startswith("Alias for field number")
     return True if is_field else None

@@ -41,7 +41,8 @@ def test_theorem_1_and_lemma_10_against_brute_force(seed):
     centers, labels = algorithm_1(*arguments(instance), delta=0.25)
     audited, optimum = dfk.Solution(instance, centers, labels), fractional_optimum(instance)
     assert audited.cost - 1e-9 <= lp_cost(instance, centers) <= 4.25 * optimum + 1e-9
-    assert audited.quota_violation == 0 and audited.rounding_violation < 1
+    assert audited.quota_violation == 0
+    assert audited.rounding_violation < 1
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -55,7 +56,8 @@ def test_the_fast_code_gives_the_same_result_on_the_same_coreset(seed, monkeypat
 
     options = {"coreset_size": size, "delta": delta, "ring_colors": True, "prune": seed % 2 == 0}
     fast = dfk.solve(instance, "paper", seed, **options)
-    assert fast.guesses.complete and fast.centers.tolist() == centers.tolist()
+    assert fast.guesses.complete
+    assert fast.centers.tolist() == centers.tolist()
     assert fast.fractional_cost == approx((parts * distances[:, centers]).sum())
 
 

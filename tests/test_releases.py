@@ -38,14 +38,16 @@ def test_a_pickled_model_predicts_prints_saves_and_refits(name, tmp_path):
     assert len(model.get_feature_names_out()) == 2
 
     solution = model.solution_
-    assert "FairKMedian" in repr(model) and "cost=" in solution._repr_html_()
+    assert "FairKMedian" in repr(model)
+    assert "cost=" in solution._repr_html_()
     assert (solution.cost, solution.violation) == approx((saved["cost"], saved["violation"]))
     assert solution.certificate is None or dfk.verify(solution)
     dfk.save(solution, tmp_path / "s.json")
     with warnings.catch_warnings():
         warnings.filterwarnings("error", ".*states")
         loaded = dfk.load(tmp_path / "s.json")
-    assert loaded.cost == approx(saved["cost"]) and loaded.guarantee == solution.guarantee
+    assert loaded.cost == approx(saved["cost"])
+    assert loaded.guarantee == solution.guarantee
     assert dfk.assign(solution.instance, solution.centers).fractional_cost == approx(
         solution.fractional_cost
     )
@@ -53,7 +55,8 @@ def test_a_pickled_model_predicts_prints_saves_and_refits(name, tmp_path):
     fresh = clone(pickle.loads(pickle.dumps(model)))
     for each in (model, fresh):
         each.fit(X, sample_weight=saved["weights"], sensitive_features=groups)
-    assert model.inertia_ == fresh.inertia_ and model.solution_ is not solution
+    assert model.inertia_ == fresh.inertia_
+    assert model.solution_ is not solution
 
 
 @pytest.mark.parametrize("name", sorted(MODELS.keys() - FITTED))

@@ -53,7 +53,8 @@ def test_the_site_is_whole_and_needs_no_network(out):
             assert (page.parent / target).exists(), (page, target)
 
     notebook = read(out / "notebooks/2-algorithm.html")
-    assert "<mfrac>" in notebook and "Show the imports" in notebook
+    assert "<mfrac>" in notebook
+    assert "Show the imports" in notebook
     assert "submodular" in read(out / "searchindex.js")
     assert 'id="dfk.Solution.fractional_cost"' in read(out / "docs/reference.html")
 
@@ -93,7 +94,8 @@ def test_each_figure_is_described_and_opens_at_full_size(out):
         assert not any(".png" in description for _, description in figures), page
     city = read(out / "notebooks/10-city.html")
     titles = re.findall(r"<p><strong>([^<]+)</strong>.*\.pdf", city)
-    assert titles and re.findall('<img alt="([^"]+)', city) == titles
+    assert titles
+    assert re.findall('<img alt="([^"]+)', city) == titles
 
 
 def test_each_published_pdf_is_linked(out):
@@ -125,7 +127,7 @@ def test_the_search_knows_where_terms_are_defined(out):
         "lemma 7": "notebooks/2-algorithm.html#line-15-and-lemma-7",
         "line 9": "notebooks/2-algorithm.html#lines-2",
         "repair 3": "notebooks/3-repairs.html#rings-overlap",
-        "max_size": "docs/interface.html#",
+        "max_size": "docs/reference.html#",
         "--quotas": "docs/command.html#",
     }
     for name, address in expected.items():
@@ -141,7 +143,8 @@ def test_the_search_leaves_out_code_cells(out):
 def test_the_reference_can_be_copied_and_is_complete(out):
     page = read(out / "docs/reference.html")
     text = html.unescape(re.sub("<[^>]+>", "", page))
-    assert 'metric="precomputed"' in text and not re.search("[“”]", text)
+    assert 'metric="precomputed"' in text
+    assert not re.search("[“”]", text)
     assert "Alias for field" not in text
     assert "Type:" not in text  # the words before a colon in a property's docstring
     assert "docs/interface.md" not in text
@@ -170,8 +173,10 @@ def test_a_broken_link_fails_the_build(tmp_path):
     (tmp_path / "README.md").write_text(f"# dfk\n\n{links}\n")
     done = build(tmp_path, tmp_path / "site")
     faults = [line for line in done.stderr.splitlines() if "xref_missing" in line]
-    assert done.returncode and len(faults) == 2
-    assert "nowhere" in "".join(faults) and "gone" in "".join(faults)
+    assert done.returncode
+    assert len(faults) == 2
+    assert "nowhere" in "".join(faults)
+    assert "gone" in "".join(faults)
 
 
 def test_the_last_run_of_a_notebook_is_shown_unless_it_was_edited_since(tmp_path):

@@ -79,7 +79,7 @@ def tick_each(ax: Axes, values: pd.Series) -> None:
 
 
 def spread(
-    ax: Axes, table: pd.DataFrame, x: str, y: str, by: str = "method", **labels: Any
+    ax: Axes, table: pd.DataFrame, x: str, y: str, by: str = "method", **labels: object
 ) -> None:
     """For each value of `by`, the median of y at each x, in a band from the least to the most.
 
@@ -95,7 +95,9 @@ def spread(
     tick_each(ax, table[x])
 
 
-def ranges(ax: Axes, table: pd.DataFrame, x: str, rows: str, by: str = "", **labels: Any) -> None:
+def ranges(
+    ax: Axes, table: pd.DataFrame, x: str, rows: str, by: str = "", **labels: object
+) -> None:
     """A line for each value of `rows`: the median of x, with a bar from the least to the most."""
     places = list(table[rows].unique())
     series = list(table[by].unique()) if by else [None]

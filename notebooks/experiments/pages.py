@@ -7,7 +7,6 @@ import os
 import textwrap
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 from IPython.display import Markdown, display
@@ -63,10 +62,10 @@ class Experiment(Notebook):
     that made them.
     """
 
-    def __init__(self, name: str, parameters: Mapping[str, Any]) -> None:
-        super().__init__(parameters["output"])
+    def __init__(self, name: str, parameters: Mapping[str, object]) -> None:
+        super().__init__(str(parameters["output"] or ""))
         self.name = name
-        self.stored = Path(parameters["stored"]) if parameters["stored"] else None
+        self.stored = Path(str(parameters["stored"])) if parameters["stored"] else None
         if self.stored:
             self._check_parameters(self.stored / "run.json", parameters)
 
@@ -91,7 +90,7 @@ class Experiment(Notebook):
             f"computes those of [the report](../results/README.md).*"
         )
 
-    def _check_parameters(self, record: Path, parameters: Mapping[str, Any]) -> None:
+    def _check_parameters(self, record: Path, parameters: Mapping[str, object]) -> None:
         remedy = 'set stored = "" to compute them'
         runs = json.loads(record.read_text("utf-8")) if record.exists() else {}
         if self.name not in runs:
@@ -104,7 +103,7 @@ class Experiment(Notebook):
                 )
 
 
-def source(function: Any, first: str = "", last: str = "") -> str:
+def source(function: Callable[..., object], first: str = "", last: str = "") -> str:
     """A function's code as Markdown; optionally from the line with `first` to that with `last`."""
     lines = inspect.getsource(getattr(function, "py_func", function)).splitlines()
     start = next(at for at, line in enumerate(lines) if first in line)

@@ -21,7 +21,7 @@ from dfk.support.errors import ClusteringWarning
 from dfk.support.tasks import progress_bar, run_tasks
 from experiments.controls import largest_share
 
-Records = list[dict[str, Any]]
+Records = list[dict[str, object]]
 FEW_CALLS = 16  # are over before worker processes would have started
 PAPER_OPTIONS = ("delta", "ring_colors", "assign_on", "prune", "max_guesses")
 MEASURES: dict[str, Callable[[Solution], object]] = {
@@ -174,7 +174,7 @@ def run_each(
 
 
 def tabulate(
-    task: Callable[..., Records], arguments: Sequence[tuple[Any, ...]], n_jobs: int = -1
+    task: Callable[..., Records], arguments: Sequence[tuple[object, ...]], n_jobs: int = -1
 ) -> pd.DataFrame:
     """All the rows of all the calls, side by side. It is for rows that are no run of a method."""
     calls = [(task, *each) for each in arguments]
@@ -185,7 +185,7 @@ def tabulate(
     return pd.DataFrame([row for each in rows for row in each])
 
 
-def _quietly(task: Callable[..., Records], *arguments: Any) -> Records:
+def _quietly(task: Callable[..., Records], *arguments: object) -> Records:
     warnings.simplefilter("ignore", ClusteringWarning)  # the tables count idle centres
     with parallel_config(n_jobs=1):  # the calls fill the cores already
         return task(*arguments)

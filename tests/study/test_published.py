@@ -13,7 +13,7 @@ from pytest import approx
 
 import dfk
 from dfk.support.budgets import BY_WORK
-from experiments import city, comparison, comparison_runs, runs
+from experiments import city, comparison, comparison_runs, price, runs
 from experiments.pages import Experiment
 from scripts import compare, plan, refresh, report
 
@@ -214,3 +214,19 @@ def test_your_method_takes_ten_lines_besides_the_heuristic():
     code = [cell.source for cell in cells if cell.cell_type == "code"]
     lines = [line for each in code if not each.startswith("def ") for line in each.splitlines()]
     assert len([line for line in lines if line]) <= 10
+
+
+def test_the_guides_examples_run(one_worker):
+    guide = (ROOT / "docs/interface.md").read_text("utf-8").partition("## Beyond one machine")[0]
+    scope = {}
+    for example in re.findall("(?s)```python\n(.*?)```", guide):
+        exec(example, scope)
+    assert scope["solution"].gap < 0.01
+    assert scope["model"].labels_.shape == (500,)
+
+
+def test_the_figure_beside_ziko_et_al_is_drawn_from_the_published_table():
+    table = pd.read_csv(RESULTS / "ziko.csv")  # a small run is not comparable, and draws none
+    figure = price.ZIKO.draw(table)
+    plt.close(figure)
+    assert figure.axes[0].lines[1].get_ydata() == approx(table.cost)

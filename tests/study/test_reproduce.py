@@ -33,7 +33,8 @@ def test_a_comparison_says_by_how_much_and_whether_a_verdict_changed(tmp_path):
     assert compared(1 + 1e-8)[-1].endswith("all tables agree")
     assert "by up to 0.1%" in compared(0.999)[0]
     assert compared(0.999)[-1].startswith("No verdict changed")
-    assert "Lemma 10" in compared(2)[-1] and "now “Fails”, and was “Holds”" in compared(2)[-1]
+    assert "Lemma 10" in compared(2)[-1]
+    assert "now “Fails”, and was “Holds”" in compared(2)[-1]
 
 
 def test_a_committed_table_without_the_rows_of_a_verdict_stops_no_run(tmp_path):

@@ -63,7 +63,8 @@ def test_the_environment_follows_python(script):
     for version in ("3.10", "3.15"):
         assert script(version).startswith("error: reproduce.sh and its pins do not support Python")
     printed = script()
-    assert "3.14 scripts.reproduce" in printed and "Installing" not in printed
+    assert "3.14 scripts.reproduce" in printed
+    assert "Installing" not in printed
 
 
 def test_a_link_to_the_script_and_a_relative_python_work_from_another_folder(script, tmp_path):
