@@ -2,6 +2,7 @@
 
 import ast
 import html
+import inspect
 import json
 import re
 import shutil
@@ -13,6 +14,7 @@ import nbformat
 import pytest
 from nbformat.v4 import new_code_cell
 
+import dfk
 from scripts import site, site_contents
 
 ROOT = Path(__file__).parents[1]
@@ -148,10 +150,10 @@ def test_the_reference_can_be_copied_and_is_complete(out):
     assert "Alias for field" not in text
     assert "Type:" not in text  # the words before a colon in a property's docstring
     assert "docs/interface.md" not in text
-    interface = read(ROOT / "docs/interface.md")
-    for module, row in re.findall(r"^\| `(dfk\.(?:datasets|plots))\.(.*?) \|", interface, re.M):
-        for name in re.findall(r"(?:^|, `)(\w+)", row):
-            assert f'id="{module}.{name}"' in page
+    for module in (dfk, dfk.datasets, dfk.plots, dfk.baselines):
+        for name, _ in inspect.getmembers(module, inspect.isfunction):
+            if name in getattr(module, "__all__", dfk.baselines.BY_NAME):
+                assert f'id="{module.__name__}.{name}"' in page
 
 
 def test_a_cell_that_is_folded_as_imports_hides_nothing_else():
