@@ -1,26 +1,68 @@
 """The finding of notebook 3: which steps of the paper fail as printed."""
 
+from typing import NamedTuple
+
 import pandas as pd
 
 from experiments.findings import SLACK, Finding, Part, Question, Section
-from experiments.text import markdown
+from experiments.text import counted, markdown
+
+
+class Wording(NamedTuple):
+    """A row of the report's table. Its blanks are columns of repairs.csv."""
+
+    step: str
+    failure: str
+    repair: str
+
+
+WORDINGS = {  # by the column `step`
+    "Line 3": Wording(
+        "Guess each centre's distance from a client",
+        "Zero is never tried. The cost is {printed:.3g} where the optimum is {allowed:.3g}.",
+        "Try zero too.",
+    ),
+    "Line 9": Wording(
+        "Add dummy facilities that no client prefers",
+        "A client prefers one, and saves a distance of {printed:.3g}.",
+        "Place them further away.",
+    ),
+    "Line 14's matroid": Wording(
+        "Allow one centre from each guessed region",
+        "Regions overlap, so this rule is not the matroid that the proof needs.",
+        "Copy shared facilities.",
+    ),
+    "Line 14's solver": Wording(
+        "Pick the centres by local search",
+        "One region gets none. That costs {printed:.3g} times the optimum, where the proof allows "
+        "{allowed:.3g}.",
+        "Guess each centre's group too.",
+    ),
+    "Lemma 9's proof": Wording(
+        "Assign a sample in place of the clients",
+        "Moving the clients onto the sample costs {printed:.1%} of the optimum, where the proof "
+        "assumes {allowed:.1%}.",
+        "Assign the clients themselves.",
+    ),
+}
 
 
 def repairs_needed(table: pd.DataFrame) -> Finding:
-    broken = table.printed > table.allowed + SLACK
-    still_broken = table.repaired > table.allowed + SLACK
-    shown = table[["step", "quantity", "allowed", "printed", "repaired", "repair"]].map(
-        lambda cell: cell if isinstance(cell, str) else f"{cell:.3g}".replace("nan", "not needed")
-    )
-    shown.columns = ["Step", "Measured", "Allowed", "As printed", "Repaired", "Repair"]
+    broken = table[table.printed > table.allowed + SLACK]
+    steps = counted(len(broken), "step")
+    repair_fails = (table.repaired > table.allowed + SLACK).any()
+    rows = [
+        [cell.format_map(row) for cell in WORDINGS[row["step"]]]
+        for row in broken.to_dict("records")
+    ]
+    shown = pd.DataFrame(rows, columns=["Step", "Failure on our instance", "Repair"])
+    outcome = "One of our repairs fails too." if repair_fails else "We repair each of them."
     return Finding(
         "The algorithm and its proof, exactly as printed",
-        "A repair fails" if still_broken.any() else f"{broken.sum()} steps need repair",
-        "Each fails on a small instance, and has a local repair. That refutes steps, and not the "
-        f"theorem.\n\n{markdown(shown)}",
-        brief=f"As printed, {broken.sum()} steps fail on small instances. The running time is "
-        "fixed-parameter tractable in k, as claimed, but we can prove only a larger function of k "
-        "than the paper states.",
+        "A repair fails" if repair_fails else f"{steps} need repair",
+        "Each fails on a small instance. That refutes the step, and not the theorem.\n\n"
+        + markdown(shown),
+        brief=f"As the paper prints them, {steps} fail on small examples. {outcome}",
     )
 
 
