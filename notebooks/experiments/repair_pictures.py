@@ -20,7 +20,7 @@ def missed_facility(delta: float) -> None:
 
 def routes(delta: float, lengths: Mapping[str, float]) -> None:
     """Repair 2: the instance, above the far client's three distances."""
-    _, (ax, bars) = new_figure(5.2, 3.5, nrows=2, height_ratios=[1, 1.1])
+    _, (ax, bars) = new_figure(5.2, 3.9, nrows=2, height_ratios=[1, 1.5])
     _as_line(ax, -2, 2.9, {-1.4: "−1.4", 0: "0", 1.4: "1.4", 2.4: "2.4"})
     _ring(ax, -1 - delta, -1, "ring")
     _ring(ax, 1, 1 + delta, "ring")
@@ -53,14 +53,14 @@ def blocked_ring() -> None:
     """Repair 4: the best facility of one ring uses up the only colour of the other."""
     ticks = {-2: "−2", -1: "−1", 0: "0", 1: "1", 2.3: "…", 3.5: "100", 4.5: "101"}
     ax = _line(2.3, -2.8, 5.6, ticks)
-    for start, end, name in (-1.4, 1.4, "first ring"), (4.1, 4.9, "second ring"):
-        _ring(ax, start, end, name, height=2)
+    for place, name in (-1, "first\nring"), (1, "first\nring"), (4.5, "second\nring"):
+        _ring(ax, place - 0.35, place + 0.35, name)
     _client(ax, -2, "two\nclients")
     _leader(ax, 0)
     _leader(ax, 3.5)
-    _facility(ax, -1, "p\norange", ORANGE)
-    _facility(ax, 1, "q\nblue", BLUE)
-    _facility(ax, 4.5, "r\norange", ORANGE)
+    _facility(ax, -1, "p", ORANGE)
+    _facility(ax, 1, "q", BLUE)
+    _facility(ax, 4.5, "r", ORANGE)
     ax.set_ylim(-0.5, 2.6)
 
 
@@ -87,9 +87,9 @@ def _as_line(ax: Axes, start: float, end: float, ticks: Mapping[float, str]) -> 
     ax.spines["left"].set_visible(False)
 
 
-def _ring(ax: Axes, start: float, end: float, name: str, height: float = 1.3) -> None:
-    ax.fill_between([start, end], -0.5, height, color="0.9", lw=0)
-    ax.text((start + end) / 2, height + 0.05, name, ha="center", va="bottom")
+def _ring(ax: Axes, start: float, end: float, name: str) -> None:
+    ax.fill_between([start, end], -0.5, 1.3, color="0.9", lw=0)
+    ax.text((start + end) / 2, 1.35, name, ha="center", va="bottom")
 
 
 def _leader(ax: Axes, place: float) -> None:

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
 from matplotlib.patches import Annulus, Ellipse
 from numpy.typing import ArrayLike
@@ -21,7 +20,7 @@ BOX = {"boxstyle": "round", "fc": "white", "ec": "0.6"}
 def idea() -> None:
     """A sketch of the four stages, on sixteen clients and ten facilities."""
     left = np.array(
-        [[0, 0], [-0.6, 0.5], [0.3, 1.5], [-1.2, -0.5], [1.5, 0.5], [0.4, -0.6], [1.2, 1.3]]
+        [[0, 0], [-0.6, 0.5], [0.3, 1.5], [-1.2, -0.5], [1.8, -0.3], [0.4, -0.6], [1.2, 1.3]]
         + [[-0.2, -1.5]]
     )
     left_sites = np.array([[0.9, 0.3], [-0.2, 0.95], [-0.5, -0.8], [0.9, -0.5], [1.3, -1.5]])
@@ -34,7 +33,8 @@ def idea() -> None:
     leaders = clients[[0, 8]]
     centers = sites[[0, 5]]
     labels = np.repeat([0, 1], 8)
-    labels[[4, 12]] = 1, 0
+    detours = [4, 12]
+    labels[detours] = 1, 0
 
     _, axes = new_figure(5.4, 4.9, nrows=2, ncols=2)
     titles = [
@@ -60,14 +60,17 @@ def idea() -> None:
     for ax in picked, assigned:
         ax.scatter(*centers.T, c=COLORS[:2], marker="s", s=70, ec=BLACK, label="centre", zorder=4)
     for client, label in zip(clients, labels, strict=True):
-        _segment(assigned, client, centers[label], GREY, width=1)
+        _segment(assigned, client, centers[label], "0.7", width=1)
+    for client in detours:
+        _segment(assigned, clients[client], centers[labels[client]], BLACK)
 
 
 def coreset(instance: Instance, points: np.ndarray, weights: np.ndarray) -> None:
     """The instance, with a circle around each point of the coreset."""
     ax = _map(instance)
     places = instance.clients[points]
-    ax.scatter(*places.T, s=25 * weights, c="none", ec=BLACK, label="coreset (area: weight)")
+    label = "coreset (area: weight)"
+    ax.scatter(*places.T, s=25 * weights, c="none", ec=BLACK, label=label, zorder=4)
 
 
 def rings(best: Solution, points: np.ndarray, guess: Sequence[Ring], delta: float) -> None:
@@ -77,9 +80,9 @@ def rings(best: Solution, points: np.ndarray, guess: Sequence[Ring], delta: floa
     leaders = instance.clients[points[[ring.leader for ring in guess]]]
     for ring, leader in zip(guess, leaders, strict=True):
         _band(ax, leader, ring.radius, (1 + delta) * ring.radius, COLORS[ring.color])
-    ax.scatter(*leaders.T, c=BLACK, marker="x", label="leader")
+    ax.scatter(*leaders.T, c=BLACK, marker="x", label="leader", zorder=4)
     optimal = instance.facilities[best.centers]
-    ax.scatter(*optimal.T, c=BLACK, marker="*", s=90, label="optimal centre")
+    ax.scatter(*optimal.T, c=BLACK, marker="*", s=90, label="optimal centre", zorder=4)
 
 
 def fictitious() -> None:
@@ -90,20 +93,20 @@ def fictitious() -> None:
     _band(ax, leader, 1, 1.5, BLUE, label="the ring")
     for member in chosen, other:
         _segment(ax, member, extra, GREY, ":", label="edge of length 2(1+δ)λ")
-    _segment(ax, client, nearest, RED, width=5, label="route to f′")
+    _segment(ax, client, nearest, RED, width=5, label="route to $f'$")
     _segment(ax, nearest, extra, RED, width=5)
     for start, end in (client, nearest), (nearest, leader), (leader, chosen):
-        _segment(ax, start, end, BLACK, label="route to f")
+        _segment(ax, start, end, BLACK, label="route to $f$")
 
     _facilities(ax, np.array([nearest, chosen, other]), np.zeros(3, int), size=70, label="")
     ax.scatter(*client, c=BLACK, zorder=3)
     ax.scatter(*leader, c=BLACK, marker="x", s=60)
     ax.scatter(*extra, c="white", ec=RED, marker="D", s=90, lw=2, zorder=3)
-    _name(ax, client, "client c", 0, 14)
-    _name(ax, nearest, "g", 2, 15)
+    _name(ax, client, "client $c$", 0, 14)
+    _name(ax, nearest, "$g$", 2, 15)
     _name(ax, leader, "leader", 0, -14)
-    _name(ax, chosen, "chosen f", 38, 6)
-    _name(ax, extra, "fictitious f′", 52, -4)
+    _name(ax, chosen, "chosen $f$", 38, 6)
+    _name(ax, extra, "fictitious $f'$", 52, -4)
     _name(ax, (-1.05, -1.6), "2(1+δ)λ", -32, 0, RED)
     _name(ax, (0, 0.55), "each step\n≤ (1+δ)λ", -4, 0)
     ax.set(xlim=(-3.3, 2.6), ylim=(-3, 1.7))
@@ -135,11 +138,12 @@ def moved_cluster() -> None:
     _name(single, (-1.3, 0.15), "≤ u + v", 0, -13)
     _name(single, (-0.7, 0.65), "≤ 2u + v", -6, 14, GREEN)
 
+    _name(whole, optimal, "f*", 18, 0)
+    _name(single, optimal, "f*", 2, -16)
     for ax in whole, single:
         ax.scatter(*optimal, c=BLACK, marker="*", s=150, zorder=3, label="optimal centre")
         ours = np.array([target, nearest])
         ax.scatter(*ours.T, c="white", ec=BLACK, marker="s", s=80, zorder=3, label="centre in H")
-        _name(ax, optimal, "f*", 4, -16)
         _name(ax, target, "π(f*)", -4, -17)
         _name(ax, nearest, "f", 0, -17)
         _name(ax, client, "c", 4, 11)
@@ -162,7 +166,7 @@ def flow(rounded: Solution, parts: np.ndarray) -> None:
         color = groups[client]
         for i in np.flatnonzero(parts[client] > 1e-6):
             style = "-" if rounded.labels[client] == i else ":"
-            _segment(ax, (0.25, height), (0.65, 2 * i + color), COLORS[color], style)
+            _segment(ax, (0.19, height), (0.68, 2 * i + color), COLORS[color], style)
     for (i, color), load in np.ndenumerate(loads):
         _segment(ax, (1.35, 2 * i + color), (1.72, 2 * i + 0.5), COLORS[color])
         name = ["blue", "orange"][color]
@@ -184,8 +188,7 @@ def _map(instance: Instance) -> Axes:
 
 
 def _sketch(width: float, height: float) -> Axes:
-    new_figure(width, height)
-    ax = plt.gca()
+    _, ax = new_figure(width, height)
     ax.set_aspect("equal")
     ax.axis("off")
     return ax
