@@ -14,6 +14,7 @@ from dfk.solution import Solution
 from experiments.figures import new_figure
 
 PALETTE = np.array(COLORS)
+F_PRIME = "f\N{THIN SPACE}′"  # or the prime hides in the letter
 BOX = {"boxstyle": "round", "fc": "white", "ec": "0.6"}
 
 
@@ -68,9 +69,9 @@ def idea() -> None:
 def coreset(instance: Instance, points: np.ndarray, weights: np.ndarray) -> None:
     """The instance, with a circle around each point of the coreset."""
     ax = _map(instance)
-    places = instance.clients[points]
+    x, y = instance.clients[points].T
     label = "coreset (area: weight)"
-    ax.scatter(*places.T, s=25 * weights, c="none", ec=BLACK, label=label, zorder=4)
+    ax.scatter(x, y, s=25 * weights, c="none", ec=BLACK, label=label, zorder=4)
 
 
 def rings(best: Solution, points: np.ndarray, guess: Sequence[Ring], delta: float) -> None:
@@ -80,9 +81,10 @@ def rings(best: Solution, points: np.ndarray, guess: Sequence[Ring], delta: floa
     leaders = instance.clients[points[[ring.leader for ring in guess]]]
     for ring, leader in zip(guess, leaders, strict=True):
         _band(ax, leader, ring.radius, (1 + delta) * ring.radius, COLORS[ring.color])
-    ax.scatter(*leaders.T, c=BLACK, marker="x", label="leader", zorder=4)
-    optimal = instance.facilities[best.centers]
-    ax.scatter(*optimal.T, c=BLACK, marker="*", s=90, label="optimal centre", zorder=4)
+    x, y = leaders.T
+    ax.scatter(x, y, c=BLACK, marker="x", label="leader", zorder=4)
+    x, y = instance.facilities[best.centers].T
+    ax.scatter(x, y, c=BLACK, marker="*", s=90, label="optimal centre", zorder=4)
 
 
 def fictitious() -> None:
@@ -93,20 +95,20 @@ def fictitious() -> None:
     _band(ax, leader, 1, 1.5, BLUE, label="the ring")
     for member in chosen, other:
         _segment(ax, member, extra, GREY, ":", label="edge of length 2(1+δ)λ")
-    _segment(ax, client, nearest, RED, width=5, label="route to $f'$")
+    _segment(ax, client, nearest, RED, width=5, label=f"route to {F_PRIME}")
     _segment(ax, nearest, extra, RED, width=5)
     for start, end in (client, nearest), (nearest, leader), (leader, chosen):
-        _segment(ax, start, end, BLACK, label="route to $f$")
+        _segment(ax, start, end, BLACK, label="route to f")
 
     _facilities(ax, np.array([nearest, chosen, other]), np.zeros(3, int), size=70, label="")
     ax.scatter(*client, c=BLACK, zorder=3)
     ax.scatter(*leader, c=BLACK, marker="x", s=60)
     ax.scatter(*extra, c="white", ec=RED, marker="D", s=90, lw=2, zorder=3)
-    _name(ax, client, "client $c$", 0, 14)
-    _name(ax, nearest, "$g$", 2, 15)
+    _name(ax, client, "client c", 0, 14)
+    _name(ax, nearest, "g", 2, 15)
     _name(ax, leader, "leader", 0, -14)
-    _name(ax, chosen, "chosen $f$", 38, 6)
-    _name(ax, extra, "fictitious $f'$", 52, -4)
+    _name(ax, chosen, "chosen f", 38, 6)
+    _name(ax, extra, f"fictitious {F_PRIME}", 52, -4)
     _name(ax, (-1.05, -1.6), "2(1+δ)λ", -32, 0, RED)
     _name(ax, (0, 0.55), "each step\n≤ (1+δ)λ", -4, 0)
     ax.set(xlim=(-3.3, 2.6), ylim=(-3, 1.7))
@@ -164,7 +166,7 @@ def flow(rounded: Solution, parts: np.ndarray) -> None:
     for height, client in zip(np.linspace(0.5, 4.5, len(divided)), divided, strict=True):
         node(0, height, f"client {client}")
         color = groups[client]
-        for i in np.flatnonzero(parts[client] > 1e-6):
+        for i in np.flatnonzero(parts[client] > 1e-6).tolist():
             style = "-" if rounded.labels[client] == i else ":"
             _segment(ax, (0.19, height), (0.68, 2 * i + color), COLORS[color], style)
     for (i, color), load in np.ndenumerate(loads):
@@ -181,7 +183,8 @@ def flow(rounded: Solution, parts: np.ndarray) -> None:
 
 def _map(instance: Instance) -> Axes:
     _, ax = new_figure(4.8, 5.4)
-    ax.scatter(*instance.clients.T, c=PALETTE[instance.client_codes], s=12, label="client")
+    x, y = instance.clients.T
+    ax.scatter(x, y, c=PALETTE[instance.client_codes], s=12, label="client")
     _facilities(ax, instance.facilities, instance.facility_codes, size=22)
     ax.set(xlabel="x", ylabel="y", aspect="equal")
     return ax
