@@ -200,9 +200,8 @@ def _sketch(width: float, height: float) -> Axes:
 def _facilities(
     ax: Axes, places: np.ndarray, colors: np.ndarray, size: int = 32, label: str = "facility"
 ) -> None:
-    ax.scatter(
-        *places.T, marker="s", s=size, c="white", ec=PALETTE[colors], label=label, zorder=2.5
-    )
+    x, y = places.T
+    ax.scatter(x, y, marker="s", s=size, c="white", ec=PALETTE[colors], label=label, zorder=2.5)
 
 
 def _band(
