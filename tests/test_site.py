@@ -137,9 +137,9 @@ def test_the_search_knows_where_terms_are_defined(out):
 
 
 def test_the_search_leaves_out_code_cells(out):
-    assert "subplots" in read(ROOT / "notebooks/9-your-data.ipynb")
+    assert "simplefilter" in read(ROOT / "notebooks/10-city.ipynb")
     index = json.loads(read(out / "searchindex.js").removeprefix("Search.setIndex(")[:-1])
-    assert "subplot" not in index["terms"]
+    assert not [term for term in index["terms"] if term.startswith("simplefilt")]
 
 
 def test_the_reference_can_be_copied_and_is_complete(out):
