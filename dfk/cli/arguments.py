@@ -37,7 +37,8 @@ def parser() -> argparse.ArgumentParser:
     """The parser of `dfk` and its one subcommand."""
     top = _Parser(prog="dfk", description="Doubly constrained fair k-median.")
     top.add_argument("--version", action="version", version=f"dfk {__version__}")
-    cluster = top.add_subparsers(dest="command", required=True).add_parser(
+    commands = top.add_subparsers(dest="command", required=True)
+    cluster = commands.add_parser(
         "cluster",
         allow_abbrev=False,
         help="cluster the rows of a table fairly",
@@ -113,12 +114,14 @@ def _names(text: str) -> str:
     """A list of columns. It is split once the header is known, since a name may hold a comma."""
     pieces = [piece.casefold() for piece in text.split(",") if piece.strip()]
     may_hold_commas = '"' in text or ", " in text
-    if not pieces or (len(set(pieces)) < len(pieces) and not may_hold_commas):
+    repeats = len(set(pieces)) < len(pieces)
+    if not pieces or (repeats and not may_hold_commas):
         raise argparse.ArgumentTypeError(f"expected distinct column names, not {text!r}")
     return text
 
 
 def _size(text: str) -> float | str:
+    """A number of people, or else the column that has one for each site."""
     try:
         return float(text)
     except ValueError:
@@ -130,9 +133,11 @@ def _option(text: str) -> tuple[str, object]:
     name, _, value = map(str.strip, text.partition("="))
     if not name or not value:
         raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")
+    # A switch would take any other word for true.
     if value.lower() not in ("true", "false", "1", "0") and is_switch(name):
         raise argparse.ArgumentTypeError(f"{name} must be true or false, not {value!r}")
     for read in (int, float, json.loads):
         with suppress(ValueError):
             return name, read(value)
-    return name, {"true": True, "false": False, "none": None}.get(value.lower(), value)
+    constants = {"true": True, "false": False, "none": None}
+    return name, constants.get(value.lower(), value)

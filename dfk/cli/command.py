@@ -12,24 +12,31 @@ from pathlib import Path
 from typing import Any
 
 from dfk.cli import outputs, picture, report
-from dfk.cli.load import read_inputs
+from dfk.cli.load import Inputs, read_inputs
 from dfk.cli.problem import build_instance, choose_scale, in_file_rows
 from dfk.cli.tables.files import STANDARD_INPUT
 from dfk.instance import Instance
 from dfk.methods.duration import announce
 from dfk.methods.options import read_options
 from dfk.methods.solving import solve
+from dfk.solution import Solution
 from dfk.solution.assignment.strict import check_possible
 from dfk.support.errors import BudgetError, ClusteringWarning, warn
 from dfk.support.staging import naming
 
-NEEDS = dict.fromkeys(("facility_id", "facility_sheet"), "facilities")
-NEEDS |= dict.fromkeys(("cost_columns", "cost_sheet", "no_route"), "costs")
+# The flags that mean nothing without another.
+NEEDS = {
+    "facility_id": "facilities",
+    "facility_sheet": "facilities",
+    "cost_columns": "costs",
+    "cost_sheet": "costs",
+    "no_route": "costs",
+}
 
 
 def cluster(arguments: Namespace) -> None:
     """Carry out the parsed command."""
-    paths = list(filter(None, [arguments.file, arguments.facilities, arguments.costs]))
+    paths = [path for path in (arguments.file, arguments.facilities, arguments.costs) if path]
     _check_flags(arguments, paths)
     scale = choose_scale(arguments)
     weighted = bool(arguments.weight or arguments.counts)
@@ -53,9 +60,8 @@ def cluster(arguments: Namespace) -> None:
                 solution = solve(instance, **options)
         except (ValueError, BudgetError) as error:
             raise ValueError(in_file_rows(error, inputs)) from None
-        if targets and (harm := solution.harm_of_labels(outputs.row_labels(solution, inputs.rows))):
-            cause = "some rows' people are divided, so summed by the cluster column of clusters.csv"
-            warn(f"{cause} they break {harm}; portions.csv has the fair assignment")
+        if targets:
+            _doubt_cluster_column(solution, inputs)
     ours = [each.message for each in caught if isinstance(each.message, ClusteringWarning)]
     cautions = [in_file_rows(message, inputs) for message in ours]
 
@@ -75,7 +81,16 @@ def cluster(arguments: Namespace) -> None:
     except Exception:  # nor are the files lost if the answer cannot be printed
         write_files()
         raise
-    _show(arguments, write_files() + [f"wrote {target}" for target in targets])
+    notes_on_files = write_files()
+    _show(arguments, notes_on_files + [f"wrote {target}" for target in targets])
+
+
+def _doubt_cluster_column(solution: Solution, inputs: Inputs) -> None:
+    """Warn if the one cluster that clusters.csv gives each row would break a bound."""
+    labels = outputs.row_labels(solution, inputs.rows)
+    if harm := solution.harm_of_labels(labels):
+        cause = "some rows' people are divided, so summed by the cluster column of clusters.csv"
+        warn(f"{cause} they break {harm}; portions.csv has the fair assignment")
 
 
 def _show(arguments: Namespace, lines: list[str]) -> None:
@@ -87,6 +102,7 @@ def _show(arguments: Namespace, lines: list[str]) -> None:
 
 
 def _print(text: str) -> None:
+    """Print at once. If that fails, send whatever follows to nowhere."""
     try:
         with naming("standard output"):
             print(text, end="", flush=True)
@@ -97,6 +113,7 @@ def _print(text: str) -> None:
 
 
 def _check_flags(arguments: Namespace, paths: list[Path]) -> None:
+    """Refuse flags that contradict each other, before any file is read."""
     if paths.count(STANDARD_INPUT) > 1:
         raise ValueError("only one of FILE, --facilities and --costs can be standard input")
     if arguments.metric == "precomputed" and not arguments.costs:
@@ -119,9 +136,10 @@ def _solver_options(instance: Instance, arguments: Namespace) -> dict[str, Any]:
     flags = {name: getattr(arguments, name) for name in ("method", "seed", "strict", "certify")}
     for name in options.keys() & flags.keys():
         raise ValueError(f"{name} is no --option; use --{name}")
-    shared = "bound_rounds", "n_jobs", "progress", "target_gap"
+    shared = "bound_rounds", "n_jobs", "progress", "target_gap"  # `solve` checks these itself
+    of_method = {name: value for name, value in options.items() if name not in shared}
     try:
-        own = read_options(arguments.method, {n: options[n] for n in options if n not in shared})
+        own = read_options(arguments.method, of_method)
     except TypeError as error:
         raise ValueError(f"--option: {error}") from None
     if arguments.strict:
@@ -143,6 +161,7 @@ def _quiet_stdout() -> Iterator[None]:
         yield
     finally:  # on a pipe, Python's buffer and C's would otherwise be written at exit
         sys.stdout.flush()
-        ctypes.CDLL("ucrtbase" if os.name == "nt" else None).fflush(None)
+        c_library = ctypes.CDLL("ucrtbase" if os.name == "nt" else None)
+        c_library.fflush(None)
         os.dup2(saved, 1)
         os.close(saved)

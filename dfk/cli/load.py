@@ -13,6 +13,7 @@ from dfk.cli.tables.header import without_label_rows
 from dfk.cli.tables.labels import holds_categories
 from dfk.cli.tables.table import Table, fold
 
+# The parts that take a single column, and what a message calls each.
 ONE_COLUMN = {"id": "an ID", "min_size": "--min-size", "max_size": "--max-size", "fixed": "--fixed"}
 
 
@@ -29,10 +30,11 @@ def read_inputs(arguments: Namespace) -> Inputs:
     """All the files, with the notes on how they were read."""
     rows = read_clients(arguments)
     sites = _read_sites(arguments, rows) if arguments.facilities else rows
-    notes = list(dict.fromkeys(rows.table.notes + sites.table.notes))
+    notes = list(dict.fromkeys(rows.table.notes + sites.table.notes))  # each only once
     if not arguments.costs:
         return Inputs(rows, sites, None, notes)
-    table, pairs = costs.read_pairs(arguments, rows, sites if arguments.facilities else None)
+    listed_sites = sites if arguments.facilities else None
+    table, pairs = costs.read_pairs(arguments, rows, listed_sites)
     if not arguments.facilities:
         sites = costs.find_sites(table, pairs, rows)
         if sites is not rows and not rows.rules.empty:
@@ -46,21 +48,29 @@ def read_inputs(arguments: Namespace) -> Inputs:
 
 def read_clients(arguments: Namespace) -> Rows:
     """The rows of FILE."""
-    lists = {"features": arguments.features, "group": arguments.group, "id": arguments.id}
-    lists["weights"] = arguments.weight or arguments.counts
-    lists |= {} if arguments.facilities else _site_lists(arguments)
+    lists = {
+        "features": arguments.features,
+        "group": arguments.group,
+        "id": arguments.id,
+        "weights": arguments.weight or arguments.counts,
+    }
+    if not arguments.facilities:  # then the rows are the sites too
+        lists |= _site_lists(arguments)
     table = read_table(arguments.file, arguments.sheet, lists.values(), arguments)
     table, chosen = _find(table, lists | {"categories": arguments.categorical}, arguments)
     if arguments.weight and len(chosen["weights"]) > 1:
         raise ValueError("--weight takes one column; a column for each group goes in --counts")
+
     named = set(map(fold, chosen["categories"]))
-    if arguments.categorical and not (named and named <= set(map(fold, chosen["features"]))):
+    features = set(map(fold, chosen["features"]))
+    if arguments.categorical and not (named and named <= features):
         raise ValueError(f"--categorical must name some --features, not {arguments.categorical!r}")
     mixed = chosen["features"] if arguments.metric == "gower" else []
     categories = [name for name in mixed if fold(name) in named or holds_categories(table, name)]
     if categories:
         table.notes.append(f"read {', '.join(map(repr, categories))} as categories")
     rows = read_rows(table, chosen | {"categories": categories}, arguments)
+    # Codes that look like numbers would get a warning, unless their type says what they are.
     declared = {name: "category" for name in categories if fold(name) in named}
     return rows._replace(features=rows.features.astype(declared)) if declared else rows
 
@@ -68,13 +78,18 @@ def read_clients(arguments: Namespace) -> Rows:
 def _read_sites(arguments: Namespace, clients: Rows) -> Rows:
     """The rows of --facilities, which need not have FILE's group and ID columns."""
     lists = {"features": arguments.features, "id": arguments.facility_id, **_site_lists(arguments)}
-    lists["id"] = lists["id"] or (arguments.id if arguments.costs else None)
+    if arguments.costs and not lists["id"]:  # the pairs name the sites, so these must have IDs
+        lists["id"] = arguments.id
     group = arguments.facility_group or arguments.group
     if isinstance(clients.groups, pd.DataFrame):  # marginal fairness has quotas on the first
         group = arguments.facility_group or f'"{clients.groups.columns[0]}"'
-    path, sheet = arguments.facilities, arguments.facility_sheet
-    table = read_table(path, sheet, lists.values(), arguments, preferred=group)
-    lists |= {"site_group": group, "id": lists["id"] or arguments.id}
+    table = read_table(
+        arguments.facilities, arguments.facility_sheet, lists.values(), arguments, preferred=group
+    )
+
+    # These two are taken if the table has them, but it was not required to.
+    lists["site_group"] = group
+    lists["id"] = lists["id"] or arguments.id
     table, chosen = _find(table, lists, arguments)
     if group and not chosen["site_group"]:
         table.notes.append(f"{table.name} has no group column, so there are no quotas")
@@ -99,6 +114,7 @@ def _find(table: Table, lists: dict[str, str | None], arguments: Namespace) -> t
         if len(chosen[part]) > 1:
             raise ValueError(f"{what} takes one column, not {chosen[part]}")
     if not arguments.no_header:
-        distinct, numeric = (chosen["features"] + chosen[part] for part in ("group", "weights"))
+        distinct = chosen["features"] + chosen["group"]
+        numeric = chosen["features"] + chosen["weights"]
         table = without_label_rows(table, distinct, numeric, chosen["id"])
     return table, chosen

@@ -13,6 +13,7 @@ from types import FrameType
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from dfk.cli import picture
@@ -38,12 +39,14 @@ def find_targets(folder: Path, inputs: list[Path], weighted: bool) -> list[Path]
     """The files to write, or an error if one would replace a folder or an input."""
     if folder.exists() and not folder.is_dir():
         raise ValueError(f"--out {folder} is a file; name a folder")
-    targets = [folder / name for name in ((*OUTPUTS, PORTIONS) if weighted else OUTPUTS)]
+    names = (*OUTPUTS, PORTIONS) if weighted else OUTPUTS
+    targets = [folder / name for name in names]
     for target in filter(Path.exists, targets + _stale(targets)):
         if target.is_dir():
             raise ValueError(f"{target} is a folder; choose another --out")
         for path in inputs:
-            if os.path.samestat(target.stat(), os.stat(0 if path == STANDARD_INPUT else path)):
+            source = os.stat(0 if path == STANDARD_INPUT else path)  # 0 is its descriptor
+            if os.path.samestat(target.stat(), source):
                 raise ValueError(f"writing {target} would replace an input; choose another --out")
     return targets
 
@@ -97,6 +100,7 @@ def _tables(targets: list[Path]) -> dict[Path, Callable[[Solution, Inputs], pd.D
 
 
 def _notes(stale: list[Path], lacking: str, disarmed: dict[Path, int]) -> list[str]:
+    """What the user should know of removed files, `lacking` letters and `disarmed` cells."""
     notes = [f"removed {path}, which was from an earlier run" for path in stale]
     if lacking:
         notes.append(f"no installed font has {lacking[:20]!r}, so clusters.png shows boxes")
@@ -122,7 +126,9 @@ def _unwinding_on_signals() -> Iterator[Callable[[], None]]:
 
     def stop(number: int, _: FrameType | None) -> None:
         ignore()  # so that a second signal does not disturb the removal of the drafts
-        raise KeyboardInterrupt if number == signal.SIGINT else SystemExit(128 + number)
+        if number == signal.SIGINT:
+            raise KeyboardInterrupt
+        raise SystemExit(128 + number)  # the code by which a shell reports that signal
 
     try:
         for each in stops:
@@ -138,6 +144,7 @@ def write_csv(frame: pd.DataFrame, path: Path) -> int:
     disarmed = 0
 
     def inert(cell: str) -> str:
+        """The cell, after an apostrophe if a spreadsheet would run it."""
         nonlocal disarmed
         if not FORMULA.match(cell) or SIGNED_NUMBER.fullmatch(cell):
             return cell
@@ -159,7 +166,8 @@ def _stale(targets: list[Path]) -> list[Path]:
     if path in targets or not path.is_file():
         return []
     with path.open("rb") as file:
-        return [path] if PORTIONS_HEADER.fullmatch(file.readline(100)) else []
+        first_line = file.readline(100)
+    return [path] if PORTIONS_HEADER.fullmatch(first_line) else []
 
 
 def row_labels(solution: Solution, rows: Rows) -> np.ndarray:
@@ -176,11 +184,12 @@ def _labelled(solution: Solution, inputs: Inputs) -> pd.DataFrame:
     rows = inputs.rows
     clients = np.arange(0, solution.instance.n_clients, rows.clients_each)
     clusters = row_labels(solution, rows)[clients]
-    trips = pd.DataFrame(_trips(solution, inputs.sites, clients, clusters), rows.features.index)
+    columns = _trips(solution, inputs.sites, clients, clusters)
+    trips = pd.DataFrame(columns, rows.features.index)
     trips = trips[trips.distance < np.inf]  # a row without people may reach no centre
     labelled = rows.table.cells.copy(deep=False)
     for name, values in trips.items():
-        while name in map(fold, labelled.columns):
+        while name in map(fold, labelled.columns):  # the user's own column of that name stays
             name = f"dfk_{name}"
         labelled[name] = values
     return labelled
@@ -201,12 +210,15 @@ def _portions(solution: Solution, inputs: Inputs) -> pd.DataFrame:
     return frame.iloc[np.lexsort((clusters, clients))]
 
 
-def _trips(solution: Solution, sites: Rows, clients: np.ndarray, clusters: np.ndarray) -> dict:
+def _trips(
+    solution: Solution, sites: Rows, clients: np.ndarray, clusters: np.ndarray
+) -> dict[str, ArrayLike]:
     """Each of these clients' cluster, its centre, and the distance to that."""
     names = sites.features.index.to_series() if sites.ids is None else sites.ids
     distances = np.empty(len(clients))
     for cluster in range(solution.instance.k):
-        members, center = clusters == cluster, solution.centers[[cluster]]
+        members = clusters == cluster
+        center = solution.centers[[cluster]]
         distances[members] = solution.instance.distances(center, clients[members])[0]
     centers = as_text(names.iloc[solution.centers]).array[clusters]
     return {"cluster": pd.array(clusters, "Int64"), "center": centers, "distance": distances}

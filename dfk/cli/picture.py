@@ -35,7 +35,8 @@ def find_coordinates(
         pair = numeric[east_and_north(rows.features.columns[numeric])]
         if not len(pair) or arguments.metric == "haversine":  # which needs no help
             return None
-        homes, places = rows.features.iloc[:, pair], sites.features.iloc[:, pair]
+        homes = rows.features.iloc[:, pair]
+        places = sites.features.iloc[:, pair]
     elif not features:
         return None
     elif not arguments.out:
@@ -47,14 +48,16 @@ def find_coordinates(
         except ValueError as error:  # only the picture needs them
             warn(f"--costs gives the distances, and --features cannot place the map: {error}")
             return None
-    return homes.loc[homes.index.repeat(rows.clients_each)], places
+    of_clients = homes.loc[homes.index.repeat(rows.clients_each)]
+    return of_clients, places
 
 
 def _beside_costs(features: str, arguments: Namespace, inputs: Inputs) -> Coordinates:
     """The coordinates of the rows and the sites, with NaN and a note for those that lack them."""
 
     def read(owner: Rows, names: list[str]) -> pd.DataFrame:
-        return read_numbers(owner.table, names, [], arguments, {}).loc[owner.features.index]
+        numbers = read_numbers(owner.table, names, [], arguments, {})
+        return numbers.loc[owner.features.index]
 
     rows, sites = inputs.rows, inputs.sites
     names = rows.table.find(features)
@@ -66,7 +69,8 @@ def _beside_costs(features: str, arguments: Namespace, inputs: Inputs) -> Coordi
     if lacking.all():
         raise ValueError(f"no row of {rows.table.name} has both coordinates")
     places = pd.DataFrame(np.nan, sites.features.index, homes.columns)
-    if (sites is rows or arguments.facilities) and (own := sites.table.find(features)):
+    sites_are_listed = sites is rows or arguments.facilities  # and not only named in the costs
+    if sites_are_listed and (own := sites.table.find(features)):
         places = read(sites, [own[at] for at in pair])
     if lacking.any():
         inputs.notes.append(f"{lacking.sum():,} rows have no coordinates, so are not on the map")
@@ -81,14 +85,17 @@ def find_fonts(
     """The installed fonts that lend what matplotlib's own lacks, and the letters that none has."""
     instance = solution.instance
     axes = instance.feature_names if coordinates is None else coordinates[0].columns
-    labels = *instance.group_labels, *axes, *_site_names(inputs.sites).iloc[solution.centers]
-    lacking = {ord(letter) for letter in "".join(map(str, labels)) if letter.isprintable()}
+    center_names = _site_names(inputs.sites).iloc[solution.centers]
+    text = "".join(map(str, [*instance.group_labels, *axes, *center_names]))
+    lacking = {ord(letter) for letter in text if letter.isprintable()}
+    default_font = FontEntry(findfont(FontProperties()), name="sans-serif")
     families = []
-    for font in [FontEntry(findfont(FontProperties()), name="sans-serif"), *fontManager.ttflist]:
+    for font in [default_font, *fontManager.ttflist]:
         with suppress(OSError, RuntimeError):  # a font that was listed may be gone
-            if lacking and "Last Resort" not in font.name:
+            if lacking and "Last Resort" not in font.name:  # which has a box for every letter
                 found = lacking & FT2Font(font.fname).get_charmap().keys()
-                families += [font.name] if found else []
+                if found:
+                    families.append(font.name)
                 lacking -= found
     return families, "".join(map(chr, sorted(lacking)))
 
@@ -113,10 +120,13 @@ def draw(
         names = _site_names(inputs.sites)
         plots.cluster_map(solution, left, coordinates=coordinates, site_names=names)
         plots.make_up(solution, right)
-        legends = [ax.get_legend().get_window_extent().height for ax in (left, right)]
-        figure.set_figheight(height + max(legends) / figure.dpi)
+        legend_pixels = [ax.get_legend().get_window_extent().height for ax in (left, right)]
+        figure.set_figheight(height + max(legend_pixels) / figure.dpi)
         figure.savefig(path, dpi=130)
 
 
 def _site_names(sites: Rows) -> pd.Series:
-    return sites.features.index.to_series().map("row {}".format) if sites.ids is None else sites.ids
+    """Each site's ID, or else its row in the file."""
+    if sites.ids is not None:
+        return sites.ids
+    return sites.features.index.to_series().map("row {}".format)

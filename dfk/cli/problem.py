@@ -1,18 +1,26 @@
-"""From rows and flags to an `Instance`: scaling, shares and quotas."""
+"""From rows and flags to an `Instance`: scaling, shares and quotas.
+
+A feature x is scaled by the rows that have people, and the sites get the same scale:
+
+    zscore:  (x − m) / s,  where m and s² are the mean and variance of x, weighted by the people
+    minmax:  (x − least) / (greatest − least)
+
+A feature that does not vary is divided by 1.
+"""
 
 import re
 from argparse import Namespace
 from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from dfk.cli import report
 from dfk.cli.load import Inputs
-from dfk.cli.rows import Rows
+from dfk.cli.rows import Group, Rows
 from dfk.cli.tables.table import split_list, unquote
 from dfk.instance import Instance
 from dfk.support.errors import Advice, Located, Row, warn
@@ -20,6 +28,8 @@ from dfk.values.coordinates import doubt_points, doubt_z_scores
 from dfk.values.counts import doubt_marginal_counts, doubt_total_rows
 from dfk.values.labels import key
 from dfk.values.skipping import skipping
+
+Value = TypeVar("Value")
 
 # The scalings that leave a metric its meaning. The first is the default.
 SCALES = {
@@ -39,7 +49,9 @@ def choose_scale(arguments: Namespace) -> str:
     if scale not in allowed:
         harm = f"--scale {scale} would take the meaning from --metric {arguments.metric}"
         raise ValueError(f"{harm}; leave out --scale")
-    return "none" if arguments.metric == "gower" or arguments.costs else scale
+    if arguments.metric == "gower" or arguments.costs:
+        return "none"
+    return scale
 
 
 def build_instance(arguments: Namespace, scale: str, inputs: Inputs) -> Instance:
@@ -48,8 +60,14 @@ def build_instance(arguments: Namespace, scale: str, inputs: Inputs) -> Instance
     if not rows.population.any():
         raise ValueError(f"the weights in {rows.table.name} are all zero, so nobody is there")
     labels = list(rows.weights) if arguments.counts else _labels(rows.groups)
-    clients = _scaled(rows.features, rows, scale) if inputs.costs is None else inputs.costs
-    located = sites is not rows and inputs.costs is None
+    if inputs.costs is None:
+        metric = arguments.metric
+        clients = _scaled(rows.features, rows, scale)
+        facilities = None if sites is rows else _scaled(_respelt(sites, rows), rows, scale)
+    else:
+        metric = "precomputed"
+        clients = inputs.costs
+        facilities = None
     site_groups = sites.rules.get("facility_groups", sites.groups)
     if isinstance(site_groups, pd.DataFrame):  # marginal fairness has quotas on the first
         site_groups = site_groups.iloc[:, 0]
@@ -60,10 +78,10 @@ def build_instance(arguments: Namespace, scale: str, inputs: Inputs) -> Instance
         "max_share": _by_group("--max-share", arguments.max_share, labels, Fraction),
         "quotas": _by_group("--quotas", arguments.quotas, _labels(site_groups), _quota),
         "max_distance": arguments.max_distance,
-        "metric": arguments.metric if inputs.costs is None else "precomputed",
-        "facilities": _scaled(_respelt(sites, rows), rows, scale) if located else None,
+        "metric": metric,
+        "facilities": facilities,
         "facility_groups": site_groups,
-        "facility_weights": sites.population,
+        "facility_weights": sites.population,  # a matrix of costs would not tell whose they are
         "min_size": sites.rules.get("min_size", arguments.min_size),
         "max_size": sites.rules.get("max_size", arguments.max_size),
         "fixed": sites.rules["fixed"].to_numpy() if "fixed" in sites.rules else None,
@@ -84,6 +102,7 @@ def build_instance(arguments: Namespace, scale: str, inputs: Inputs) -> Instance
 def _instance(
     clients: pd.DataFrame | np.ndarray, rows: Rows, rules: dict[str, Any], arguments: Namespace
 ) -> Instance:
+    """The instance of these clients, from a table of counts or from a group for each row."""
     if arguments.counts:
         if arguments.fairness == "marginal":
             doubt_marginal_counts()
@@ -108,17 +127,20 @@ def in_file_rows(message: Exception, inputs: Inputs) -> str:
             return str(part)
         if part.table in ("facilities", "min_size", "max_size", "facility_weights"):
             return inputs.sites.name(part.position)
-        each = 1 if part.table in ("places", "counts") else inputs.rows.clients_each
-        return inputs.rows.name(part.position // each)
+        clients_each = 1 if part.table in ("places", "counts") else inputs.rows.clients_each
+        return inputs.rows.name(part.position // clients_each)
 
-    return "".join(map(worded, message.parts if isinstance(message, Located) else [message]))
+    parts = message.parts if isinstance(message, Located) else [message]
+    return "".join(map(worded, parts))
 
 
 def _doubt_features(inputs: Inputs, scale: str, arguments: Namespace) -> None:
     """Point out values that were read correctly but can hardly be what the user meant."""
     numbers = inputs.rows.features.select_dtypes("number")
-    for name in numbers.columns[numbers.min() == numbers.max()] if len(numbers) > 1 else []:
-        inputs.notes.append(f"feature {name!r} is {numbers[name].iloc[0]:g} in every row")
+    if len(numbers) > 1:
+        constant = numbers.columns[numbers.min() == numbers.max()]
+        for name in constant:
+            inputs.notes.append(f"feature {name!r} is {numbers[name].iloc[0]:g} in every row")
     if scale == "none":  # then `Instance` sees the values as they are
         return
     if not arguments.scale:
@@ -128,9 +150,10 @@ def _doubt_features(inputs: Inputs, scale: str, arguments: Namespace) -> None:
         doubt_points("facilities", inputs.sites.features)
 
 
-def _labels(groups: Any) -> list[Any]:
+def _labels(groups: pd.Series | pd.DataFrame) -> list[Group]:
+    """The groups in one column, or each (column, value) of several."""
     if isinstance(groups, pd.DataFrame):
-        return [(name, label) for name in groups for label in _labels(groups[name])]
+        return [(name, label) for name in groups for label in groups[name].cat.categories]
     return list(groups.cat.categories)
 
 
@@ -138,16 +161,22 @@ def _scaled(features: pd.DataFrame, rows: Rows, scale: str) -> pd.DataFrame:
     """The features on the scale of the people in `rows`."""
     if scale == "none":
         return features
-    clients = rows.features[rows.population > 0]
-    varies = clients.max() > clients.min()
+    peopled = rows.population > 0
+    clients = rows.features[peopled]
+    least, greatest = clients.min(), clients.max()
+    varies = greatest > least
     if scale == "zscore":
-        weights = rows.population[rows.population > 0]
+        weights = rows.population[peopled]
         mean = clients.mul(weights, axis=0).sum() / weights.sum()
-        variance = ((clients - mean) ** 2).mul(weights, axis=0).sum() / weights.sum()
-        return (features - mean) / np.sqrt(variance).where(varies, 1.0)
+        squares = (clients - mean) ** 2
+        variance = squares.mul(weights, axis=0).sum() / weights.sum()
+        deviation = np.sqrt(variance).where(varies, 1.0)
+        return (features - mean) / deviation
     # A column of ones stays so: to a metric of sets it is something that all rows share.
-    origin = clients.min().where(varies | (clients.min() != 1), 0.0)
-    return (features - origin) / (clients.max() - clients.min()).where(varies, 1.0)
+    all_ones = ~varies & (least == 1)
+    origin = least.where(~all_ones, 0.0)
+    extent = (greatest - least).where(varies, 1.0)
+    return (features - origin) / extent
 
 
 def _respelt(sites: Rows, rows: Rows) -> pd.DataFrame:
@@ -159,22 +188,31 @@ def _respelt(sites: Rows, rows: Rows) -> pd.DataFrame:
     return features
 
 
-def _by_group(flag: str, text: str | None, labels: list[Any], read: Callable[[str], Any]) -> Any:
+def _by_group(
+    flag: str, text: str | None, labels: list[Group], read: Callable[[str], Value]
+) -> dict[Group, Value] | None:
     """Parse "a=1,b=2". Labels may hold commas and equals signs, as "<=50,000" does."""
     if text is None:
         return None
     known = {key(report.named(label)): label for label in labels}
-    bare = [label[1] for label in labels if isinstance(label, tuple)]  # F will do for sex=F
-    known |= {key(each[1]): each for each in labels if bare and bare.count(each[1]) == 1}
+    # F will do for sex=F, unless another column has an F too.
+    bare = [label[1] for label in labels if isinstance(label, tuple)]
+    for label in labels:
+        if isinstance(label, tuple) and bare.count(label[1]) == 1:
+            known[key(label[1])] = label
 
-    def label(pair: str) -> Any:
+    def group_of(pair: str) -> Group:
         name = unquote(pair).rpartition("=")[0].strip()
         return known.get(key(name)) or known.get(key(unquote(name)), name)
 
-    # Failing the known labels, `Instance` gets the unknown one, and lists those that exist.
-    pairs = split_list(text, lambda pair: label(pair) in known.values()) or text.split(",")
+    def value_of(pair: str) -> Value:
+        return read(unquote(pair).rpartition("=")[2])
+
+    pairs = split_list(text, lambda pair: group_of(pair) in known.values())
+    if not pairs:  # then `Instance` gets the unknown label, and lists those that exist
+        pairs = text.split(",")
     with suppress(ValueError, ZeroDivisionError):
-        values = {label(pair): read(unquote(pair).rpartition("=")[2]) for pair in pairs}
+        values = {group_of(pair): value_of(pair) for pair in pairs}
         if len(values) == len(pairs) and "" not in values:
             return values
     groups = f"the groups are {list(map(report.named, labels))}"
@@ -182,5 +220,6 @@ def _by_group(flag: str, text: str | None, labels: list[Any], read: Callable[[st
 
 
 def _quota(text: str) -> int | tuple[int, ...]:
+    """A number of centres, or a range of them such as 1:3 or 1-3."""
     counts = tuple(map(int, re.split("[:-]", text)))
     return counts if len(counts) > 1 else counts[0]

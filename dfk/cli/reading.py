@@ -32,28 +32,51 @@ def read_file(
 ) -> Reading:
     """Read numeric features and a group column, as `dfk cluster` reads and checks them.
 
+    This is the command's reader, so it takes the same formats and refuses the same faults. It
+    finds the header, the delimiter, the decimal mark and the encoding, and skips titles, empty
+    rows and footnotes. The features are not scaled.
+
     Parameters
     ----------
-    path : path
-        A file in any format that the command reads.
+    path : str or path-like
+        Delimited text, or an xlsx, xls, Parquet or Stata file, which may be packed by gzip, bz2,
+        xz or zip. The content decides the format, and the name plays no part.
     features : sequence of str
-        The columns to cluster on.
+        The names of the d columns to cluster on, which must hold finite numbers.
     group : str
-        The column of labels. They are text, so 1.1 and 1.10 stay apart.
-    missing : sequence of str or float
-        The file's own marks for a missing value, as for `--missing`.
+        The name of the column of labels. They are text, so 1.1 and 1.10 stay apart. Spellings
+        that differ only in letter case or spacing become the commonest of them.
+    missing : sequence of str or float, default ()
+        The file's own marks for a missing value, such as `[-999]`. They count beside the usual
+        ones, such as an empty cell.
     drop_missing : bool, default False
         Drop the rows that lack a value, rather than refuse them.
 
     Returns
     -------
     Reading
-        The unscaled `features`, the `groups`, and `notes` on what was merged, skipped or guessed.
+        A named tuple of three. The first two are indexed by the row numbers that a spreadsheet
+        shows; in Parquet and Stata the first row of data is 1.
+
+        features : pandas.DataFrame of shape (n, d)
+            The numbers of the n usable rows, as floats.
+        groups : pandas.Series of shape (n,)
+            Their labels, as an ordered categorical.
+        notes : list of str
+            What was merged, skipped, dropped or guessed.
 
     Raises
     ------
     ValueError
-        If the command would refuse the file, and in its words.
+        If the command would refuse the file, and in its words: for example, if a column is
+        absent, a cell is no number, a value is missing, or a row is a total of the others.
+    OSError
+        If the file cannot be opened.
+
+    Warns
+    -----
+    ClusteringWarning
+        If a value is doubtful, such as a -999 that `missing` does not list. It is kept as it is.
 
     Examples
     --------
@@ -72,6 +95,7 @@ def read_file(
     rows = read_clients(arguments)
     with warnings.catch_warnings(record=True, action="always") as caught:
         doubt_points("places", rows.features)
-    for each in caught:
-        warn(in_file_rows(cast(Warning, each.message), Inputs(rows, rows, None, [])))
+    inputs = Inputs(rows, sites=rows, costs=None, notes=[])
+    for each in caught:  # they count rows from 0, and a user as the file does
+        warn(in_file_rows(cast(Warning, each.message), inputs))
     return Reading(rows.features, rows.groups.rename(group), rows.table.notes)

@@ -1,12 +1,12 @@
 """What the command prints: a summary to read, or the same as JSON."""
 
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
 from scipy import sparse
 
 from dfk.cli.load import Inputs
-from dfk.cli.rows import Rows
+from dfk.cli.rows import Group, Rows
 from dfk.cli.tables.table import first_few
 from dfk.instance import Instance
 from dfk.solution import Solution, audit, storage
@@ -17,43 +17,49 @@ FAR = 5  # a detour is far if it is this many times the mean distance to the nea
 SCALED = {"zscore": "z-scored", "minmax": "scaled from 0 to 1 (minmax)", "none": "not scaled"}
 
 
-def named(group: Any) -> str:
+def named(group: Group) -> str:
     """A group's label. Under marginal fairness it is (column, value), as in sex=F."""
     return "=".join(group) if isinstance(group, tuple) else group
 
 
-def reading(instance: Instance, inputs: Inputs, scale: str) -> tuple[dict[str, Any], list[str]]:
+def reading(instance: Instance, inputs: Inputs, scale: str) -> tuple[dict[str, object], list[str]]:
     """What was read, as a record and in a few lines, so that a misreading shows at a glance."""
     rows, sites = inputs.rows, inputs.sites
-    features, ranges = {}, []
+    features = {}
+    ranges = []
     for name, values in rows.features.items():
         if values.dtype.kind == "f":
-            features[name] = {"min": values.min(), "max": values.max(), "scale": scale}
-            ranges.append(f"{name} from {values.min():.7g} to {values.max():.7g}, {SCALED[scale]}")
+            least, greatest = values.min(), values.max()
+            features[name] = {"min": least, "max": greatest, "scale": scale}
+            ranges.append(f"{name} from {least:.7g} to {greatest:.7g}, {SCALED[scale]}")
         else:
             features[name] = {"categories": values.nunique()}
             ranges.append(f"{name} in {values.nunique():,} categories")
-    groups = zip(map(named, instance.group_labels), instance.group_sizes.tolist(), strict=True)
-    read = {
+    groups = map(named, instance.group_labels)
+    people = dict(zip(groups, instance.group_sizes.tolist(), strict=True))
+    read: dict[str, object] = {
         "file": rows.table.name,
         "rows": len(rows.features),
         "dropped_rows": len(rows.table.cells) - len(rows.features),
         "total_weight": instance.total,
-        "people": dict(groups),
+        "people": people,
         "features": features,
         "sites": len(sites.features),
         "sites_file": sites.table.name,
     }
-    people = [f"{label} {count:,.12g}" for label, count in read["people"].items()]
-    return read, [
+    counts = [f"{label} {count:,.12g}" for label, count in people.items()]
+    lines = [
         f"read       {read['rows']:,} rows of {read['file']}; dropped {read['dropped_rows']:,}",
-        f"people     {read['total_weight']:,.12g}: {', '.join(first_few(people, MAX_LISTED))}",
+        f"people     {read['total_weight']:,.12g}: {', '.join(first_few(counts, MAX_LISTED))}",
         *(f"feature    {each}" for each in first_few(ranges, MAX_LISTED)),
         f"sites      {read['sites']:,}, from {read['sites_file']}",
     ]
+    return read, lines
 
 
-def as_json(solution: Solution, inputs: Inputs, read: dict[str, Any], warnings: list[str]) -> str:
+def as_json(
+    solution: Solution, inputs: Inputs, read: Mapping[str, object], warnings: list[str]
+) -> str:
     """The figures of solution.json, and how they relate to the files."""
     instance, rows, sites = solution.instance, inputs.rows, inputs.sites
     centers = sites.features.iloc[solution.centers]
@@ -87,37 +93,39 @@ def as_lines(solution: Solution, inputs: Inputs) -> list[str]:
     gap = "not proved (--certify proves one)"
     if solution.gap is not None:
         gap = f"at most {solution.gap:.2%} (lower bound {solution.lower_bound:,.6g})"
-    people = [
-        f"weight     {instance.total:,.12g} people",
-        f"mean cost  {solution.cost / instance.total:,.8g} a person",
-        f"divided    {_count_divided(solution, rows):,} rows go to more than one centre",
-    ]
-    return [
+
+    lines = [
         f"{len(rows.features):,} rows in {instance.k} clusters, by method {solution.method}",
         f"cost       {solution.cost:,.6g}",
-        *([] if rows.weights.empty else people),
-        f"violation  {solution.violation:.3g} {unit}{remedy}",
-        f"gap        {gap}",
-        "",
-        *_clusters(solution, inputs.sites),
-        "",
-        *_groups(solution),
-        "",
-        *([*advice, ""] if advice else []),
-        *([solution.guarantee] if solution.guarantee else []),
-        *solution.notes,
     ]
+    if not rows.weights.empty:
+        lines += [
+            f"weight     {instance.total:,.12g} people",
+            f"mean cost  {solution.cost / instance.total:,.8g} a person",
+            f"divided    {_count_divided(solution, rows):,} rows go to more than one centre",
+        ]
+    lines += [f"violation  {solution.violation:.3g} {unit}{remedy}", f"gap        {gap}", ""]
+    lines += [*_clusters(solution, inputs.sites), ""]
+    lines += [*_groups(solution), ""]
+    if advice:
+        lines += [*advice, ""]
+    if solution.guarantee:
+        lines.append(solution.guarantee)
+    return [*lines, *solution.notes]
 
 
 def portions_by_row(solution: Solution, rows: Rows) -> sparse.csr_array:
     """Rows × k: how many of each row's people, of all groups, go to each centre."""
     clients, clusters, weights = sparse.find(solution.portions)
     shape = len(rows.features), solution.instance.k
-    return sparse.csr_array((weights, (clients // rows.clients_each, clusters)), shape=shape)
+    row_of_portion = clients // rows.clients_each
+    return sparse.csr_array((weights, (row_of_portion, clusters)), shape=shape)
 
 
 def _count_divided(solution: Solution, rows: Rows) -> int:
-    return int((np.diff(portions_by_row(solution, rows).indptr) > 1).sum())
+    """How many rows' people go to more than one centre."""
+    centers_of_row = np.diff(portions_by_row(solution, rows).indptr)
+    return int((centers_of_row > 1).sum())
 
 
 def _clusters(solution: Solution, sites: Rows) -> list[str]:
@@ -132,7 +140,8 @@ def _clusters(solution: Solution, sites: Rows) -> list[str]:
     for cluster, at in enumerate(solution.centers):
         shares = ["-" if np.isnan(share) else f"{share:.1%}" for share in solution.shares[cluster]]
         figures.append([str(cluster), f"{solution.sizes[cluster]:,.12g}", *shares])
-        centers.append(_center(sites, at, instance.facility_labels[instance.facility_codes[at]]))
+        group = instance.facility_labels[instance.facility_codes[at]]
+        centers.append(_center(sites, at, group))
     lines = _aligned(figures)
     return [f"{line}  {center}".rstrip() for line, center in zip(lines, centers, strict=True)]
 
@@ -144,7 +153,9 @@ def _groups(solution: Solution) -> list[str]:
     figures = [["group", "size", *distances, "sent past it"]]
     for group, size, *lengths, diverted in solution.by_group().itertuples():
         cells = [f"{_rounded(length)}{unit}" for length in lengths] + [f"{diverted:.1%}"]
-        figures.append([named(group), f"{size:,.12g}", *(cells if size else "-" * len(cells))])
+        if not size:  # a group without people goes nowhere
+            cells = ["-"] * len(cells)
+        figures.append([named(group), f"{size:,.12g}", *cells])
     return _aligned(figures)
 
 
@@ -153,7 +164,7 @@ def _sent_far(solution: Solution) -> list[str]:
     instance = solution.instance
     trips = audit.journeys(solution)
     usual = np.average(trips.nearest, weights=trips.weight)
-    far = float(f"{FAR * usual:.1g}")
+    far = float(f"{FAR * usual:.1g}")  # to one digit, as the message gives it
     trips = trips[trips.distance > trips.nearest * (1 + audit.TIE) + far]
     if trips.empty:
         return []
@@ -177,15 +188,17 @@ def _rounded(distance: float) -> str:
 
 
 def _aligned(figures: list[list[str]]) -> list[str]:
+    """The rows of a table as lines, with each column set flush right."""
     widths = [max(map(len, column)) for column in zip(*figures, strict=True)]
     return ["  ".join(map(str.rjust, row, widths)) for row in figures]
 
 
 def _center(sites: Rows, at: int, group: object) -> str:
+    """The site at this position: its ID, its row and group, and its first few features."""
     name = "" if sites.ids is None else f"{' '.join(sites.ids.iloc[at].split())}, "
     name += f"row {sites.features.index[at]} ({group})"
     values = []
     for feature, value in sites.features.iloc[at].items():
-        label = f"{feature}:" if feature.isdecimal() else feature
+        label = f"{feature}:" if feature.isdecimal() else feature  # or it runs into the value
         values.append(f"{label} {value}" if isinstance(value, str) else f"{label} {value:.7g}")
     return f"{name}: {', '.join(first_few(values, MAX_FEATURES))}" if values else name

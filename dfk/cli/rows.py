@@ -4,7 +4,7 @@ from argparse import Namespace
 from collections import defaultdict
 from functools import cache
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,6 +21,7 @@ AS_CATEGORIES = "; for categories pass --metric gower, and --categorical if some
 # The columns that the flags name, by their part: features, categories (among the features),
 # group, id, weights, site_group, min_size, max_size and fixed. A part without any has [].
 Chosen = defaultdict[str, list[str]]
+Group = str | tuple[str, str]  # a label or, under marginal fairness, (column, value)
 
 
 class Rows(NamedTuple):
@@ -32,8 +33,8 @@ class Rows(NamedTuple):
 
     table: Table
     features: pd.DataFrame
-    groups: Any  # a column of labels or, under marginal fairness, several
-    ids: Any = None  # a column of names
+    groups: pd.Series | pd.DataFrame  # a column of labels or, under marginal fairness, several
+    ids: pd.Series | None = None  # a column of names
     weights: pd.DataFrame = pd.DataFrame()
     rules: pd.DataFrame = pd.DataFrame()
 
@@ -51,11 +52,16 @@ class Rows(NamedTuple):
     @property
     def listed_ids(self) -> pd.Series:
         """The IDs in the file, with those of dropped rows."""
+        assert self.ids is not None, "only rows with IDs are matched to costs"
         return self.table.text(self.ids.name).str.strip()
 
     def select(self, kept: np.ndarray) -> "Rows":
         """Some of the rows."""
-        parts = (part if part is None or not len(part) else part[kept] for part in self[1:])
+        parts = []
+        for part in self[1:]:  # all but the table, which keeps its dropped rows
+            if part is not None and len(part):
+                part = part[kept]
+            parts.append(part)
         return Rows(self.table, *parts)
 
     def name(self, at: int) -> str:
@@ -66,9 +72,13 @@ class Rows(NamedTuple):
 
 def read_rows(table: Table, chosen: Chosen, arguments: Namespace) -> Rows:
     """Read the columns. What is merged, dropped or guessed is added to the table's notes."""
-    fault = " is a formula with no stored value; open the workbook in a spreadsheet, and save it"
-    for name in [] if table.typed else chain(*chosen.values()):
-        table.refuse(matches(table.text(name), f"^{UNCALCULATED}"), name, fault)
+    if not table.typed:
+        fault = (
+            " is a formula with no stored value; open the workbook in a spreadsheet, and save it"
+        )
+        for name in chain(*chosen.values()):
+            table.refuse(matches(table.text(name), f"^{UNCALCULATED}"), name, fault)
+
     group, weights = chosen["group"], chosen["weights"]
     sizes = chosen["min_size"] + chosen["max_size"]
     numeric = [name for name in chosen["features"] if name not in chosen["categories"]]
@@ -84,7 +94,8 @@ def read_rows(table: Table, chosen: Chosen, arguments: Namespace) -> Rows:
     check_totals(table, numbers[numeric], numbers[weights], naming, chosen["id"])
 
     for name in set(sizes) - set(numeric + weights):
-        if (empty := matches(table.text(name), r"^\s*$")).any():
+        empty = matches(table.text(name), r"^\s*$")
+        if empty.any():
             numbers.loc[empty, name] = np.inf if name in chosen["max_size"] else 0
             table.notes.append(f"{empty.sum():,} sites have an empty {name!r}, and so no limit")
     missing = pd.concat([numbers.isna(), labels.isna(), (ids == "").astype(bool)], axis=1)
@@ -92,12 +103,17 @@ def read_rows(table: Table, chosen: Chosen, arguments: Namespace) -> Rows:
     if not kept.all():
         numbers, labels, ids = numbers[kept], labels[kept], ids[kept]
 
-    features = {name: (numbers if name in numeric else labels)[name] for name in chosen["features"]}
+    features = {}
+    for name in chosen["features"]:
+        features[name] = numbers[name] if name in numeric else labels[name]
     if group and arguments.fairness == "marginal":
         groups = pd.DataFrame({name: _combine(table, labels[[name]]) for name in group})
     else:
         groups = _combine(table, labels[group])
-    rules = {rule: numbers[name] for rule in ("min_size", "max_size") for name in chosen[rule]}
+    rules = {}
+    for rule in ("min_size", "max_size"):
+        for name in chosen[rule]:
+            rules[rule] = numbers[name]
     for name in chosen["fixed"]:
         rules["fixed"] = _read_fixed(table, name, kept)
     if chosen["site_group"]:
@@ -125,10 +141,12 @@ def _combine(table: Table, labels: pd.DataFrame) -> pd.Series:
     if len(set(names)) < len(names):
         raise TableError(f"two groups of {table.name} have one name when joined by ' / '")
     groups = pd.Categorical.from_codes(codes, names)
-    return pd.Series(groups.reorder_categories(sorted(names, key=fold), ordered=True), labels.index)
+    groups = groups.reorder_categories(sorted(names, key=fold), ordered=True)
+    return pd.Series(groups, labels.index)
 
 
 def _read_fixed(table: Table, name: str, kept: pd.Series) -> pd.Series:
+    """For each row that is `kept`, whether this column says that it must be a centre."""
     answers = table.text(name).map(cache(key))
     fault = ": {cell} is not yes or no, true or false, 1 or 0, x or empty"
     table.refuse(~answers.isin(YES + NO), name, fault)
@@ -143,9 +161,12 @@ def complete_rows(table: Table, missing: pd.DataFrame, drop_missing: bool) -> pd
         return ~incomplete
     at = incomplete.argmax()
     name = missing.iloc[at].idxmax()
-    state, fault = " is missing ({cell})", "have missing values"
     if fold(table.text(name).iloc[at]) in EXCEL_ERRORS:
-        state, fault = " holds a spreadsheet error ({cell})", "lack a usable value"
+        state = " holds a spreadsheet error ({cell})"
+        fault = "lack a usable value"
+    else:
+        state = " is missing ({cell})"
+        fault = "have missing values"
     first = table.describe(at, name, state)
     if not drop_missing or incomplete.all():
         remedy = "" if drop_missing else "; fill them in, or pass --drop-missing"
@@ -155,7 +176,9 @@ def complete_rows(table: Table, missing: pd.DataFrame, drop_missing: bool) -> pd
 
 
 def _distinct(table: Table, ids: pd.Series) -> pd.Series:
+    """The IDs, or an error at the first that repeats."""
     for row, name in ids[ids.duplicated()].items():
-        fault = f" repeats {{cell}} from row {(ids == name).idxmax()}; an ID must name one row"
+        first_row = (ids == name).idxmax()
+        fault = f" repeats {{cell}} from row {first_row}; an ID must name one row"
         table.refuse(table.cells.index == row, ids.name, fault)
     return ids

@@ -34,13 +34,18 @@ class Stored(str):
 
 def gather(name: str, records: Iterable[list[str]], header: Header) -> Table:
     """The table of the records that follow the header. Without a delimiter they are a sheet's."""
-    notes, width, delimiter = header.notes, len(header.names), header.view.delimiter
+    notes = header.notes
+    width = len(header.names)
+    delimiter = header.view.delimiter
     rows = _data_rows(name, enumerate(records, header.row + 1), header.names, notes)
-    beyond: dict[int, dict[int, str]] = defaultdict(dict)
+    beyond: dict[int, dict[int, str]] = defaultdict(dict)  # cells right of a sheet's header
     rows = _even(name, rows, header.names) if delimiter else _padded(rows, width, beyond)
 
-    numbers, texts, values, count = [], [], [], 0
-    while batch := list(islice(rows, max(BATCH_ROWS, BATCH_BYTES // (CELL_BYTES * width)))):
+    # Each list has an entry for each batch: its rows' numbers, its text, and its stored values.
+    numbers, texts, values = [], [], []
+    count = 0
+    batch_rows = max(BATCH_ROWS, BATCH_BYTES // (CELL_BYTES * width))
+    while batch := list(islice(rows, batch_rows)):
         count += len(batch)
         check_size(name, rows=count, columns=width + len(beyond))
         numbers.append(np.array([number for number, _ in batch]))
@@ -55,9 +60,12 @@ def gather(name: str, records: Iterable[list[str]], header: Header) -> Table:
     chunked = map(pa.chunked_array, zip(*texts, strict=True))
     columns = list(map(pd.arrays.ArrowStringArray, chunked))
     for _, sparse in sorted(beyond.items()):
-        columns.append(pd.Series(sparse, dtype=TEXT).reindex(index, fill_value="").array)
-    if skipped := index[-1] - header.row - count:
-        first = header.row + 1 + (np.diff(index, prepend=header.row) > 1).argmax()
+        column = pd.Series(sparse, dtype=TEXT).reindex(index, fill_value="")
+        columns.append(column.array)
+    skipped = index[-1] - header.row - count
+    if skipped:
+        follows_gap = np.diff(index, prepend=header.row) > 1
+        first = header.row + 1 + follows_gap.argmax()
         what = "empty rows or repeated headers"
         notes.append(f"skipped {what} in {name}: {skipped:,}, the first in row {first}")
     frame = pd.DataFrame(dict(enumerate(columns)), index, copy=False)
@@ -68,6 +76,7 @@ def gather(name: str, records: Iterable[list[str]], header: Header) -> Table:
 
 def _data_rows(name: str, rows: Records, names: list[str], notes: list[str]) -> Records:
     """The rows that are not empty, a copy of the header, or footnotes below the last of these."""
+    # A row of data may equal a header of numbers by chance.
     header = None if all(map(is_number, names)) else "\0".join(names)
     remarks: list[tuple[int, list[str]]] = []  # held until it is known whether data follows
     apart = False
@@ -82,7 +91,8 @@ def _data_rows(name: str, rows: Records, names: list[str], notes: list[str]) -> 
         else:
             yield from remarks
             yield number, row
-            remarks, apart = [], False
+            remarks = []
+            apart = False
     if remarks:
         number, row = remarks[0]
         start = tidy(" ".join(row))[:40]
@@ -95,17 +105,19 @@ def _is_remark(row: list[str], width: int, apart: bool) -> bool:
     if complete and not apart:
         return False
     filled = [cell.strip() for cell in row if cell.strip()]
-    alone, sentence = len(filled) == 1, len(filled[0].split()) > 3
+    alone = len(filled) == 1
+    sentence = len(filled[0].split()) > 3
     if REMARK.match(filled[0]) and (apart or alone):
         return not complete or filled[0].endswith(":")
-    return apart + alone + sentence >= 2 and not complete and not any(map(is_number, filled))
+    signs = sum([apart, alone, sentence])
+    return signs >= 2 and not complete and not any(map(is_number, filled))
 
 
 def _even(name: str, rows: Records, names: list[str]) -> Records:
     """Rows of text, which must be as long as the header, but for separators at their ends."""
     width = len(names)
-    named = max(at for at, column in enumerate(names, 1) if column.strip())
-    lengths: dict[int, int] = {}  # the first row of each
+    named = max(at for at, column in enumerate(names, 1) if column.strip())  # the last with a name
+    lengths: dict[int, int] = {}  # for each length, the first row that has it
     may_end_empty = False
     for number, row in rows:
         lengths.setdefault(len(row), number)
@@ -116,8 +128,9 @@ def _even(name: str, rows: Records, names: list[str]) -> Records:
         may_end_empty = may_end_empty or not row[named - 1]
         yield number, row
     # A separator too many shifts the cells, and pushes out the last unseen if that is empty.
-    if may_end_empty and len(lengths) > 1 and max(lengths) > width:
-        raise TableError(UNEVEN.format(name, lengths[max(lengths)], max(lengths), width))
+    longest = max(lengths, default=0)
+    if may_end_empty and len(lengths) > 1 and longest > width:
+        raise TableError(UNEVEN.format(name, lengths[longest], longest, width))
 
 
 def _padded(rows: Records, width: int, beyond: dict[int, dict[int, str]]) -> Records:

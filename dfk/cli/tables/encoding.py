@@ -12,8 +12,10 @@ CODE_PAGES = [
     *(f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1255, 1256, 1257, 850, 932, 949)),
     *("cp874", "mac_roman", "koi8_r", "gb18030", "big5"),
 ]
+# In Western text accents stand alone, and no symbol stands between two letters.
 NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[a-z][\x80-\x90][a-z]")
-UTF8_WORD = re.compile("[a-z][À-ſ]|[À-ſ][a-z]|[Ͱ-ӿ]{4}|[\u0800-\ud7ff]{2}")  # hardly by chance
+# Words of UTF-8 that a code page's bytes would hardly form by chance.
+UTF8_WORD = re.compile("[a-z][À-ſ]|[À-ſ][a-z]|[Ͱ-ӿ]{4}|[\u0800-\ud7ff]{2}")
 SAMPLE_LINES = 1000
 
 
@@ -23,7 +25,8 @@ def unicode_form(start: bytes) -> str | None:
     if marked in ("utf-8-sig", "utf-16", "utf-32"):
         return marked
     if start.count(0) > len(start) / 8:  # chardet mistakes the byte order of unmarked Cyrillic
-        return "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
+        zeros_come_first = start[::2].count(0) > start[1::2].count(0)
+        return "utf-16-be" if zeros_come_first else "utf-16-le"
     return None
 
 
@@ -35,7 +38,8 @@ def code_page(name: str, lines: Iterable[str]) -> tuple[str, str]:
         if UTF8_WORD.search(line) and raw == line.encode(errors="ignore"):
             raise TableError(f"{name} mixes UTF-8, as in line {number}, with another encoding")
         if not line.isascii() and len(distinct) < SAMPLE_LINES:
-            distinct[re.sub(rb"[\0-\x7f]", b"", raw)] = raw
+            beyond_ascii = re.sub(rb"[\0-\x7f]", b"", raw)
+            distinct[beyond_ascii] = raw
     sample = b"".join(distinct.values())
     guesses = chardet.detect_all(
         sample, ignore_threshold=True, include_encodings=CODE_PAGES, compat_names=False
@@ -43,9 +47,10 @@ def code_page(name: str, lines: Iterable[str]) -> tuple[str, str]:
     confidence = {guess["encoding"] or WESTERN: guess["confidence"] for guess in guesses}
     encoding = next(iter(confidence))
     # On a few words chardet takes España for Polish, so the commonest page wins a close call.
-    close = WESTERN in confidence and confidence[encoding] < max(2 * confidence[WESTERN], 0.01)
-    if close and not NOT_WESTERN.search(sample):
-        encoding = WESTERN
+    if WESTERN in confidence:
+        convincing = max(2 * confidence[WESTERN], 0.01)  # a confidence below 0.01 tells nothing
+        if confidence[encoding] < convincing and not NOT_WESTERN.search(sample):
+            encoding = WESTERN
     words = re.findall(r'[^\s,;|"]+', sample.decode(encoding, "replace"))
     example = next((word[:30] for word in words if not word.isascii()), "")
     note = f"{name} is not UTF-8 and was read as {encoding}, as in {example!r}"

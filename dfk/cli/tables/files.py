@@ -21,6 +21,7 @@ from dfk.cli.tables.table import Table, TableError, check_size
 
 STANDARD_INPUT = Path("-")
 MAX_NESTING = 3  # archives within archives
+# Each format's first bytes. These are only recognised, so that they can be refused by name.
 FOREIGN = {
     "encrypted Excel": rb"(?s)\xd0\xcf\x11\xe0.*" + "EncryptedPackage".encode("utf-16-le"),
     "SPSS": rb"\$FL[23]",
@@ -47,16 +48,29 @@ FORMATS = FOREIGN | {
     "Parquet": rb"PAR1[\0-\x08\x0e-\x1f]",
     "Stata": rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00",
 }
+# Zips that are told by a member.
 FOREIGN_ZIPS = {"META-INF/manifest.xml": "OpenDocument", "xl/workbook.bin": "xlsb"}
 NOT_READ = "{} is in the {} format, which dfk does not read; save it as CSV, xlsx or Parquet"
-DECOMPRESSORS: dict[str, Any] = {"bz2": bz2.BZ2Decompressor, "xz": lzma.LZMADecompressor}
+Decompressor = bz2.BZ2Decompressor | lzma.LZMADecompressor
+DECOMPRESSORS: dict[str, Callable[[], Decompressor]] = {
+    "bz2": bz2.BZ2Decompressor,
+    "xz": lzma.LZMADecompressor,
+}
 BLOCK = 1_000_000  # bytes
 
 
 def read_table(
-    path: Path, sheet: str | None, lists: Iterable, flags: Namespace, preferred: str | None = None
+    path: Path,
+    sheet: str | None,
+    lists: Iterable[str | None],
+    flags: Namespace,
+    preferred: str | None = None,
 ) -> Table:
-    """The table with these `lists` of columns, and the `preferred` too if there is one."""
+    """The table with these `lists` of columns, and the `preferred` too if there is one.
+
+    Each list is the text of a flag, such as "age,income", or None for a flag that was not given.
+    The `flags` may override the `encoding` and the `delimiter`, and say that there is `no_header`.
+    """
     wanted = list(filter(None, lists))
     name = "standard input" if path == STANDARD_INPUT else path.name
     # The libraries warn of styles and old versions, which play no part.
@@ -69,11 +83,16 @@ def read_table(
         views = _views(name, file, flags, stack)
         parts = list(dict.fromkeys(view.part for view in views))
         if sheet is not None and any(parts):
+            # A part answers to its whole path, and to each of its ends.
             views = [view for view in views if f"/{view.part}".endswith(f"/{sheet}")]
             if not views:
                 raise TableError(f"{name} has no sheet {sheet!r}; it has {parts}")
-        header = choose(name, views, [*wanted, preferred], flags.no_header) if preferred else None
-        header = header or choose(name, views, wanted, flags.no_header)
+
+        header = None
+        if preferred:
+            header = choose(name, views, [*wanted, preferred], flags.no_header)
+        if header is None:
+            header = choose(name, views, wanted, flags.no_header)
         if header is None:
             faults = views[0].fault, missing_column(name, views, wanted, flags.no_header)
             raise TableError("; and ".join(filter(None, faults)))
@@ -100,14 +119,17 @@ def _views(name: str, file: Any, flags: Namespace, stack: ExitStack, depth: int 
         if kind == "gzip":
             return views_within(name, gzip.GzipFile(mode="rb", fileobj=file))
         if kind in DECOMPRESSORS:
-            return views_within(name, _copied(name, _streams(file, DECOMPRESSORS[kind]), stack))
+            unpacked = _copied(name, _streams(file, DECOMPRESSORS[kind]), stack)
+            return views_within(name, unpacked)
         if depth:  # the other formats jump about, which is slow in a packed stream
             file = _copied(name, file, stack)
         if kind == "Parquet":
             return [sheets.parquet_view(name, file)]
         if kind == "Stata":
             return [sheets.stata_view(name, file, flags.encoding)]
-        return sheets.xls_views(name, file) if kind == "xls" else _zipped(name, file, views_within)
+        if kind == "xls":
+            return sheets.xls_views(name, file)
+        return _zipped(name, file, views_within)
 
 
 def _zipped(name: str, file: IO[bytes], views_within: Callable[..., list[View]]) -> list[View]:
@@ -117,7 +139,7 @@ def _zipped(name: str, file: IO[bytes], views_within: Callable[..., list[View]])
     check_size(f"{name}, unpacked,", bytes=sum(sizes.values()))
     for member in FOREIGN_ZIPS.keys() & sizes.keys():
         raise TableError(NOT_READ.format(name, FOREIGN_ZIPS[member]))
-    if "[Content_Types].xml" in sizes:
+    if "[Content_Types].xml" in sizes:  # then it is a document of Microsoft Office's
         if b"purl.oclc.org/ooxml" in archive.read("_rels/.rels"):
             raise TableError(NOT_READ.format(name, "Strict Open XML"))
         return sheets.xlsx_views(name, file, archive)
@@ -137,24 +159,28 @@ def _zipped(name: str, file: IO[bytes], views_within: Callable[..., list[View]])
     return views
 
 
-def _streams(file: IO[bytes], decompressor: Callable[[], Any]) -> Iterator[bytes]:
+def _streams(file: IO[bytes], decompressor: Callable[[], Decompressor]) -> Iterator[bytes]:
     """The unpacked blocks. `bz2.open` and `lzma.open` would stop silently at a damaged stream."""
     rest = b""
     while rest := rest or file.read(BLOCK):
-        rest, stream = rest.lstrip(b"\0"), decompressor()  # xz allows padding between streams
-        if rest:
-            yield stream.decompress(rest, BLOCK)
-            while not stream.eof:
-                if not (packed := file.read(BLOCK * stream.needs_input)) and stream.needs_input:
-                    raise EOFError("it ends in the middle of a stream")
-                yield stream.decompress(packed, BLOCK)
-            rest = stream.unused_data
+        rest = rest.lstrip(b"\0")  # xz allows padding between streams
+        if not rest:
+            continue
+        stream = decompressor()
+        yield stream.decompress(rest, BLOCK)
+        while not stream.eof:
+            packed = file.read(BLOCK) if stream.needs_input else b""
+            if stream.needs_input and not packed:
+                raise EOFError("it ends in the middle of a stream")
+            yield stream.decompress(packed, BLOCK)
+        rest = stream.unused_data
 
 
 def _copied(name: str, source: IO[bytes] | Iterator[bytes], stack: ExitStack) -> IO[bytes]:
     """A stream's bytes in a file without a name, which can be read more than once."""
     copy = stack.enter_context(tempfile.SpooledTemporaryFile(max_size=50_000_000))  # noqa: SIM115
-    for block in iter(partial(source.read, BLOCK), b"") if hasattr(source, "read") else source:
+    blocks = iter(partial(source.read, BLOCK), b"") if hasattr(source, "read") else source
+    for block in blocks:
         copy.write(block)
         check_size(name, bytes=copy.tell())
     copy.seek(0)
@@ -163,6 +189,7 @@ def _copied(name: str, source: IO[bytes] | Iterator[bytes], stack: ExitStack) ->
 
 @contextmanager
 def _blaming(name: str, kind: str) -> Iterator[None]:
+    """Turn a library's error in the block into a refusal that names the file."""
     try:
         yield
     except (TableError, MemoryError):

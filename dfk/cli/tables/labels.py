@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
@@ -36,26 +36,39 @@ def read_labels(table: Table, name: str, marks: Sequence[str] = ()) -> pd.Series
     codes, distinct = pd.factorize(table.text(name))
     labels = [tidy(cell) for cell in distinct]
     if table.typed and np.isfinite(table.numbers(name)).any():
-        labels = [label.removesuffix(".0") for label in labels]
+        labels = [label.removesuffix(".0") for label in labels]  # a stored 1.0 is the label "1"
     counts = np.bincount(codes)
-    spellings: dict[str, dict[str, None]] = defaultdict(dict)
-    for at in sorted(range(len(labels)), key=lambda at: (-counts[at], len(labels[at]))):
-        if not is_missing(labels[at]) and key(labels[at]) not in marked:
-            spellings[key(labels[at])][labels[at]] = None
+    commonest_first = sorted(range(len(labels)), key=lambda at: (-counts[at], len(labels[at])))
+    spellings: dict[str, dict[str, None]] = defaultdict(dict)  # an ordered set for each key
+    for at in commonest_first:
+        label = labels[at]
+        if not is_missing(label) and key(label) not in marked:
+            spellings[key(label)][label] = None
 
     where = f"in {name!r} of {table.name}"
-    sets = [each for each in spellings.values() if len(each) > 1]
-    if merged := [f"{', '.join(map(repr, rest))} into {kept!r}" for kept, *rest in sets]:
+    merged = []
+    for kept, *rest in spellings.values():
+        if rest:
+            merged.append(f"{', '.join(map(repr, rest))} into {kept!r}")
+    if merged:
         table.notes.append(f"merged spellings {where}: {'; '.join(first_few(merged, MAX_SHOWN))}")
     commonest = {shared: next(iter(each)) for shared, each in spellings.items()}
-    seen: dict[float | str, str] = {}  # labels are alike if equal as numbers, or but for a stop
-    for label in commonest.values():
-        gist = float(label) if re.fullmatch(r"-?\d{1,9}(\.\d+)?", label) else key(label).rstrip(".")
-        if seen.setdefault(gist, label) != label:
-            table.notes.append(f"kept {seen[gist]!r} and {label!r} apart {where}, though alike")
-            break
+    if alike := _two_alike(commonest.values()):
+        table.notes.append(f"kept {alike[0]!r} and {alike[1]!r} apart {where}, though alike")
     names = np.array([commonest.get(key(label), np.nan) for label in labels], dtype=object)
     return pd.Series(names[codes], table.cells.index, dtype=object)
+
+
+def _two_alike(labels: Iterable[str]) -> tuple[str, str] | None:
+    """The first two labels that are equal as numbers, or but for a full stop."""
+    seen: dict[float | str, str] = {}
+    for label in labels:
+        is_numeric = re.fullmatch(r"-?\d{1,9}(\.\d+)?", label)
+        gist = float(label) if is_numeric else key(label).rstrip(".")
+        earlier = seen.setdefault(gist, label)
+        if earlier != label:
+            return earlier, label
+    return None
 
 
 def holds_categories(table: Table, name: str) -> bool:

@@ -62,8 +62,10 @@ class Table(NamedTuple):
 
     def describe(self, at: int, name: str, fault: str) -> str:
         """A cell's place and its `fault`, which may show it as `{cell}`, or as an `{argument}`."""
-        row, cell = self.cells.index[at], self.text(name).iloc[at]
-        row, name = row if isinstance(row, tuple) else (row, name)  # stacked rows know their own
+        row = self.cells.index[at]
+        cell = self.text(name).iloc[at]
+        if isinstance(row, tuple):  # where columns are stacked, a row knows its own
+            row, name = row
         fault = fault.format(cell=repr(tidy(cell)[:60]), argument=shlex.quote(cell.strip()))
         return f"{self.name} row {row}, column {name!r}{fault}"
 
@@ -73,10 +75,14 @@ class Table(NamedTuple):
             raise TableError(self.describe(int(faulty.argmax()), name, fault))
 
     def place(self, name: str) -> int:
-        """Letter case counts only to break a tie, and copies of a column are one column."""
+        """The position of the column of this name.
+
+        Letter case counts only to break a tie, and copies of a column are one column.
+        """
         header = self.cells.columns
         alike = [at for at, other in enumerate(header) if fold(other) == fold(name)]
-        first, *others = [at for at in alike if tidy(header[at]) == name] or alike
+        exact = [at for at in alike if tidy(header[at]) == name]
+        first, *others = exact or alike
         if not all(self.cells.iloc[:, at].equals(self.cells.iloc[:, first]) for at in others):
             fault = f"has {len(alike)} columns named {name!r} that differ"
             raise TableError(f"{self.name} {fault}; rename one")
@@ -98,7 +104,9 @@ def as_text(column: pd.Series) -> pd.Series:
         with suppress(pa.ArrowException):  # bytes that are no text, and lists, go by Python
             if not pa.types.is_boolean(column.dtype.pyarrow_dtype):
                 column = column.astype(pd.ArrowDtype(pa.large_string()))
-        column = pd.Series(pa.array(column.array).to_pylist(), column.index, object)
+        # pandas would decode bytes, and in version 2 turn integers into floats on the way.
+        objects = pa.array(column.array).to_pylist()
+        column = pd.Series(objects, column.index, object)
     if column.dtype == object:
         column = column.map(str, na_action="ignore")
     if column.dtype != TEXT:
@@ -144,7 +152,10 @@ def find_columns(listed: str, header: list[str]) -> list[str]:
             if fold(name) in known:
                 return [name]
         ends = re.fullmatch(r"(\d{1,5}) ?[-:] ?(\d{1,5})", item)
-        numbers = list(map(str, range(int(ends[1]), int(ends[2]) + 1))) if ends else []
+        if not ends:
+            return []
+        first, last = map(int, ends.groups())
+        numbers = [str(number) for number in range(first, last + 1)]
         return numbers if known.issuperset(numbers) else []
 
     items = split_list(listed, lambda item: bool(names_in(item)))
@@ -160,8 +171,12 @@ def split_list(listed: str, is_item: Callable[[str], bool]) -> list[str]:
     pieces = [piece for piece in listed.split(",") if piece.strip()]
     splits: dict[int, list[str]] = {0: []}  # of the first so many pieces
     for end in range(1, len(pieces) + 1):
-        for start in reversed(range(max(0, end - MAX_COMMAS - 1), end)):
-            if start in splits and is_item(item := ",".join(pieces[start:end]).strip()):
+        earliest = max(0, end - MAX_COMMAS - 1)
+        for start in reversed(range(earliest, end)):  # the shortest last item wins
+            if start not in splits:
+                continue
+            item = ",".join(pieces[start:end]).strip()
+            if is_item(item):
                 splits[end] = [*splits[start], item]
                 break
     return splits.get(len(pieces), [])

@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice, zip_longest
-from typing import IO, Any
+from typing import IO
 
 from dfk.cli.tables.body import gather
 from dfk.cli.tables.encoding import code_page, unicode_form
@@ -16,19 +16,23 @@ from dfk.cli.tables.values import is_number
 MARKS = {"tab": "\t", ";": ";", "|": "|", ",": ",", "space": " "}  # as --delimiter names them
 MAX_LINE = 10_000_000  # characters, in a line or a cell
 BLOCK = 1_000_000  # characters
-Split = tuple[list[str], list[str]]
+Split = tuple[list[str], list[str]]  # a row's cells, and the lines that they came from
 
 
 def views(name: str, file: IO[bytes], encoding: str | None, delimiter: str | None) -> list[View]:
     """The top of the file under each delimiter. Its size and encoding are checked first."""
-    marked, notes = unicode_form(file.read(2000)), []
-    known = marked if marked == "utf-8-sig" else encoding or marked  # or the mark would be text
+    notes = []
+    marked = unicode_form(file.read(2000))
+    known = encoding or marked
+    if marked == "utf-8-sig":  # even against --encoding, or the mark would be text
+        known = marked
     encoding = known or "utf-8"
     text, top, length, bad_line = _survey(name, file, encoding)
     if bad_line and not known:
         encoding, note = code_page(name, text)
         notes.append(note)
-        text, top, length, bad_line = _survey(name, text.detach(), encoding)
+        text.detach()  # or it would close the file
+        text, top, length, bad_line = _survey(name, file, encoding)
     if bad_line:
         raise TableError(f"{name} line {bad_line} cannot be read as {encoding}; see --encoding")
 
@@ -40,22 +44,29 @@ def views(name: str, file: IO[bytes], encoding: str | None, delimiter: str | Non
         try:
             return gather(name, _records(name, text, quote, noted), noted)
         except csv.Error as error:
+            # Tab-separated text is often written without quoting, so a quote may be just text.
             if header.view.delimiter == "\t" and quote:
                 return read(header, quote=None)
             remedy = 'close it, and write a quote inside a quoted cell as ""'
             raise TableError(f"{error}; {remedy}") from None
 
     def view(mark: str) -> View:
+        """The top rows, split leniently, since this may not be the file's delimiter."""
         rows = _split(io.StringIO(top, newline=""), mark, '"', strict=False)
         return View("", [row for row, _ in islice(rows, DEPTH)], read, mark)
 
     csv.field_size_limit(MAX_LINE)
-    return [view(MARKS[delimiter])] if delimiter else list(map(view, MARKS.values()))
+    marks = [MARKS[delimiter]] if delimiter else list(MARKS.values())
+    return [view(mark) for mark in marks]
 
 
-def _survey(name: str, file: Any, encoding: str) -> tuple[io.TextIOWrapper, str, int, int | None]:
+def _survey(
+    name: str, file: IO[bytes], encoding: str
+) -> tuple[io.TextIOWrapper, str, int, int | None]:
     """The text, its top, its number of lines, and the first that cannot be decoded."""
-    top, length, bad_line = "", 0, None
+    top = ""
+    length = 0
+    bad_line = None
     file.seek(0)
     try:  # a byte that cannot be decoded becomes a lone surrogate
         text = io.TextIOWrapper(file, encoding, "surrogateescape", newline="")
@@ -64,8 +75,10 @@ def _survey(name: str, file: Any, encoding: str) -> tuple[io.TextIOWrapper, str,
                 limit = f"near or above the limit of {MAX_LINE:,} characters"
                 raise TableError(f"{name} has a line {limit}; save only the columns that you need")
             top = top or block
-            if not (bad_line or block.isascii()) and (bad := re.search("[\udc80-\udcff]", block)):
-                bad_line = length + block.count("\n", 0, bad.start()) + 1
+            if not bad_line and not block.isascii():
+                undecoded = re.search("[\udc80-\udcff]", block)
+                if undecoded:
+                    bad_line = length + block.count("\n", 0, undecoded.start()) + 1
             length += block.count("\n") or block.count("\r")
             check_size(name, bytes=file.tell(), rows=length - 1)
     except (LookupError, UnicodeError) as error:
@@ -78,16 +91,21 @@ def _survey(name: str, file: Any, encoding: str) -> tuple[io.TextIOWrapper, str,
 
 def _records(name: str, lines: IO[str], quote: str | None, header: Header) -> Iterator[list[str]]:
     """The rows after the header. A title above it may use quotes as it likes."""
-    mark, line, spanning = header.view.delimiter, 1, False
+    mark = header.view.delimiter
+    line = 1
+    noted_several_lines = False
     top = islice(_split(lines, mark, quote, strict=False), header.row)
+    body = _split(lines, mark, quote, strict=True)  # which goes on where the top ends
     try:
-        for at, (row, raw) in enumerate(chain(top, _split(lines, mark, quote, strict=True))):
-            if len(raw) > 1 and _are_rows(raw, mark, len(header.names), at < header.row):
+        for at, (row, raw) in enumerate(chain(top, body)):
+            in_body = at >= header.row
+            several_lines = len(raw) > 1
+            if several_lines and _are_rows(raw, mark, len(header.names), in_header=not in_body):
                 raise csv.Error("it takes in lines that look like rows")
-            if len(raw) > 1 and at >= header.row and not spanning:
+            if several_lines and in_body and not noted_several_lines:
                 header.notes.append(f"{name} has cells of several lines, the first in line {line}")
-                spanning = True
-            if at >= header.row:
+                noted_several_lines = True
+            if in_body:
                 yield row
             line += len(raw)
     except csv.Error as error:
@@ -105,24 +123,29 @@ def _split(lines: Iterable[str], mark: str, quote: str | None, strict: bool) -> 
     def prepared() -> Iterator[str]:
         for line in lines:
             raw.append(line)
-            if len(raw) == 1 and spaced and '"' not in line:
+            starts_row = len(raw) == 1
+            if starts_row and spaced and '"' not in line:  # `csv` takes only spaces for a gap
                 line = line.replace("\t", " ").strip(" \r\n")
-            elif len(raw) == 1 and quote and not spaced and (' "' in line or '" ' in line):
+            elif starts_row and quote and not spaced and (' "' in line or '" ' in line):
                 line = padded.sub(r"\1", line)
             yield line
 
-    dialect: Any = {"delimiter": mark, "quotechar": quote, "skipinitialspace": spaced}
-    for row in csv.reader(prepared(), strict=strict, **dialect):
+    reader = csv.reader(
+        prepared(), delimiter=mark, quotechar=quote, skipinitialspace=spaced, strict=strict
+    )
+    for row in reader:
         yield row, raw
         raw = []
 
 
 def _are_rows(lines: list[str], mark: str, width: int, in_header: bool) -> bool:
     """Whether one row's lines are rows each, as when two stray quotes happen to pair up."""
-    first, *others = [line.split(None if mark == " " else mark) for line in lines]
+    separator = None if mark == " " else mark
+    first, *others = [line.split(separator) for line in lines]
+    full_lines = [cells for cells in others if len(cells) == width]
+    # The sign is a number below a number, or below the header.
     return any(
         is_number(cell) and (in_header or is_number(above))
-        for cells in others
-        if len(cells) == width
+        for cells in full_lines
         for above, cell in zip_longest(first, cells, fillvalue="")
     )

@@ -20,34 +20,46 @@ INFINITE = r"^\s*\+?(inf|infinity|∞)\s*$"
 AS_MISSING = "; if that marks a missing value, pass --missing={argument}"
 AS_DATE = "; it is a date or a time, so turn the column into numbers, such as days since some date"
 CURRENCIES = "$€£¥₹"
-NUMBER = {
-    point: re.compile(
-        rf"[+-]?(\d+|[1-9]\d{{0,2}}((?P<gap>[{gap} '’])\d{{3}})((?P=gap)\d{{3}})*"
-        rf"|[1-9]\d?({re.escape(gap)}\d\d)+{re.escape(gap)}\d{{3}}|(?={re.escape(point)}\d))"
-        rf"({re.escape(point)}\d*)?([eE][+-]?\d+)?",
-        re.ASCII,
-    )
-    for point, gap in (".,", ",.")
-}
+
+
+def _number_pattern(point: str, gap: str) -> re.Pattern[str]:
+    """A number with this decimal mark, whose digits may be grouped by `gap`, spaces or quotes."""
+    any_gap = f"[{gap} '’]"
+    point, gap = re.escape(point), re.escape(gap)
+    wholes = [
+        r"\d+",
+        rf"[1-9]\d{{0,2}}((?P<gap>{any_gap})\d{{3}})((?P=gap)\d{{3}})*",  # 1,234,567
+        rf"[1-9]\d?({gap}\d\d)+{gap}\d{{3}}",  # 12,34,567, as in India
+        rf"(?={point}\d)",  # none, as in .5
+    ]
+    fraction = rf"({point}\d*)?"
+    exponent = r"([eE][+-]?\d+)?"
+    return re.compile(f"[+-]?({'|'.join(wholes)}){fraction}{exponent}", re.ASCII)
+
+
+NUMBER = {".": _number_pattern(".", gap=","), ",": _number_pattern(",", gap=".")}
 
 Readings = dict[str, np.ndarray]  # a column's values under each decimal mark that can read it
 
 
 def number(cell: str, point: str) -> float | None:
     """The cell's value, NaN if it is missing, or None if it is no finite number."""
-    text, divisor = cell, 1
+    text = cell
+    divisor = 1
     if not NUMBER[point].fullmatch(text):
         text = fold(cell).replace("−", "-")
         if text in MISSING_NUMBERS or text in EXCEL_ERRORS:
             return np.nan
         if text.endswith("%"):
-            text, divisor = text[:-1], 100
+            text = text[:-1]
+            divisor = 100
         text = re.sub(rf"^([(+-]?)[{CURRENCIES}] ?| ?[{CURRENCIES}]$", r"\1", text).strip()
         if text.startswith("(") and text.endswith(")"):  # an accountant's minus
             text = "-" + text[1:-1].rstrip(f" {CURRENCIES}")
         if not NUMBER[point].fullmatch(text):
             return None
-    value = float(re.sub(rf"[^\deE+\-{point}]", "", text).replace(",", ".")) / divisor
+    ungrouped = re.sub(rf"[^\deE+\-{point}]", "", text)
+    value = float(ungrouped.replace(",", ".")) / divisor
     return value if np.isfinite(value) else None
 
 
@@ -83,7 +95,7 @@ def has_mark(table: Table, name: str, marks: Sequence[str]) -> np.ndarray:
     for mark in map(tidy, marks):
         pattern = re.escape(mark)
         if digits := re.fullmatch(r"(-?\d+)([.,]0{1,2})?", mark):
-            grouped = re.sub(r"(?<=\d)(?=(\d{3})+$)", "[, ]?", digits[1])
+            grouped = re.sub(r"(?<=\d)(?=(\d{3})+$)", "[, ]?", digits[1])  # 9999 finds 9,999
             pattern = f"{grouped}([.,]0*)?"
         marked |= matches(table.text(name), rf"^\s*({pattern})\s*$")
         if is_number(mark):
@@ -102,8 +114,10 @@ def read_numbers(
     """
     columns = {}
     for name in signed + amounts:
-        readings = _readings(table, name, flags, name in signed, remedies.get(name, AS_MISSING))
+        remedy = remedies.get(name, AS_MISSING)
+        readings = _readings(table, name, flags, finite=name in signed, remedy=remedy)
         if name in signed and flags.metric == "haversine":
+            # 38.541 degrees cannot be 38,541.
             degrees = {mark: each for mark, each in readings.items() if not (abs(each) > 360).any()}
             readings = degrees or readings
         columns[name] = readings
@@ -122,8 +136,11 @@ def _settle(table: Table, name: str, readings: Readings, settled: set[str]) -> n
         return next(iter(readings.values()))
     if len(settled) == 1:
         return readings[next(iter(settled))]
-    at = int((np.nan_to_num(readings["."]) != np.nan_to_num(readings[","])).argmax())
-    cell, by_point, by_comma = tidy(table.text(name).iloc[at]), readings["."][at], readings[","][at]
+    differs = np.nan_to_num(readings["."]) != np.nan_to_num(readings[","])
+    at = int(differs.argmax())
+    cell = tidy(table.text(name).iloc[at])
+    by_point, by_comma = readings["."][at], readings[","][at]
+    # Commas between cells suggest a decimal point, and semicolons are used where it is a comma.
     usual = table.delimiter == "," or (table.delimiter != ";" and "." in cell)
     if settled or not usual:
         choice = f"either {by_point:g} or {by_comma:g}; pass --decimal . or --decimal ,"
@@ -133,7 +150,13 @@ def _settle(table: Table, name: str, readings: Readings, settled: set[str]) -> n
 
 
 def _readings(table: Table, name: str, flags: Namespace, finite: bool, remedy: str) -> Readings:
-    stored, decimal = table.numbers(name), flags.decimal
+    """The column's values under each decimal mark that can read all of it.
+
+    Readings that agree are one and the same array. If no mark will do, the cell at which the
+    better one fails is refused.
+    """
+    stored = table.numbers(name)
+    points = flags.decimal or ".,"
     marked = has_mark(table, name, flags.missing)
     stored[marked] = np.nan
     places = np.flatnonzero(~np.isfinite(stored) & ~marked)  # of the cells to be read as text
@@ -145,12 +168,14 @@ def _readings(table: Table, name: str, flags: Namespace, finite: bool, remedy: s
     if table.typed and np.isfinite(stored).any() and not shows_numbers:
         table.notes.append(f"read {name!r} as the numbers that are stored, not its labels or dates")
     if not len(places):
-        return dict.fromkeys(decimal or ".,", stored)
+        return dict.fromkeys(points, stored)
+
     cells = table.text(name) if len(places) == len(stored) else table.text(name, places)
     if matches(cells, r"^\s*(true|false|)\s*$").all():
         cells = cells.str.lower().str.replace("true", "1").str.replace("false", "0")
-    readings, failure = {}, 0
-    for point in decimal or ".,":
+    readings = {}
+    failure = 0  # the furthest cell at which a mark failed
+    for point in points:
         values = stored.copy()
         for block in blocks(len(cells), width=1):  # a wrong mark fails early, and in little memory
             found = _values(cells.iloc[block], point)
@@ -165,10 +190,14 @@ def _readings(table: Table, name: str, flags: Namespace, finite: bool, remedy: s
             remedy = AS_DATE
         elif finite and (np.isfinite(stored).any() or cells[:1000].map(is_number).any()):
             remedy = AS_MISSING
-        fault = f"is not a {'finite ' * finite}number{remedy}"
         if is_number(cells.iloc[failure]):
             fault = "has the wrong decimal mark for its column"
+        elif finite:
+            fault = f"is not a finite number{remedy}"
+        else:
+            fault = f"is not a number{remedy}"
         raise TableError(table.describe(places[failure], name, ": {cell} " + fault))
+
     first = next(iter(readings.values()))
     if not np.isnan(first[places]).all():
         _check_units(table, name, first)
@@ -182,9 +211,13 @@ def _values(cells: pd.Series, point: str) -> np.ndarray:
     values = np.empty(len(cells))
     digits = cells[plain].str.strip().str.replace(",", ".")
     values[plain] = pa.array(digits.array).cast(pa.float64())
+
+    # Python reads the others, each distinct one once, and only as far as the first failure.
     codes, distinct = pd.factorize(cells[~plain])
-    read = list(takewhile(lambda value: value is not None, map(number, distinct, repeat(point))))
-    others = np.array(read + [np.inf] * (len(distinct) - len(read)))
+    attempts = map(number, distinct, repeat(point))
+    read = list(takewhile(lambda value: value is not None, attempts))
+    unread = [np.inf] * (len(distinct) - len(read))
+    others = np.array(read + unread)
     values[~plain] = others[codes]
     return values
 
@@ -194,9 +227,12 @@ def _check_units(table: Table, name: str, values: np.ndarray) -> None:
     cells = table.text(name)
     if not matches(cells, f"[%{CURRENCIES}]").any():
         return
-    if len(signs := [sign for sign in CURRENCIES if matches(cells, f"[{sign}]").any()]) > 1:
+    signs = [sign for sign in CURRENCIES if matches(cells, f"[{sign}]").any()]
+    if len(signs) > 1:
         raise TableError(f"{table.name} column {name!r} mixes currencies: {sorted(signs)}")
-    if (percent := matches(cells, "%")).any():
+    percent = matches(cells, "%")
+    if percent.any():
         fraction = np.abs(table.numbers(name)) <= 1  # stored, and only not formatted
         fault = f"is ambiguous beside {cells[percent].iloc[0]!r}; give all or none a % sign"
-        table.refuse(~percent & ~fraction & (np.abs(values) > 0), name, ": {cell} " + fault)
+        ambiguous = ~percent & ~fraction & (np.abs(values) > 0)
+        table.refuse(ambiguous, name, ": {cell} " + fault)
