@@ -1,1 +1,1 @@
-"""Any methods on any instances, scored by one audit. Begin with `runs.py`."""
+"""Run any methods on any instances, and score them by one audit. Begin with `runs.py`."""

@@ -28,9 +28,11 @@ UNNAMED = "data"  # the name of instances that come without one
 
 
 def _solved(method: str, instance: Instance, seed: int, **options: object) -> Solution:
+    """`solve` with its arguments in a method's order, and without bars of its own."""
     return solve(instance, method, seed, progress=False, **options)  # type: ignore[arg-type]
 
 
+# Algorithm 1 as repaired, with no local search and no bounds to dismiss its guesses.
 _unaided = partial(_solved, "paper", ring_colors=True, prune=False)
 NAMED: dict[str, Callable[..., Solution]] = {
     "algorithm_1": _unaided,
@@ -70,11 +72,13 @@ def read_instances(instances: Instances) -> list[Case]:
     cases = []
     data_sets = instances if isinstance(instances, Mapping) else {UNNAMED: instances}
     for data, given in data_sets.items():
-        labelled: dict[Hashable, object] = {0: given}
+        labelled: dict[Hashable, object]
         if isinstance(given, Mapping):
             labelled = dict(given)
         elif isinstance(given, Iterable) and not isinstance(given, str):
             labelled = dict(enumerate(given))
+        else:
+            labelled = {0: given}
         if not labelled:
             raise ValueError(f"the data set {data!r} has no instances")
         for label, instance in labelled.items():
@@ -134,6 +138,7 @@ def check_workers(n_jobs: int | None) -> None:
 
 
 def _name_of(method: object) -> str:
+    """What the table calls a method that was given no name."""
     if isinstance(method, str):
         return method
     if isinstance(method, partial):
@@ -142,6 +147,7 @@ def _name_of(method: object) -> str:
 
 
 def _as_function(name: str, method: object) -> Method:
+    """The function behind a method's name, or the user's own if it can be called as a method."""
     if isinstance(method, str):
         if method not in NAMED:
             raise ValueError(f"there is no method {method!r}; there are {', '.join(NAMED)}")

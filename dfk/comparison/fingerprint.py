@@ -3,6 +3,12 @@
 No hash of rounded numbers can do that, since some number always lies at the edge of its rounding.
 So a fingerprint has two parts. The *digest* is a hash of all that is discrete, and must be equal.
 The *checksum* is a sum of all the real numbers with fixed random factors, and must be close.
+
+Each array of finite numbers x adds to the checksum
+
+    Σᵢ rᵢ · asinh(xᵢ / m)  +  r · ln m,
+
+where m is the median of its nonzero magnitudes, and each factor r is drawn from ±[1, 2).
 """
 
 import hashlib
@@ -26,9 +32,12 @@ class Fingerprint(NamedTuple):
 def fingerprint(instance: Instance) -> Fingerprint:
     """Of all that the optimum depends on. Labels and column names are left out."""
     if callable(instance.metric):  # a function is known only by what it returns
-        metric, geometry = "function", [instance.distances()]
+        metric = "function"
+        geometry = [instance.distances()]
     else:
-        metric, geometry = instance.metric, [instance.clients, instance.facilities]
+        metric = instance.metric
+        geometry = [instance.clients, instance.facilities]
+    max_distance = np.inf if instance.max_distance is None else instance.max_distance
     reals = [
         *geometry,
         instance.weights,
@@ -36,7 +45,7 @@ def fingerprint(instance: Instance) -> Fingerprint:
         instance.alpha,
         instance.least_sizes,
         instance.capacities,
-        np.array([np.inf if instance.max_distance is None else instance.max_distance]),
+        np.array([max_distance]),
     ]
     integers = [
         [instance.k],
@@ -70,4 +79,5 @@ def _weighted_sum(values: Array, factors: np.random.RandomState) -> float:
     typical = np.median(magnitudes) if len(magnitudes) else 1.0
     terms = np.append(np.arcsinh(values / typical), np.log(typical))
     signs = factors.choice([-1, 1], len(terms))  # they keep the sum small, and so its errors
-    return float((terms * signs * factors.uniform(1, 2, len(terms))).sum())
+    sizes = factors.uniform(1, 2, len(terms))
+    return float((terms * signs * sizes).sum())

@@ -49,9 +49,12 @@ def prove(
             best = solved(instance, "exact")
         else:
             best = solved(instance, certify=True, target_gap=TARGET_GAP, bound_rounds=bound_rounds)
-        plain = solved(derived.without_shares(derived.without_quotas(instance)))
+        unconstrained = derived.without_shares(derived.without_quotas(instance))
+        plain = solved(unconstrained)
+    # The search is a heuristic, so the fair centres may serve plain k-median better than its own.
     blind = min(plain.fractional_cost, instance.nearest_cost(best.centers))
-    bound = best.fractional_cost if best.optimal else best.lower_bound or 0.0
+    proved = best.lower_bound or 0.0
+    bound = best.fractional_cost if best.optimal else proved
     return Reference(bound, best.fractional_cost, best.centers.tolist(), blind)
 
 
@@ -59,12 +62,17 @@ def find_references(
     instances: Sequence[Instance], cache: Path | None, bound_rounds: int, run: Run
 ) -> list[Reference]:
     """A reference for each instance. One that cannot be proved is `UNKNOWN`, with a warning."""
-    shipped, prints = suites.references(), [fingerprint(each) for each in instances]
+    shipped = suites.references()
+    prints = [fingerprint(each) for each in instances]
     known = {each: _look_up(each, shipped, cache) for each in prints}
     missing = {each: instances[at] for at, each in enumerate(prints) if known[each] is None}
 
-    # A single proof keeps all the cores for itself.
-    n_jobs, n_jobs_each = (1, run.n_jobs) if len(missing) == 1 else (run.n_jobs, 1)
+    n_jobs: int | None
+    n_jobs_each: int | None
+    if len(missing) == 1:  # a single proof keeps all the cores for itself
+        n_jobs, n_jobs_each = 1, run.n_jobs
+    else:
+        n_jobs, n_jobs_each = run.n_jobs, 1
     tasks = [(instance, bound_rounds, n_jobs_each) for instance in missing.values()]
     with progress_bar("references", len(tasks), run.progress) as bar:
         proofs = each_result(_try_to_prove, tasks, n_jobs, "processes") if tasks else []
@@ -93,9 +101,12 @@ def _try_to_prove(instance: Instance, bound_rounds: int, n_jobs: int | None) -> 
 
 
 def _look_up(wanted: Fingerprint, shipped: pd.DataFrame, cache: Path | None) -> Reference | None:
+    """The reference that ships with the package, or else one from the cache, or else None."""
     if found := _matching(wanted, shipped):
         return found
-    for path in sorted(cache.glob(f"{wanted.digest}-*.csv")) if cache else []:
+    if cache is None:
+        return None
+    for path in sorted(cache.glob(f"{wanted.digest}-*.csv")):
         try:
             if found := _matching(wanted, suites.read_references(path)):
                 return found
@@ -105,6 +116,7 @@ def _look_up(wanted: Fingerprint, shipped: pd.DataFrame, cache: Path | None) -> 
 
 
 def _matching(wanted: Fingerprint, table: pd.DataFrame) -> Reference | None:
+    """The table's first reference with an equal digest and a close checksum."""
     close = (table.checksum - wanted.checksum).abs() <= wanted.slack
     rows = table[close & (table.digest == wanted.digest)]
     if rows.empty:

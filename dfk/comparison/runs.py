@@ -44,33 +44,49 @@ def compare(
 ) -> pd.DataFrame:
     """Run methods on instances, and score them all by one audit, against a proved reference.
 
-    Every figure is recomputed from a run's centres and assignment. A method that fails, or returns
-    nonsense, gets a row that says why, and the others go on.
+    Each method runs on each instance once for each seed. It gets a copy of the instance, and every
+    figure is recomputed on the original, from the run's centres and assignment. A method that
+    fails, or returns nonsense, gets a row that says why, and the others go on. There is no time
+    limit.
+
+    Costs are divided by the instance's *reference*: a proved lower bound on the least cost of any
+    centres within the quotas, under a fair assignment that may divide clients. On a small instance
+    it is that optimum itself.
 
     Parameters
     ----------
     methods : list or dict
-        A list of methods, or {name: method}. A method is the name of one of `dfk.solve`'s methods
-        or of a baseline; "algorithm_1", for the repaired algorithm with no help;
-        "algorithm_1_recentered"; or a function of (instance, seed). A function returns k facility
-        indices, which get `dfk.assign`'s assignment, or a `Solution` with an assignment of its own.
-    instances : dict
-        {name of a data set: its instances}. Those are one `Instance`, a list, or
-        {label: Instance}. `dfk.datasets.suite` returns this form.
+        A list of methods, or `{name: method}`. A method is one of these.
+
+        - The name of one of `dfk.solve`'s methods, which runs at its defaults, or of a function
+          in `dfk.baselines`.
+        - "algorithm_1", for the paper's algorithm, repaired and with no help from a local search;
+          or "algorithm_1_recentered", which then moves each centre to the best facility for its
+          fair cluster.
+        - A function of `(instance, seed)`. It returns k distinct facility indices, which get
+          `dfk.assign`'s assignment, or a `Solution` with an assignment of its own. A function also
+          sets options, as in `lambda instance, seed: dfk.solve(instance, seed=seed, effort=4)`.
+    instances : dict, list or Instance
+        `{name of a data set: its instances}`. Those are one `Instance`, a list, or
+        `{label: Instance}`; `dfk.datasets.suite` returns this form. An instance in a list is
+        labelled by its position. A list or an `Instance` by itself is the data set "data".
     seeds : iterable of int, default (0,)
-        Each method runs on each instance once for each seed.
+        Distinct whole numbers, such as `range(5)`.
     reference : bool, default True
-        Whether to find each instance's reference. Those of the suites ship with dfk. Any other is
-        proved first, in seconds to minutes: by the exact method up to 50,000 client-facility
-        pairs, and above that by the lower bound. Without it, the ratios and `price` are NaN.
-    cache : path, optional
-        A folder that keeps references for later calls. Runs are never kept.
-    n_jobs : int, default -1
+        Whether to find each instance's reference. Those of the suites ship with dfk, and an
+        instance is recognised by its contents. Others are proved first, in seconds to minutes:
+        by the exact method up to 50,000 client-facility pairs, and above that by the lower bound,
+        which stops within 0.2% of the best cost found. Without it, the ratios and `price` are NaN.
+    cache : str or path-like, optional
+        A folder that keeps references for later calls, and is made if it is missing. Runs are
+        never kept, since nothing can tell that a method has changed.
+    n_jobs : int or None, default -1
         Worker processes, as in joblib, whose Dask backend works too. -1 is all cores.
     progress : bool, default True
         Whether to show a bar once a step has lasted two seconds.
     measures : dict, optional
-        {name: function of a `Solution`}, for further columns.
+        `{name: function of a Solution}`, for further columns. If one raises an error, its cell is
+        empty and the run's `reason` says why.
     bound_rounds : int, default 40
         The most rounds that the lower bound of a large instance may take, as in `dfk.solve`.
 
@@ -110,7 +126,8 @@ def compare(
         price
             `cost` over the least cost known for plain k-median, with neither constraint.
         seconds
-            Processor time, with the assignment and the method's own threads, without compiling.
+            Processor time, with the assignment and the method's own threads. It leaves out
+            compiling, and any processes that the method starts.
         centers
             The facility indices, as a list.
 
@@ -118,6 +135,18 @@ def compare(
     ------
     TypeError, ValueError
         If an argument is malformed. Nothing has run by then.
+
+    Warns
+    -----
+    ClusteringWarning
+        If an instance's reference cannot be proved, so that its ratios are NaN, or if a file of
+        the cache cannot be read or written.
+
+    See Also
+    --------
+    dfk.summary : Rank the methods on each data set.
+    dfk.plots.curves : Draw one column against another.
+    dfk.plots.trade_off : Draw cost against violation.
 
     Examples
     --------
@@ -136,7 +165,8 @@ def compare(
     measures = arguments.read_measures(measures, COLUMNS)
     arguments.check_workers(n_jobs)
     run = Run(n_jobs=n_jobs, progress=switch("progress", progress))
-    reference, bound_rounds = switch("reference", reference), whole("bound_rounds", bound_rounds)
+    reference = switch("reference", reference)
+    bound_rounds = whole("bound_rounds", bound_rounds)
     folder = arguments.read_cache(cache)
 
     problems = [case.instance for case in cases]
@@ -148,10 +178,12 @@ def compare(
         plan = list(product(zip(cases, references, strict=True), functions, seeds))
         tasks = [(case.instance, functions[name], seed, measures) for (case, _), name, seed in plan]
         scores = _score_all(tasks, run)
-    rows = [
-        _of_case(case, known) | {"method": name, "seed": seed} | scored | _ratios(scored, known)
-        for ((case, known), name, seed), scored in zip(plan, scores, strict=True)
-    ]
+
+    rows = []
+    for planned, scored in zip(plan, scores, strict=True):
+        (case, known), name, seed = planned
+        which_run = _of_case(case, known) | {"method": name, "seed": seed}
+        rows.append(which_run | scored | _ratios(scored, known))
     return pd.DataFrame(rows, columns=[*COLUMNS, *measures])
 
 
@@ -180,12 +212,14 @@ def _score_all(tasks: list[Task], run: Run) -> list[Row]:
 
 
 def _why_lost(error: Exception) -> str:
+    """The `reason` of a run that never came back from its worker."""
     if isinstance(error, TerminatedWorkerError):
         return "its worker process died, as it does on a crash or for want of memory"
     return "it could not be pickled for a worker process; with n_jobs=1 it need not be"
 
 
 def _of_case(case: Case, known: Reference) -> Row:
+    """The columns that depend on the instance alone."""
     instance = case.instance
     limit = instance.rounding_limit + instance.alpha.max() if instance.whole else 0.0
     return {
@@ -201,7 +235,9 @@ def _of_case(case: Case, known: Reference) -> Row:
 
 
 def _ratios(scored: Row, known: Reference) -> Row:
-    cost, fair_cost = scored.get("cost", np.nan), scored.get("fractional_cost", np.nan)
+    """A run's costs over those of the reference. They are NaN if either is unknown."""
+    cost = scored.get("cost", np.nan)
+    fair_cost = scored.get("fractional_cost", np.nan)
     costs = np.array([cost, fair_cost, cost], dtype=float)
     references = np.array([known.bound, known.bound, known.blind])
     with np.errstate(divide="ignore", invalid="ignore"):

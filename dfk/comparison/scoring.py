@@ -65,8 +65,10 @@ def balance(solution: Solution) -> float:
     instance = solution.instance
     present = instance.group_sizes > 0
     population = instance.group_sizes[present] / instance.total
-    shares = solution.shares[solution.sizes > 0][:, present]
-    return float((np.minimum(shares, population) / np.maximum(shares, population)).min())
+    in_use = solution.sizes > 0
+    shares = solution.shares[in_use][:, present]
+    ratios = np.minimum(shares, population) / np.maximum(shares, population)
+    return float(ratios.min())
 
 
 def _audited(instance: Instance, answer: Solution | ArrayLike, stopwatch: Stopwatch) -> Solution:
@@ -95,6 +97,7 @@ def _audited(instance: Instance, answer: Solution | ArrayLike, stopwatch: Stopwa
 
 
 def _figures(solution: Solution) -> Row:
+    """The columns that measure an audited solution."""
     guesses = solution.guesses
     return {
         "finished": guesses.complete if guesses else True,

@@ -1,6 +1,7 @@
 """`summary`: from a row for each run to a row for each data set and method, fit for a paper."""
 
-from typing import Any
+from os import PathLike
+from typing import TextIO
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,9 @@ class Summary(pd.DataFrame):
     def _constructor(self) -> type["Summary"]:
         return Summary  # so that a selection of its rows or columns does so too
 
-    def to_latex(self, buf: Any = None, **options: Any) -> str | None:
+    def to_latex(
+        self, buf: str | PathLike[str] | TextIO | None = None, **options: object
+    ) -> str | None:
         """Write the table for LaTeX.
 
         Parameters
@@ -46,36 +49,45 @@ class Summary(pd.DataFrame):
         str or None
             The text, unless it went to `buf`.
         """
-        table = pd.DataFrame(self)[list(options.pop("columns", None) or self.columns)]
+        columns = options.pop("columns", None) or self.columns
+        table = pd.DataFrame(self)[list(columns)]
         if options.pop("escape", True):
             words = table.select_dtypes(exclude="number")
             table[words.columns] = words.map(_escaped)
             table = table.rename(index=_escaped, columns=_heading)
             table = table.rename_axis(index=_heading, columns=_heading)
         defaults = {"float_format": "%.3f", "na_rep": "", "multirow": False}
-        return table.to_latex(buf, escape=False, **defaults | options)
+        settings = defaults | options
+        return table.to_latex(buf, escape=False, **settings)
 
 
 def summary(runs: pd.DataFrame) -> Summary:
     """Summarise and rank the methods on each data set. Data sets are never pooled.
 
     A method is ranked if it keeps the constraints, up to rounding, and has a result in every run.
-    The others follow unranked, since their costs say little. The rank goes by the mean of the
-    greater of a run's two ratios, on the instances that all ranked methods ran. So neither a
-    violation nor good centres with a poor assignment can earn it.
+    The others follow unranked, since their costs say little. The least score ranks first, where a
+    run's score is the greater of its two ratios::
+
+        max(cost, fractional_cost) / reference
+
+    So neither a violation nor good centres with a poor assignment can earn a rank. Scores are
+    averaged over the seeds, and then over the instances that all ranked methods ran. Where an
+    instance has no reference, the least such cost of any ranked run takes its place.
 
     Parameters
     ----------
     runs : pandas.DataFrame
-        As `dfk.compare` returns it. It may have been read from a CSV file, or joined to others.
+        A row for each run, as `dfk.compare` returns it. It may have been read from a CSV file, or
+        joined to others by `pandas.concat`; a run that is in it twice counts twice.
 
     Returns
     -------
     pandas.DataFrame
-        Indexed by `data` and `method`, with the best first. Its `to_latex()` escapes all names.
+        Indexed by `data` and `method`, with the best first. Its `to_latex()` escapes all names,
+        and needs only the LaTeX package booktabs. It has these columns.
 
         rank
-            1 for the best. Equal methods share a rank.
+            1 for the best. Methods whose scores agree to six decimals share a rank.
         runs, failed
             How many runs the figures stand for, and how many more had no result.
         cost, ratio, fractional_ratio, price
@@ -89,8 +101,10 @@ def summary(runs: pd.DataFrame) -> Summary:
 
     Raises
     ------
-    TypeError, ValueError
-        If `runs` is no such table.
+    TypeError
+        If `runs` is no DataFrame.
+    ValueError
+        If it has no rows, or lacks a column that is needed.
 
     Examples
     --------
@@ -104,15 +118,19 @@ def summary(runs: pd.DataFrame) -> Summary:
     2  color_blind  <NA>     1
     """
     check_columns(runs, NEEDED)
-    runs = runs.reindex(columns=[*NEEDED, *ASSUMED]).fillna(ASSUMED).reset_index(drop=True)
-    runs[["data", "instance", "method"]] = runs[["data", "instance", "method"]].map(str)
+    runs = runs.reindex(columns=[*NEEDED, *ASSUMED])
+    runs = runs.fillna(ASSUMED).reset_index(drop=True)
+    names = ["data", "instance", "method"]
+    runs[names] = runs[names].map(str)  # so that a label read from a CSV file equals its original
     tables = {data: _of_data_set(rows) for data, rows in runs.groupby("data", sort=False)}
     return Summary(pd.concat(tables, names=["data", "method"]))
 
 
 def _of_data_set(runs: pd.DataFrame) -> pd.DataFrame:
+    """A row for each method: the ranked, then others that keep the constraints, then the rest."""
     by_method = runs.groupby("method", sort=False)
-    table = pd.DataFrame.from_dict({name: _of_method(rows) for name, rows in by_method}, "index")
+    figures = {name: _of_method(rows) for name, rows in by_method}
+    table = pd.DataFrame.from_dict(figures, orient="index")
     misses = pd.Series({name: bool(_missed(rows)) for name, rows in by_method})
     ranked = table.index[~misses & (table.failed == 0)]
     scores = _scores(runs[runs.method.isin(ranked)])
@@ -125,14 +143,17 @@ def _of_data_set(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _of_method(runs: pd.DataFrame) -> dict[str, object]:
+    """One method's figures on one data set."""
     results = runs[runs.status == OK]
-    failed, stopped = len(runs) - len(results), results.finished.eq(False).sum()
-    missed = _missed(results)
-    remarks = {
-        f"misses the {' and the '.join(missed)}": missed,
-        f"no result in {failed} of {len(runs)} runs (see their reason)": failed,
-        f"stopped early in {stopped} of {len(results)} runs": stopped,
-    }
+    failed = len(runs) - len(results)
+    stopped = results.finished.eq(False).sum()
+    remarks = []
+    if missed := _missed(results):
+        remarks.append(f"misses the {' and the '.join(missed)}")
+    if failed:
+        remarks.append(f"no result in {failed} of {len(runs)} runs (see their reason)")
+    if stopped:
+        remarks.append(f"stopped early in {stopped} of {len(results)} runs")
     return {
         "runs": len(results),
         "failed": failed,
@@ -144,7 +165,7 @@ def _of_method(runs: pd.DataFrame) -> dict[str, object]:
         "violation": results.violation.max(),
         "quota_violation": results.quota_violation.max(),
         "seconds": results.seconds.median(),
-        "remark": "; ".join(remark for remark, applies in remarks.items() if applies),
+        "remark": "; ".join(remarks),
     }
 
 
@@ -163,9 +184,12 @@ def _scores(runs: pd.DataFrame) -> pd.Series:
     """Each method's mean ratio on the instances that they all ran."""
     dearer = np.maximum(runs.cost, runs.fractional_cost)
     least = dearer.groupby(runs.instance).transform("min")
-    reference = runs.reference.where(runs.reference > 0).groupby(runs.instance).transform("max")
+    positive = runs.reference.where(runs.reference > 0)
+    reference = positive.groupby(runs.instance).transform("max")
     ratios = (dearer / reference.fillna(least)).fillna(1)  # 0 over 0 is optimal
-    return ratios.groupby([runs.instance, runs.method]).mean().unstack().dropna().mean()
+    over_seeds = ratios.groupby([runs.instance, runs.method]).mean()
+    instances_by_methods = over_seeds.unstack()
+    return instances_by_methods.dropna().mean()
 
 
 def _escaped(value: object) -> object:

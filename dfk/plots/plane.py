@@ -1,4 +1,9 @@
-"""Where on a map the clients and the centres stand."""
+"""Where on a map the clients and the centres stand.
+
+Two features that are named as a map's are its axes. A degree of longitude is cos(latitude) times
+as long as one of latitude, which sets the map's aspect. Otherwise more than two features X are
+projected on the two leading eigenvectors of (X − m)ᵀ(X − m), where m is their mean.
+"""
 
 import re
 from collections.abc import Sequence
@@ -31,8 +36,12 @@ class Plane(NamedTuple):
 
 def east_and_north(names: Sequence[str]) -> list[int]:
     """The positions of the two columns that are named as a map's, or none."""
-    for pair in (DEGREES, GRID, ("x", "y")) if len(names) == 2 else (DEGREES, GRID):
-        east, north = ([at for at, name in enumerate(names) if _says(name, word)] for word in pair)
+    patterns = [DEGREES, GRID]
+    if len(names) == 2:  # among more features, x and y may be anything
+        patterns.append(("x", "y"))
+    for east_words, north_words in patterns:
+        east = [at for at, name in enumerate(names) if _says(name, east_words)]
+        north = [at for at, name in enumerate(names) if _says(name, north_words)]
         if len(east) == len(north) == 1 and east != north:
             return east + north
     return []
@@ -47,23 +56,31 @@ def project(
     else:
         points, centers, names = _given(solution, shown, coordinates)
     if pair := east_and_north(names):
-        points, centers, names = points[:, pair], centers[:, pair], [names[at] for at in pair]
-        if _says(names[1], DEGREES[1]) and not (np.abs(points[:, 1]) > 90).any():
-            shrinking = np.cos(np.radians(np.nanmean(points[:, 1])))  # of a degree of longitude
-            return Plane(points, centers, names, 1 / max(shrinking, 0.1))
-        return Plane(points, centers, names, None if coordinates is None else 1)
+        points, centers = points[:, pair], centers[:, pair]
+        names = [names[at] for at in pair]
+        north = points[:, 1]
+        in_degrees = _says(names[1], DEGREES[1]) and not (np.abs(north) > 90).any()
+        if in_degrees:
+            shrinking = np.cos(np.radians(np.nanmean(north)))  # of a degree of longitude
+            return Plane(points, centers, names, aspect=1 / max(shrinking, 0.1))
+        # The instance's own features may have been scaled, and then make no true map.
+        return Plane(points, centers, names, aspect=None if coordinates is None else 1)
     if len(names) == 2:
         return Plane(points, centers, names)
-    if len(names) == 1:
-        rows = np.c_[points, labels], np.c_[centers, np.arange(len(centers))]
-        return Plane(*rows, [names[0], "cluster"])
+    if len(names) == 1:  # each cluster gets a line of its own
+        points = np.c_[points, labels]
+        centers = np.c_[centers, np.arange(len(centers))]
+        return Plane(points, centers, [names[0], "cluster"])
     middle = points.mean(axis=0)
-    axes = np.linalg.eigh((points - middle).T @ (points - middle))[1][:, :-3:-1]
+    scatter = (points - middle).T @ (points - middle)
+    _, eigenvectors = np.linalg.eigh(scatter)
+    axes = eigenvectors[:, :-3:-1]  # the last two, as the eigenvalues ascend
     names = ["first principal axis", "second principal axis"]
     return Plane((points - middle) @ axes, (centers - middle) @ axes, names)
 
 
 def _says(name: str, pattern: str) -> bool:
+    """Whether some whole word of the name matches the pattern."""
     return any(re.fullmatch(pattern, word) for word in words_of(name))
 
 
@@ -74,8 +91,8 @@ def _given(
     instance = changed(solution.instance, max_distance=None)
     clients, facilities = map(pd.DataFrame, coordinates)
     wanted = (instance.n_clients, 2), (instance.n_facilities, 2)
-    if (clients.shape, facilities.shape) != wanted:
-        given = clients.shape, facilities.shape
+    given = clients.shape, facilities.shape
+    if given != wanted:
         raise ValueError(f"the coordinates of clients and facilities must be {wanted}, not {given}")
     if set(facilities) == set(clients):
         facilities = facilities[clients.columns]
@@ -96,9 +113,13 @@ def _features(solution: Solution, shown: Array, labels: Array) -> tuple[Array, A
     if instance.metric == "precomputed":  # a client is placed by its costs to the centres
         profile = instance.distances(solution.centers).T
         used = profile[shown, labels]
-        far = 100 * (used.max(initial=0, where=used < np.inf) or 1)  # such as a forbidden pair
-        profile = np.minimum(profile, profile.max(initial=0, where=profile < far))
-        points, centers = profile[shown], profile[profile.argmin(axis=0)]
+        # A cost far above all that are paid, such as a forbidden pair's, would squeeze the rest.
+        longest_used = used.max(initial=0, where=used < np.inf)
+        far = 100 * (longest_used or 1)
+        ceiling = profile.max(initial=0, where=profile < far)
+        profile = np.minimum(profile, ceiling)
+        points = profile[shown]
+        centers = profile[profile.argmin(axis=0)]  # each stands at its nearest client
         names = [f"cost to centre {i}" for i in range(instance.k)]
     elif instance.columns.categories:  # likewise, since categories lie along no axis
         sites = instance.facilities[solution.centers]
@@ -106,6 +127,9 @@ def _features(solution: Solution, shown: Array, labels: Array) -> tuple[Array, A
         centers = pairwise(sites, sites, instance.metric, instance.metric_options)
         names = [f"distance to centre {i}" for i in range(instance.k)]
     else:
-        points, centers = instance.clients[shown], instance.facilities[solution.centers]
+        points = instance.clients[shown]
+        centers = instance.facilities[solution.centers]
         names = instance.feature_names or [f"feature {i}" for i in range(points.shape[1])]
-    return points, centers, ["latitude", "longitude"] if instance.metric == "haversine" else names
+    if instance.metric == "haversine":
+        names = ["latitude", "longitude"]
+    return points, centers, names

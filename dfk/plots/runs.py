@@ -34,26 +34,32 @@ Draw = Callable[[Axes, pd.DataFrame, dict[str, Look]], None]
 def curves(
     runs: pd.DataFrame, x: str = "k", y: str = "ratio", ax: Axes | None = None
 ) -> Axes | Array:
-    """A line for each method: the median of y at each x, in a band from the least to the greatest.
+    """Draw one column of a comparison against another, with a line for each method.
+
+    The line joins the medians of `y` at each `x`, in a band from the least to the greatest. Each
+    data set has a panel, and dfk's own methods have the same colour and marker in every figure.
 
     Parameters
     ----------
     runs : pandas.DataFrame
-        As `dfk.compare` returns it. Runs without a result are left out.
+        A row for each run, as `dfk.compare` returns it. Runs without a finite `y` are left out.
     x : str, default "k"
-        A column. Take "instance" where the instances' labels are the variable of a sweep.
+        A column. Take "instance" where the instances' labels are the variable of a sweep. Values
+        that are not numbers stand in the order in which they first come.
     y : str, default "ratio"
-        A column of numbers. Its spread is over the seeds, and the instances that share an x.
+        A column of numbers. Its spread is over the seeds, and the instances that share an `x`.
     ax : matplotlib.axes.Axes, optional
         Where to draw one data set. By default a new figure has a panel for each.
 
     Returns
     -------
     matplotlib.axes.Axes or numpy.ndarray
-        The axes, or an array of them if there are several data sets.
+        The axes, or a flat array of them if several data sets have results.
 
     Raises
     ------
+    TypeError
+        If `runs` is no DataFrame.
     ValueError
         If a column is missing or has no values, or if one `ax` would pool several data sets.
 
@@ -70,26 +76,29 @@ def curves(
 
 
 def trade_off(runs: pd.DataFrame, ax: Axes | None = None) -> Axes | Array:
-    """Cost against share violation: each method's medians, with bars that span its runs.
+    """Draw each method's cost against its share violation, with a panel for each data set.
 
-    The cost is `ratio`, or `cost` itself if the runs have no reference. A hollow marker means that
-    the method missed a quota, which this plot would otherwise hide. Where violations pass 10, their
-    axis is linear up to 1, and logarithmic from there.
+    A marker stands at the method's two medians, on bars that span its runs. The cost is `ratio`,
+    or `cost` itself if the runs have no reference. A hollow marker means that the method missed a
+    quota, which this plot would otherwise hide. Where violations pass 10 clients, their axis is
+    linear up to 1, and logarithmic from there.
 
     Parameters
     ----------
     runs : pandas.DataFrame
-        As `dfk.compare` returns it. Runs without a result are left out.
+        A row for each run, as `dfk.compare` returns it. Runs without a result are left out.
     ax : matplotlib.axes.Axes, optional
         Where to draw one data set. By default a new figure has a panel for each.
 
     Returns
     -------
     matplotlib.axes.Axes or numpy.ndarray
-        The axes, or an array of them if there are several data sets.
+        The axes, or a flat array of them if several data sets have results.
 
     Raises
     ------
+    TypeError
+        If `runs` is no DataFrame.
     ValueError
         If a column is missing or has no values, or if one `ax` would pool several data sets.
 
@@ -121,7 +130,8 @@ def _panels(
     """Draw each data set, and a legend with the methods and any `notes`."""
     runs = runs.assign(data=runs.data.map(str), method=runs.method.map(str))
     of_method = looks(runs.method)
-    results = runs[np.isfinite(pd.to_numeric(runs[y], errors="coerce").astype(float))]
+    heights = pd.to_numeric(runs[y], errors="coerce").astype(float)
+    results = runs[np.isfinite(heights)]
     if results.empty:
         raise ValueError(f"no run has a number in {y!r}; see the columns reason and reference")
     data_sets = dict(list(results.groupby("data", sort=False)))
@@ -130,7 +140,9 @@ def _panels(
 
     entries = []
     for method, (color, marker, linestyle) in of_method.items():
-        label = plain(method) + ("" if (results.method == method).any() else " (no result)")
+        label = plain(method)
+        if not (results.method == method).any():
+            label += " (no result)"
         style = linestyle if lines else ""
         entries.append((Line2D([], [], color=color, marker=marker, linestyle=style), label))
     entries += [(handle, label) for label, handle in (notes or {}).items()]
@@ -151,6 +163,7 @@ def _panels(
 
 
 def _new_panels(count: int) -> list[Axes]:
+    """So many axes on a new figure, in rows of about equal length."""
     from matplotlib import pyplot  # only now, since importing it picks a backend
 
     rows = math.ceil(count / MOST_COLUMNS)
@@ -163,13 +176,15 @@ def _new_panels(count: int) -> list[Axes]:
 def _legend_below(figure: Figure, handles: Sequence[Line2D], labels: Sequence[str]) -> None:
     """In as many columns as fit. The figure grows to hold it."""
     width, height = figure.get_size_inches()
-    inches_each = 0.7 + 0.085 * max(map(len, labels))
+    inches_each = 0.7 + 0.085 * max(map(len, labels))  # for the marker, and for each letter
     columns = int(np.clip(width // inches_each, 1, len(labels)))
     figure.legend(handles, labels, loc="outside lower center", ncols=columns, frameon=False)
-    figure.set_size_inches(width, height + 0.25 * math.ceil(len(labels) / columns))
+    rows = math.ceil(len(labels) / columns)
+    figure.set_size_inches(width, height + 0.25 * rows)
 
 
 def _draw_curves(ax: Axes, runs: pd.DataFrame, of_method: dict[str, Look], x: str, y: str) -> None:
+    """One data set's panel of `curves`."""
     places = pd.to_numeric(runs[x], errors="coerce")
     if places.isna().any():  # then they are names, and stand in the order in which they came
         places, names = pd.factorize(runs[x].map(str))
@@ -190,9 +205,12 @@ def _draw_curves(ax: Axes, runs: pd.DataFrame, of_method: dict[str, Look], x: st
 
 
 def _draw_trade_off(ax: Axes, runs: pd.DataFrame, of_method: dict[str, Look], y: str) -> None:
-    for method, rows in reversed(list(runs.groupby("method", sort=False))):  # the first is on top
+    """One data set's panel of `trade_off`."""
+    by_method = list(runs.groupby("method", sort=False))
+    for method, rows in reversed(by_method):  # so that the first is on top
         color, marker, _ = of_method[method]
-        violation, cost = rows.violation.median(), rows[y].median()
+        violation = rows.violation.median()
+        cost = rows[y].median()
         ax.hlines(cost, rows.violation.min(), rows.violation.max(), color, linewidth=0.7, alpha=0.6)
         ax.vlines(violation, rows[y].min(), rows[y].max(), color, linewidth=0.7, alpha=0.6)
         face = "white" if rows.quota_violation.gt(0).any() else color

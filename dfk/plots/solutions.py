@@ -50,8 +50,11 @@ def cluster_map(
     """Draw the clients, and the centres as numbered squares.
 
     Features that are named as a map's, such as `lat` and `lon`, are its axes. Otherwise more than
-    two are projected on two principal axes. Of many clients, a sample is drawn. A dot's area
-    follows its weight, and a divided client has a dot for each portion.
+    two are projected on two principal axes, and a single one is drawn against the cluster. With a
+    matrix of costs, or with categories, a client is placed by its distances to the centres.
+
+    A dot's area follows its weight, and a divided client has a dot for each portion. Of more than
+    4,000 dots, a fixed sample is drawn, in which heavy ones are likelier.
 
     Parameters
     ----------
@@ -59,18 +62,20 @@ def cluster_map(
         What to draw.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default on a new figure.
-    color_by : {"auto", "cluster", "group"}
-        Under "group" a line joins each client to its centre, and marginal fairness shows its first
-        attribute. "auto" takes "group" for up to 600 clients in several groups.
-    coordinates : (DataFrame, DataFrame), optional
-        Two columns for the clients and two for the facilities, to draw in place of the features
-        or costs. A client with NaN is left out, and such a centre stands at its nearest client.
-    site_names : iterable, optional
+    color_by : {"auto", "cluster", "group"}, default "auto"
+        What the colours stand for. Under "group" a line joins each client to its centre, and
+        marginal fairness shows its first attribute. "auto" takes "group" for up to 600 clients in
+        several groups, and otherwise "cluster".
+    coordinates : tuple of two pandas.DataFrame, optional
+        Of shapes (n_clients, 2) and (n_facilities, 2), to draw in place of the features or costs.
+        A client with NaN is left out, and such a centre stands at its nearest client.
+    site_names : iterable of length n_facilities, optional
         A name for each facility, for the legend. By default, those of a cost matrix's columns.
 
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on, with the legend below them.
 
     Raises
     ------
@@ -94,18 +99,22 @@ def cluster_map(
     if by_group:
         marks, entries = _group_marks(instance, by_group, instance.attributes[0])
         palette = np.array([mark.color for mark in marks])
-        colors = palette[instance.members.argmax(axis=0)[instance.client_codes[shown]]]
+        group_of_cell = instance.members.argmax(axis=0)  # under the first attribute
+        colors = palette[group_of_cell[instance.client_codes[shown]]]
         faces = _colors_of_own_groups(solution, palette)
         spokes = np.stack([points, centers[labels]], axis=1)
         ax.add_collection(LineCollection(list(spokes), colors="0.75", linewidths=0.5, zorder=1))
     else:
-        faces, entries = _palette(instance.k, CLUSTER_COLORS), []
+        faces = _palette(instance.k, CLUSTER_COLORS)
+        entries = []
         colors = np.array(faces)[labels]
-    size = (16 if len(shown) <= MAX_SPOKES else 5) * np.minimum(weights / weights.mean(), 30)
+    usual_area = 16 if len(shown) <= MAX_SPOKES else 5
+    size = usual_area * np.minimum(weights / weights.mean(), 30)
     ax.scatter(points[:, 0], points[:, 1], size, colors, linewidths=0)
     ax.scatter(centers[:, 0], centers[:, 1], 150, faces, marker="s", edgecolors="black", zorder=3)
     for cluster, ((x, y), face) in enumerate(zip(centers, faces, strict=True)):
-        ink = "black" if np.mean(to_rgb(face)) > 0.62 else "white"
+        is_light = np.mean(to_rgb(face)) > 0.62
+        ink = "black" if is_light else "white"
         ax.text(x, y, str(cluster), ha="center", va="center_baseline", c=ink, size=8, weight="bold")
     ax.set(xlabel=plain(names[0]), ylabel=plain(names[1]))
     if aspect:
@@ -122,8 +131,9 @@ def cluster_map(
 def make_up(solution: Solution, ax: Axes | None = None, *, color_by: str = "auto") -> Axes:
     """Draw each group's share of each cluster as a dot, on a bar that spans its bounds.
 
-    Within a cluster the groups run down in the legend's order. Of more than 20 groups, the 20
-    largest have a mark of their own.
+    A dot off its bar is a violation. Each cluster has a row, which up to 30 clusters is labelled
+    with its size, and within it the groups run down in the legend's order. Of more than 20 groups,
+    the 20 largest have a mark of their own.
 
     Parameters
     ----------
@@ -131,12 +141,14 @@ def make_up(solution: Solution, ax: Axes | None = None, *, color_by: str = "auto
         What to draw.
     ax : matplotlib.axes.Axes, optional
         Where to draw; by default on a new figure.
-    color_by : {"auto", "cluster", "group"}
-        As in `cluster_map`. Under "cluster" the groups differ in shape.
+    color_by : {"auto", "cluster", "group"}, default "auto"
+        What the colours stand for, which are the same as in `cluster_map`. Under "cluster" the
+        groups differ in shape. "auto" takes "group" for up to 600 clients in several groups.
 
     Returns
     -------
     matplotlib.axes.Axes
+        The axes that were drawn on, with the legend below them.
 
     Raises
     ------
@@ -153,7 +165,8 @@ def make_up(solution: Solution, ax: Axes | None = None, *, color_by: str = "auto
     instance = solution.instance
     by_group = _colors_are_groups(instance, color_by)
     ax = ax or new_axes()
-    clusters, groups = np.arange(instance.k), np.arange(len(instance.group_labels))
+    clusters = np.arange(instance.k)
+    groups = np.arange(len(instance.group_labels))
     marks, entries = _group_marks(instance, by_group, groups)
     offsets = 0.85 * ((groups + 0.5) / len(groups) - 0.5)  # so that equal shares hide no group
     of_clusters = _palette(instance.k, CLUSTER_COLORS)
@@ -165,30 +178,36 @@ def make_up(solution: Solution, ax: Axes | None = None, *, color_by: str = "auto
         dots.set(clip_on=False, **look)
         ax.hlines(rows, instance.beta[group], instance.alpha[group], colors, lw=4, alpha=0.3)
     if instance.k <= 30:
-        sizes = [f"{size:,.{12 if instance.whole else 4}g}" for size in solution.sizes]
+        digits = 12 if instance.whole else 4
+        sizes = [f"{size:,.{digits}g}" for size in solution.sizes]
         ax.set_yticks(clusters, [f"{i} ({size})" for i, size in enumerate(sizes)])
         ax.hlines(clusters[1:] - 0.5, 0, 1, "0.85", lw=0.6, transform=ax.get_yaxis_transform())
     else:
         ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel="share of the cluster (bars: bounds)", ylabel="cluster (size)")
-    ax.set(xlim=(0, min(1, ax.get_xlim()[1] + 0.05)), ylim=(instance.k - 0.5, -0.5))
+    greatest_share = min(1, ax.get_xlim()[1] + 0.05)
+    ax.set(xlim=(0, greatest_share), ylim=(instance.k - 0.5, -0.5))
     ax.xaxis.set_major_formatter(PercentFormatter(1))
     _legend(ax, entries)
     return ax
 
 
 def _colors_are_groups(instance: Instance, color_by: str) -> bool:
+    """Whether colour stands for the groups, rather than for the clusters."""
     if color_by not in ("auto", "cluster", "group"):
         raise ValueError(f"color_by must be 'auto', 'cluster' or 'group', not {color_by!r}")
-    suits = instance.n_clients <= MAX_SPOKES and len(instance.group_labels) > 1
-    return suits if color_by == "auto" else color_by == "group"
+    if color_by == "auto":
+        return instance.n_clients <= MAX_SPOKES and len(instance.group_labels) > 1
+    return color_by == "group"
 
 
 def _sample(solution: Solution) -> tuple[Array, Array, Array]:
     """The clients, clusters and weights of the portions to draw. Small ones come last, on top."""
     clients, clusters = solution.portions.nonzero()
     weights = solution.portions.data
-    priorities = weights / (1 - np.random.default_rng(0).random(len(clients)))
+    # Priority sampling: a portion's chance to be drawn follows its weight.
+    uniform = 1 - np.random.default_rng(0).random(len(clients))  # never 0
+    priorities = weights / uniform
     drawn = np.argsort(-priorities, kind="stable")[:MAX_POINTS]
     drawn = drawn[np.argsort(-weights[drawn], kind="stable")]
     return clients[drawn], clusters[drawn], weights[drawn]
@@ -198,7 +217,8 @@ def _group_marks(
     instance: Instance, colored: bool, listed: Array
 ) -> tuple[list[Mark], list[tuple[Mark, str]]]:
     """A mark for every group, and the legend's entries for those `listed`."""
-    largest = np.sort(np.argsort(-instance.group_sizes, kind="stable")[:MAX_LEGEND])
+    by_size = np.argsort(-instance.group_sizes, kind="stable")
+    largest = np.sort(by_size[:MAX_LEGEND])
     shapes = [Mark("black", shape, hollow) for hollow in (False, True) for shape in SHAPES]
     own = map(Mark, _palette(len(largest), COLORS)) if colored else shapes
     mark_of = dict(zip(largest, own, strict=False))
@@ -227,9 +247,12 @@ def _center_names(solution: Solution, site_names: Iterable[object] | None) -> li
     names = list(site_names)
     if names and len(names) != instance.n_facilities:
         raise ValueError(f"there are {instance.n_facilities} facilities, but {len(names)} names")
-    parts = [distinct([_words(names[center]) for center in centers])] if names else []
+    parts = []
+    if names:
+        parts.append(distinct([_words(names[center]) for center in centers]))
     kinds = instance.facility_labels
-    if len(kinds) > 1 and not set(kinds) <= set(_first_values(instance)):
+    are_clients_groups = set(kinds) <= set(_first_values(instance))
+    if len(kinds) > 1 and not are_clients_groups:
         kind_names = distinct(list(map(_words, kinds)))
         parts.append([kind_names[code] for code in instance.facility_codes[centers]])
     return [f"{cluster}: {', '.join(own)}" for cluster, own in enumerate(zip(*parts, strict=True))]
@@ -249,9 +272,13 @@ def _palette(count: int, colors: list[str]) -> list[str]:
     """So many different colours: these, if they are enough."""
     if count <= len(colors):
         return colors[:count]
-    if count <= 20:
-        return list(map(to_hex, colormaps["tab10" if count <= 10 else "tab20"](range(count))))
-    return list(map(to_hex, colormaps["turbo"].resampled(count)(range(count))))
+    if count <= 10:
+        colormap = colormaps["tab10"]
+    elif count <= 20:
+        colormap = colormaps["tab20"]
+    else:
+        colormap = colormaps["turbo"].resampled(count)
+    return [to_hex(color) for color in colormap(range(count))]
 
 
 def _legend(ax: Axes, entries: list[tuple[Mark, str]]) -> None:

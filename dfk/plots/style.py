@@ -61,7 +61,7 @@ def looks(names: Iterable[str]) -> dict[str, Look]:
 
 def plain(label: object, lines: int = 1) -> str:
     """Text that matplotlib will not take for mathematics. If too long, it loses its middle."""
-    text = re.sub("[\0-\x1f\x7f-\x9f]", " ", str(label))
+    text = re.sub("[\0-\x1f\x7f-\x9f]", " ", str(label))  # control codes have no glyph
     half = lines * LONGEST_LABEL // 2
     if len(text) > 2 * half:
         text = f"{text[: half - 1]}…{text[-half:]}"
