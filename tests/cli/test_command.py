@@ -105,7 +105,10 @@ def test_files_as_people_save_them(run, form):
 )
 def test_errors_are_one_clear_line(run, content, more, message):
     code, out, err = run(content, *more)
-    assert code == 1 and not out and err.count("\n") == 1 and message in err
+    assert code == 1
+    assert not out
+    assert err.count("\n") == 1
+    assert message in err
 
 
 def test_outputs(run, tmp_path):
@@ -113,12 +116,17 @@ def test_outputs(run, tmp_path):
     content = CLEAN.replace("\nc,25,", "\nc,?,").replace("\nd,27,", "\n@d,-27,")
     code, text, err = run(content, "--out", out, "--drop-missing", "--certify", "--tolerance", 0.5)
     assert not err
-    assert code == 0 and "dropped 1 rows" in text and "gap        at most" in text
+    assert code == 0
+    assert "dropped 1 rows" in text
+    assert "gap        at most" in text
     rows = pd.read_csv(out / "clusters.csv", keep_default_na=False, dtype=str)
-    assert rows.name.tolist()[:4] == ["Zoë", "'=1+1", "c", "'@d"] and rows.age[3] == "-27"
+    assert rows.name.tolist()[:4] == ["Zoë", "'=1+1", "c", "'@d"]
+    assert rows.age[3] == "-27"
     solution = dfk.load(out / "solution.json")
-    assert rows.cluster[2] == "" and (rows.cluster.drop(2).astype(int) == solution.labels).all()
-    assert dfk.verify(solution) and (out / "clusters.png").read_bytes().startswith(b"\x89PNG")
+    assert rows.cluster[2] == ""
+    assert (rows.cluster.drop(2).astype(int) == solution.labels).all()
+    assert dfk.verify(solution)
+    assert (out / "clusters.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_rows_and_sites_go_by_their_ids(run, tmp_path):
@@ -126,7 +134,8 @@ def test_rows_and_sites_go_by_their_ids(run, tmp_path):
     sites = ["--facilities", tmp_path / "sites.csv", "--facility-id", "site", "--scale", "none"]
     content = CLEAN.replace("name", "distance")
     report = json.loads(run(content, *sites, "--id", "distance", "--out", tmp_path, "--json")[1])
-    assert report["center_ids"] == ["=A", "007"] and "apostrophe" in report["warnings"][-1]
+    assert report["center_ids"] == ["=A", "007"]
+    assert "apostrophe" in report["warnings"][-1]
     rows = pd.read_csv(tmp_path / "clusters.csv", dtype={"center": str})
     assert list(rows)[4:] == ["cluster", "center", "dfk_distance"]
     assert rows.center.tolist() == ["'=A"] * 4 + ["007"] * 4
@@ -137,7 +146,8 @@ def test_rows_and_sites_go_by_their_ids(run, tmp_path):
 
 def test_a_label_cannot_steer_the_terminal(run):
     text = run(CLEAN.replace("NA", "\x1b[2JNA"))[1]
-    assert "?[2JNA" in text and "\x1b" not in text
+    assert "?[2JNA" in text
+    assert "\x1b" not in text
 
 
 def test_no_group_is_plain_k_median_with_a_warning(tmp_path, capfd):
@@ -145,7 +155,8 @@ def test_no_group_is_plain_k_median_with_a_warning(tmp_path, capfd):
     flags = ["--features", "x", "-k", "2", "--scale", "none", "--json"]
     assert main(["cluster", str(tmp_path / "t.csv"), *flags]) == 0
     out, err = capfd.readouterr()
-    assert json.loads(out)["cost"] == 2 and "NOT fair to any group" in err
+    assert json.loads(out)["cost"] == 2
+    assert "NOT fair to any group" in err
 
 
 def test_labels_with_commas_take_quotas(run):
@@ -222,7 +233,8 @@ def test_an_unwritable_folder_is_found_before_solving(run, tmp_path, monkeypatch
     monkeypatch.setattr(tempfile, "TemporaryFile", refuse)
     monkeypatch.setattr(command, "solve", lambda *_, **__: pytest.fail("solved in vain"))
     code, _, err = run(CLEAN, "--out", tmp_path)
-    assert code == 1 and "cannot be written: Permission denied" in err
+    assert code == 1
+    assert "cannot be written: Permission denied" in err
 
 
 def test_options_reach_the_method(run, monkeypatch):
@@ -237,15 +249,31 @@ def test_options_reach_the_method(run, monkeypatch):
     assert run(CLEAN, "--method", "paper", *(f"--option={each}" for each in options))[0] == 0
     wanted = {"eta": 0.25, "ring_colors": False, "assign_on": "coreset", "max_guesses": 10**6}
     assert given == given | wanted | {"method": "paper"}
-    assert run(CLEAN, "--option", "start=[0,5]")[0] == 0 and given["start"] == [0, 5]
+    assert run(CLEAN, "--option", "start=[0,5]")[0] == 0
+    assert given["start"] == [0, 5]
     for bad in ("eta", "ring_colors=no"):
         with pytest.raises(SystemExit, match="2"):
             run(CLEAN, "--option", bad)
 
 
+def test_a_target_gap_reaches_the_lower_bound(run, monkeypatch):
+    given = {}
+
+    def record(instance, **options):
+        given.update(options)
+        return dfk.solve(instance, **options)
+
+    monkeypatch.setattr(command, "solve", record)
+    code, out, err = run(CLEAN, "--option", "target_gap=0.01", "--certify", "--json")
+    assert code == 0, err
+    assert given["target_gap"] == 0.01
+    assert json.loads(out)["lower_bound"] > 0
+
+
 def test_the_input_is_never_replaced(run, tmp_path):
     code, _, err = run(CLEAN, "--out", tmp_path, name="clusters.csv")
-    assert code == 1 and "would replace an input" in err
+    assert code == 1
+    assert "would replace an input" in err
     assert (tmp_path / "clusters.csv").read_bytes() == CLEAN.encode()
 
 
@@ -278,4 +306,5 @@ def test_a_facilities_file(run, tmp_path, sites):
 def test_help_imports_nothing_heavy():
     call = [sys.executable, "-X", "importtime", "-m", "dfk", "cluster", "--help"]
     result = subprocess.run(call, capture_output=True, text=True, check=True)
-    assert "--features" in result.stdout and "numpy" not in result.stderr
+    assert "--features" in result.stdout
+    assert "numpy" not in result.stderr

@@ -69,11 +69,14 @@ def test_the_reading_is_stated_before_solving_and_in_the_json(run, monkeypatch, 
     monkeypatch.setattr(command, "solve", lambda *_, **__: 1 / 0)
     assert main(["cluster", "t", "-k", "2", "--drop-missing", *USUAL.split()]) == 1
     text = capfd.readouterr().out
-    assert "4 rows of t; dropped 1" in text and "a 2, b 2" in text and "1 to 9, z-scored" in text
+    assert "4 rows of t; dropped 1" in text
+    assert "a 2, b 2" in text
+    assert "1 to 9, z-scored" in text
 
 
 def test_clean_files_get_no_warning(run):
-    assert not run(PLAIN)["said"] and not run(AREAS, "--features x --counts men,women")["said"]
+    assert not run(PLAIN)["said"]
+    assert not run(AREAS, "--features x --counts men,women")["said"]
 
 
 @pytest.mark.parametrize(
@@ -139,7 +142,8 @@ def test_what_workbooks_hide(run):
 
     book = openpyxl.load_workbook(BytesIO(xlsx(GRID)))
     book.copy_worksheet(book.active).sheet_state = "veryHidden"
-    assert "read 'Sheet'" in run(as_bytes(book.save))["said"] and run(xls(GRID))["rows"] == 4
+    assert "read 'Sheet'" in run(as_bytes(book.save))["said"]
+    assert run(xls(GRID))["rows"] == 4
 
 
 def test_packed_streams_are_read_whole_or_refused(run):
@@ -171,7 +175,8 @@ def test_parquet_cells_of_any_type_come_out_as_they_were(run):
     file = as_bytes(lambda f: parquet.write_table(table, f, use_deprecated_int96_timestamps=True))
     assert run(file, f"{USUAL} --out o")["groups"] == ["a", "b"]
     cells = pd.read_csv("o/clusters.csv").iloc[0]
-    assert cells.far == "9999-12-31" and json.loads(cells.long) == list(range(2000))
+    assert cells.far == "9999-12-31"
+    assert json.loads(cells.long) == list(range(2000))
     assert cells.fine == "00:00:00.000000001"
 
 
@@ -229,18 +234,43 @@ def test_a_matrix_of_costs_in_any_form(run, sites):
         assert report["cost"] == approx(least_cost(MINUTES))
 
 
-@pytest.mark.parametrize("mark", ["-1", "99999", "no route", ""])
-def test_marks_for_no_route_and_rows_that_reach_nothing(run, mark):
+def without_routes(mark):
+    """The minutes, with inf for the short trips and all of the first row's; and that as a file."""
     cut = MINUTES.mask(MINUTES < 12, np.inf)
     cut.iloc[0] = np.inf
-    costs = cut.astype(str).replace("inf", mark).reset_index()
-    first = run(AREAS, BY_COSTS, c=costs)
-    assert "--no-route" in (first["said"] if mark == "99999" else first) or not mark
+    return cut, cut.astype(str).replace("inf", mark).reset_index()
+
+
+@pytest.mark.parametrize(
+    "mark, fault, remedy",
+    [
+        ("-1", "is negative ('-1')", "pass --no-route=-1"),
+        ("no route", "'no route' is not a number", "pass --no-route='no route'"),
+        ("", "is missing ('')", "pass --drop-missing"),
+    ],
+)
+def test_an_undeclared_mark_that_is_no_cost_is_refused(run, mark, fault, remedy):
+    _, costs = without_routes(mark)
+    error = run(AREAS, BY_COSTS, c=costs)
+    assert error.startswith("dfk: error: c row 2, column 'P'")
+    assert fault in error
+    assert remedy in error
+
+
+def test_an_undeclared_mark_that_could_be_a_cost_gets_a_warning(run):
+    _, costs = without_routes("99999")
+    assert "--no-route" in run(AREAS, BY_COSTS, c=costs)["said"]
+
+
+@pytest.mark.parametrize("mark", ["-1", "99999", "no route", ""])
+def test_marks_for_no_route_and_rows_that_reach_nothing(run, mark):
+    cut, costs = without_routes(mark)
     flags = [*BY_COSTS.split(), f"--no-route={mark}"]
-    assert "row 2 ('A0') has no pair" in run(AREAS, flags)
+    assert "row 2 ('A0') has no pair" in run(AREAS, flags, c=costs)
     report = run(AREAS, [*flags, "--drop-missing"])
     assert report["cost"] == approx(least_cost(cut[1:], AREAS.men[1:]))
-    assert report["dropped_rows"] == 1 and "reach no site" in report["said"]
+    assert report["dropped_rows"] == 1
+    assert "reach no site" in report["said"]
 
 
 def test_a_word_in_the_first_row_makes_no_second_header(run):
@@ -252,4 +282,5 @@ def test_sites_that_are_numbered_like_the_rows(run):
     minutes = MINUTES.set_axis(range(12)).set_axis(range(4), axis=1)
     pairs = minutes.stack().rename_axis(["from", "to"]).rename("minutes").reset_index()
     report = run(AREAS.assign(id=range(12)), BY_COSTS, c=pairs)
-    assert report["cost"] == approx(least_cost(MINUTES)) and "--facilities" in report["said"]
+    assert report["cost"] == approx(least_cost(MINUTES))
+    assert "--facilities" in report["said"]

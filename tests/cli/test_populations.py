@@ -42,7 +42,9 @@ def run(tmp_path, monkeypatch, capfd):
             Path(f"{name}.csv").write_text(text, encoding="utf-8")
         code = main(["cluster", "t.csv", "-k", "2", "--json", *flags.split()])
         out, err = capfd.readouterr()
-        assert code == 0 or (code == 1 and err.count("\n") == 1)
+        assert code in (0, 1)
+        if code:
+            assert err.count("\n") == 1, err
         return err if code else json.loads(out)
 
     return run
@@ -93,7 +95,8 @@ def test_portions_account_for_everyone_and_never_go_stale(run):
     by_place = portions.pivot_table("weight", "row", "cluster", "sum")
     assert report["divided_rows"] == (by_place.count(axis=1) > 1).sum() > 0
     clusters = pd.read_csv("out/clusters.csv").cluster
-    assert len(clusters) == 6 and clusters[:5].tolist() == by_place.idxmax(axis=1).tolist()
+    assert len(clusters) == 6
+    assert clusters[:5].tolist() == by_place.idxmax(axis=1).tolist()
     assert dfk.load("out/solution.json").cost == approx(report["cost"])
 
     assert said(run(PLACES, "--features x,y --out out"), "removed")
@@ -107,7 +110,9 @@ def test_the_summary_speaks_in_people(run, capfd):
     run(PLACES, BY_WEIGHT)
     main(["cluster", "t.csv", "-k", "1", "--features", "x", "--weight", "w", "--scale", "none"])
     text = capfd.readouterr().out
-    assert "11 people" in text and f"{35 / 11:.8g} a person" in text and "divided    0" in text
+    assert "11 people" in text
+    assert f"{35 / 11:.8g} a person" in text
+    assert "divided    0" in text
 
 
 def test_capacities_and_fixed_sites_against_brute_force(run):
@@ -121,7 +126,8 @@ def test_capacities_and_fixed_sites_against_brute_force(run):
     ]:
         report = run(table, f"--features x --weight w --scale none --method exact {flags}")
         assert report["cost"] == approx(cheapest(costs, PLACES.w, 2, capacities, fixed))
-    assert 6 in report["center_rows"] and said(report, "empty 'room', and so no limit")
+    assert 6 in report["center_rows"]
+    assert said(report, "empty 'room', and so no limit")
 
 
 @pytest.mark.parametrize("source", ["--features x,y", "--costs c.csv --id id"])
@@ -157,7 +163,8 @@ def test_a_large_place_is_no_total(run):
     assert not run(TABLE + "City,4,4,a,500,300,200\n", BY_WEIGHT)["warnings"]
     for flags in (BY_WEIGHT, BY_COUNTS):  # as large as all the others together
         report = run(TABLE + "City,4,4,a,11,15,7\n", flags)
-        assert report["rows"] == 7 and said(report, "row 8 looks like a total, but was kept")
+        assert report["rows"] == 7
+        assert said(report, "row 8 looks like a total, but was kept")
 
 
 @pytest.mark.parametrize(
@@ -190,7 +197,8 @@ def test_costs_against_brute_force(run, sites, header, more):
     assert report["cost"] == approx(cheapest(costs, PLACES.w, 2))
     chosen = costs[:5, [int(name[1]) for name in report["center_ids"]]]
     assert chosen.min(axis=1) @ PLACES.w[:5] == approx(report["cost"])
-    assert said(report, "5 of 24 pairs are absent") and said(report, "as the site") != bool(more)
+    assert said(report, "5 of 24 pairs are absent")
+    assert said(report, "as the site") != bool(more)
 
 
 @pytest.mark.parametrize("header", ["from,to,n", "to,from,n", "i,j,cost"])
@@ -199,7 +207,8 @@ def test_rows_as_sites_keep_the_direction_of_travel(run, header):
     report = run("id,w\n1,3\n2,1\n3,2\n", f"{BY_COSTS} -k 1", c=pairs)
     costs = np.array([[0, 9, 2], [3, 0, 6], [4, 8, 0]])
     truth = cheapest(costs.T if header.startswith("to") else costs, [3, 1, 2], 1)
-    assert report["cost"] == truth and said(report, "3 rows have no pair with themselves")
+    assert report["cost"] == truth
+    assert said(report, "3 rows have no pair with themselves")
 
 
 def test_costs_without_headers(run):

@@ -220,7 +220,8 @@ def test_refusals_name_the_cause(read, content, more, message):
 def test_merged_labels_are_announced(read, labels, groups, note):
     rows = read("x,y,g\n1,2,{}\n2,3,{}\n8,9,{}\n9,7,{}\n".format(*labels.split()))
     assert rows.groups.tolist() == groups.split()
-    assert len(rows.table.notes) == 1 and note in rows.table.notes[0]
+    assert len(rows.table.notes) == 1
+    assert note in rows.table.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -244,13 +245,15 @@ def test_merged_labels_are_announced(read, labels, groups, note):
 @pytest.mark.parametrize("times", [1, 20])
 def test_code_pages(read, encoding, a, b, times):
     rows = read(("x,y,g\n" + f"1,2,{a}\n2,3,{b}\n8,9,{a}\n9,7,{b}\n" * times).encode(encoding))
-    assert rows.groups.tolist() == [a, b, a, b] * times and "--encoding" in rows.table.notes[0]
+    assert rows.groups.tolist() == [a, b, a, b] * times
+    assert "--encoding" in rows.table.notes[0]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
 def test_unicode_needs_no_guess(read, encoding):
     rows = read("x,y,g\n1,2,мужской\n2,3,женский\n".encode(encoding))
-    assert rows.groups.tolist() == ["мужской", "женский"] and not rows.table.notes
+    assert rows.groups.tolist() == ["мужской", "женский"]
+    assert not rows.table.notes
 
 
 @pytest.mark.parametrize("features", ["pay, net,y", '"pay, net",y', " PAY, NET , y"])
@@ -326,7 +329,8 @@ def test_parquet_cells_are_as_they_were(read, tmp_path):
         "q,2,3,b,,,2.0",
     ]
     odd = read(in_parquet(shape=[b"\x01\xff"] * 4, tags=[[1, 2], [], None, [3]])).table
-    assert odd.text("shape")[1] == r"b'\x01\xff'" and odd.text("tags")[3] == ""
+    assert odd.text("shape")[1] == r"b'\x01\xff'"
+    assert odd.text("tags")[3] == ""
     assert read(in_parquet(id=[2**62 + 1, None, 1, 2])).table.text("id")[1] == str(2**62 + 1)
 
 
@@ -426,7 +430,8 @@ def test_a_damaged_line_never_costs_or_shifts_a_row(read, mark):
         except ValueError as error:
             assert re.search(rf"(row|line) {lines[0] + 1}\b", str(error)), damaged
         else:
-            assert mark == "\t" and found.table.cells.to_numpy().tolist() == damaged[1:]
+            assert mark == "\t"
+            assert found.table.cells.to_numpy().tolist() == damaged[1:]
 
 
 def test_what_is_written_is_read_again(read, tmp_path):
