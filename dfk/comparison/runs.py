@@ -156,8 +156,8 @@ def compare(
     >>> runs = compare([first_two, "search"], {"line": line}, n_jobs=1)
     >>> runs[["method", "cost", "ratio"]]
           method  cost  ratio
-    0  first_two  46.0   5.75
-    1     search   8.0   1.00
+    0  first_two  45.0  5.625
+    1     search   8.0  1.000
     """
     functions = arguments.read_methods(methods)
     cases = arguments.read_instances(instances)

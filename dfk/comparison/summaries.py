@@ -1,5 +1,6 @@
 """`summary`: from a row for each run to a row for each data set and method, fit for a paper."""
 
+from collections.abc import Sequence
 from os import PathLike
 from typing import TextIO
 
@@ -32,7 +33,12 @@ class Summary(pd.DataFrame):
         return Summary  # so that a selection of its rows or columns does so too
 
     def to_latex(
-        self, buf: str | PathLike[str] | TextIO | None = None, **options: object
+        self,
+        buf: str | PathLike[str] | TextIO | None = None,
+        *,
+        columns: Sequence[str] | None = None,
+        escape: bool = True,
+        **options: object,
     ) -> str | None:
         """Write the table for LaTeX.
 
@@ -40,18 +46,21 @@ class Summary(pd.DataFrame):
         ----------
         buf : path or file, optional
             Where to write. By default the text is returned.
+        columns : sequence of str, optional
+            The columns to write; by default all.
+        escape : bool, default True
+            Whether to write names as text, so that LaTeX takes no character for a command.
         **options
-            Those of `pandas.DataFrame.to_latex`. Here `escape` is on by default, and numbers
-            have three decimals.
+            The other keywords of `pandas.DataFrame.to_latex`. Here numbers have three decimals by
+            default, and a missing value is left empty.
 
         Returns
         -------
         str or None
             The text, unless it went to `buf`.
         """
-        columns = options.pop("columns", None) or self.columns
-        table = pd.DataFrame(self)[list(columns)]
-        if options.pop("escape", True):
+        table = pd.DataFrame(self)[list(columns or self.columns)]
+        if escape:
             words = table.select_dtypes(exclude="number")
             table[words.columns] = words.map(_escaped)
             table = table.rename(index=_escaped, columns=_heading)
