@@ -1,4 +1,13 @@
-"""A solution's figures, from its centres and portions alone. Nothing is shared with a solver."""
+"""A solution's figures, from its centres and portions alone. Nothing is shared with a solver.
+
+A cluster's *size* is the weight in it, and a group's *count* is that group's part of the size.
+The cluster is fair if every group, with its least share β and its greatest α, has
+
+    β·size ≤ count ≤ α·size.
+
+A *cell* is a combination of groups, and each client is in one. There are k clusters and m cells.
+The properties of `Solution` that have these functions' names define each figure.
+"""
 
 from collections.abc import Iterator
 from fractions import Fraction
@@ -18,10 +27,12 @@ TIE = 1e-9  # distances that differ by less than this part of them are equal
 
 def cost(solution: "Solution") -> float:
     """The sum of the assigned distances, each times the weight that travels it."""
-    by_center, total = solution.portions.tocsc(), 0.0
+    by_center = solution.portions.tocsc()
+    total = 0.0
     for i, center in enumerate(solution.centers):
-        members = slice(*by_center.indptr[i : i + 2])
-        distances = solution.instance.distances(np.array([center]), by_center.indices[members])
+        members = slice(by_center.indptr[i], by_center.indptr[i + 1])
+        clients = by_center.indices[members]
+        distances = solution.instance.distances(np.array([center]), clients)
         total += (distances * by_center.data[members]).sum()
     return float(total)
 
@@ -60,7 +71,9 @@ def by_group(solution: "Solution") -> pd.DataFrame:
         rows.append((size, means.distance, own.distance.max(), means.nearest, means.diverted))
     columns = ["size", "mean_distance", "longest_distance", "nearest_distance", "diverted"]
     groups = pd.Index(instance.group_labels)
-    return pd.DataFrame(rows, groups.rename("group") if groups.nlevels == 1 else groups, columns)
+    if groups.nlevels == 1:
+        groups = groups.rename("group")
+    return pd.DataFrame(rows, index=groups, columns=columns)
 
 
 def cell_counts(solution: "Solution") -> np.ndarray:
@@ -68,7 +81,8 @@ def cell_counts(solution: "Solution") -> np.ndarray:
     instance, portions = solution.instance, solution.portions
     k, m = instance.k, len(instance.cell_labels)
     clients, clusters = portions.nonzero()
-    table = np.bincount(clusters * m + instance.client_codes[clients], portions.data, k * m)
+    places = clusters * m + instance.client_codes[clients]  # in the flattened table
+    table = np.bincount(places, weights=portions.data, minlength=k * m)
     return table.reshape(k, m).astype(instance.cell_sizes.dtype)
 
 
@@ -80,10 +94,13 @@ def violation(solution: "Solution") -> float:
 def _excesses(solution: "Solution") -> np.ndarray:
     """For each cluster, count − α·size for each group, and then β·size − count, as fractions."""
     instance = solution.instance
-    exact = np.frompyfunc(Fraction, 1, 1)(solution.cell_counts.astype(object))
-    sizes = exact.sum(axis=1, keepdims=True)
-    exact = np.column_stack([exact[:, cells > 0].sum(axis=1) for cells in instance.members])
-    return np.hstack([exact - sizes * instance.exact_alpha, sizes * instance.exact_beta - exact])
+    as_fractions = np.frompyfunc(Fraction, 1, 1)
+    cells = as_fractions(solution.cell_counts.astype(object))
+    sizes = cells.sum(axis=1, keepdims=True)
+    counts = np.column_stack([cells[:, has_cell > 0].sum(axis=1) for has_cell in instance.members])
+    above = counts - sizes * instance.exact_alpha
+    below = sizes * instance.exact_beta - counts
+    return np.hstack([above, below])
 
 
 def size_violation(solution: "Solution") -> float:
@@ -96,27 +113,35 @@ def size_violation(solution: "Solution") -> float:
 def rounding_violation(solution: "Solution") -> float:
     """The least t such that a fair fractional assignment has every count and size within t.
 
-    This is the paper's "violation by one", in the sense of Bercea et al.: it is below 1 exactly
-    when every count and every cluster size is the floor or ceiling of a fair fractional one.
+    An LP finds it. Its variables are the change to each cell's count in each cluster, and then t.
     """
     unit = violation(solution)  # the solver's tolerances are absolute
     if unit == 0:
         return 0.0
     instance, table = solution.instance, solution.cell_counts
-    (k, m), members = table.shape, instance.members
+    k, m = table.shape
+    members = instance.members
+
+    # In each cluster the changes take away every excess, and move no count or size by more than t.
     shares = np.vstack([members - instance.alpha[:, None], instance.beta[:, None] - members])
     moves = np.vstack([members, np.ones(m)])
-    # The variables are the change to each cell's count, then t.
-    rows = sparse.kron(sparse.eye(k), np.vstack([shares, moves, -moves]))
-    uses_t = np.tile(np.r_[np.zeros(len(shares)), -np.ones(2 * len(moves))], k)
+    on_changes = sparse.kron(sparse.eye(k), np.vstack([shares, moves, -moves]))
+    on_t = np.tile(np.r_[np.zeros(len(shares)), -np.ones(2 * len(moves))], k)
     room = -_excesses(solution).astype(float) / unit
+    limits = np.hstack([room, np.zeros((k, 2 * len(moves)))])
+
+    # Over all clusters, each cell's changes cancel. No count falls below 0.
+    net_changes = np.hstack([np.tile(np.eye(m), k), np.zeros((m, 1))])
+    change_bounds = [(-count, None) for count in table.ravel() / unit]
+
+    only_t = np.r_[np.zeros(k * m), 1]
     result = linprog(
-        np.r_[np.zeros(k * m), 1],
-        A_ub=sparse.hstack([rows, uses_t[:, None]]),
-        b_ub=np.hstack([room, np.zeros((k, 2 * len(moves)))]).ravel(),
-        A_eq=np.hstack([np.tile(np.eye(m), k), np.zeros((m, 1))]),
+        only_t,
+        A_ub=sparse.hstack([on_changes, on_t[:, None]]),
+        b_ub=limits.ravel(),
+        A_eq=net_changes,
         b_eq=np.zeros(m),
-        bounds=[(-count, None) for count in table.ravel() / unit] + [(0, None)],
+        bounds=[*change_bounds, (0, None)],
         options={"presolve": False},  # it can take exact shares of billions for infeasible
     )
     return float(result.fun * unit)
@@ -127,7 +152,9 @@ def quota_violation(solution: "Solution") -> int:
     instance, centers = solution.instance, solution.centers
     have = np.bincount(instance.facility_codes[centers], minlength=len(instance.facility_labels))
     left_out = len(np.setdiff1d(instance.fixed, centers))
-    return int(max((instance.fewest - have).max(), (have - instance.most).max(), left_out))
+    too_few = (instance.fewest - have).max()
+    too_many = (have - instance.most).max()
+    return int(max(too_few, too_many, left_out))
 
 
 def _beyond_noise(solution: "Solution", excess: float) -> float:

@@ -4,6 +4,7 @@ For any multipliers u (one a client) and prices p (one a facility and group), a 
 
     Σ_c u_c + Σ_{open f} Σ_{c served by f} (d(c, f) − u_c + p_f,h(c)) − Σ_{open f} p_f · counts_f.
 
+Here c is a client, h(c) its group, f a facility, and counts_f the weight of each group at f.
 The middle term is at least the sum of its negative parts. In the last, p_f · counts_f is at most
 the cluster's size times σ_f, the largest p_f · s over fair shares s. So each facility has a least
 possible contribution, and the k least within the quotas give the bound. A client of weight w
@@ -12,7 +13,7 @@ over the attributes.
 """
 
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,56 +44,79 @@ def gap(cost: float, bound: float) -> float:
 def recompute_bound(instance: Instance, multipliers: Array, prices: Array) -> float:
     """The lower bound that these numbers prove, whatever their origin."""
     beta, alpha, weights = instance.beta, instance.alpha, instance.weights
-    parts, paid = divide(instance, np.arange(instance.n_facilities)), prices @ instance.members
+
+    # A facility's worth is the least that it can contribute. First come its negative parts.
+    paid = prices @ instance.members  # by a client of each cell
+    parts = divide(instance, np.arange(instance.n_facilities))
     tasks = [(instance, part, multipliers, paid[part]) for part in parts]
-    worth = np.full(instance.n_facilities, -np.inf)
     with progress_bar("checking the bound", len(tasks), show=True) as bar:
         sums = run_tasks(_negative_parts, tasks, -1, bar.update)
     additions = CHUNK + instance.n_clients / CHUNK + paid.shape[1]  # that round any one term
+    worth = np.full(instance.n_facilities, -np.inf)
     worth[np.concatenate(parts)] = np.concatenate(sums) * (1 + additions * ROUNDING / 16)
 
+    # σ is the most that a fair cluster pays in prices, for each unit of its size.
     sigma = np.zeros(instance.n_facilities)
     for groups in instance.attributes:
         order = groups[np.argsort(-prices[:, groups])]  # the spare share goes to the dearest first
-        spare = np.minimum(np.cumsum((alpha - beta)[order], axis=1), 1 - beta[groups].sum())
-        shares = beta[order] + np.diff(spare, prepend=0)
+        spare = 1 - beta[groups].sum()
+        handed_out = np.minimum(np.cumsum((alpha - beta)[order], axis=1), spare)
+        shares = beta[order] + np.diff(handed_out, prepend=0)
         sigma += (np.take_along_axis(prices, order, axis=1) * shares).sum(axis=1)
-    worth -= sigma * np.where(sigma > 0, instance.capacities, instance.least_sizes)
+    worst_sizes = np.where(sigma > 0, instance.capacities, instance.least_sizes)
+    worth -= sigma * worst_sizes
     worth -= ROUNDING * instance.total * np.abs(prices).max(axis=1) * len(instance.attributes)
-    worth[instance.capacities < instance.least_sizes] = np.inf
+    worth[instance.capacities < instance.least_sizes] = np.inf  # these can never open
 
-    ranks = np.where(np.isin(np.arange(len(worth)), instance.fixed), -np.inf, worth)
+    # Open the k of least worth within the quotas, the fixed ones before all others.
+    is_fixed = np.isin(np.arange(len(worth)), instance.fixed)
+    ranks = np.where(is_fixed, -np.inf, worth)
     needed, optional = [], []
     for group, (fewest, most) in enumerate(zip(instance.fewest, instance.most, strict=True)):
-        ranked = sorted(np.flatnonzero(instance.facility_codes == group), key=ranks.__getitem__)
+        facilities = np.flatnonzero(instance.facility_codes == group)
+        ranked = sorted(facilities, key=ranks.__getitem__)
         needed += ranked[:fewest]
         optional += ranked[fewest:most]
-    opened = needed + sorted(optional, key=ranks.__getitem__)[: instance.k - len(needed)]
-    lost = ROUNDING * ((weights * np.abs(multipliers)).sum() + np.abs(worth[opened]).sum())
-    return max(0.0, float((weights * multipliers).sum() + worth[opened].sum() - lost))
+    optional.sort(key=ranks.__getitem__)
+    opened = needed + optional[: instance.k - len(needed)]
+
+    bound = (weights * multipliers).sum() + worth[opened].sum()
+    magnitude = (weights * np.abs(multipliers)).sum() + np.abs(worth[opened]).sum()
+    return max(0.0, float(bound - ROUNDING * magnitude))
 
 
-def _negative_parts(instance: Instance, facilities: Any, u: Any, paid: Any) -> Array:
-    """For each facility, Σ weight·min(0, d − u + price) over all clients."""
-    least, radii = np.full(len(u), -np.inf), np.zeros(len(facilities))
-    if instance.metric in PRUNED:  # d(c, f) ≥ d(c, first) − d(first, f), less the rounding errors
-        points, how = instance.facilities[facilities], (instance.metric, instance.metric_options)
-        radii = metrics.pairwise(points[:1], points, *how)[0] * (1 + 1e-6)
-        reach = metrics.pairwise(points[:1], instance.clients, *how)[0] * (1 - 1e-6)
+def _negative_parts(instance: Instance, facilities: Array, u: Array, paid: Array) -> Array:
+    """For each facility, Σ weight·min(0, d − u + price) over all clients.
+
+    The triangle inequality gives d(c, f) ≥ d(c, first) − d(first, f) for the first facility. So a
+    term is 0, and is skipped, unless `least` = d(c, first) − u is at most f's radius − price.
+    """
+    least = np.full(len(u), -np.inf)
+    radii = np.zeros(len(facilities))
+    if instance.metric in PRUNED:
+        points = instance.facilities[facilities]
+        first = points[:1]
+        metric, options = instance.metric, instance.metric_options
+        # Both are moved to the safe side of the distances' rounding errors.
+        radii = metrics.pairwise(first, points, metric, options)[0] * (1 + 1e-6)
+        reach = metrics.pairwise(first, instance.clients, metric, options)[0] * (1 - 1e-6)
         least = np.minimum(reach, instance.ceiling) - u
     sums = np.zeros(len(facilities))
     for cell, prices in enumerate(paid.T):
-        near = np.flatnonzero((instance.client_codes == cell) & (least <= (radii - prices).max()))
-        near = near[np.argsort(least[near])]
-        for clients in (near[part] for part in blocks(len(near), 1, CHUNK)):
-            some = least[clients[0]] <= radii - prices
+        thresholds = radii - prices
+        near = np.flatnonzero((instance.client_codes == cell) & (least <= thresholds.max()))
+        near = near[np.argsort(least[near])]  # so that a chunk's first client speaks for it all
+        for chunk in blocks(len(near), 1, CHUNK):
+            clients = near[chunk]
+            some = least[clients[0]] <= thresholds
             distances = instance.distances(facilities[some], clients)
             sums[some] += _add_up(distances, u[clients], prices[some], instance.weights[clients])
     return sums
 
 
 @partial(jit, fastmath={"reassoc"})  # the rounding errors are bounded for sums in any order
-def _add_up(distances: Any, u: Any, prices: Any, weights: Any) -> Array:
+def _add_up(distances: Array, u: Array, prices: Array, weights: Array) -> Array:
+    """The sums of `_negative_parts` over one chunk of clients, who pay the same prices."""
     sums = np.zeros(len(prices))
     for f, price in enumerate(prices):
         total = 0.0

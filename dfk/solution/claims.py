@@ -2,8 +2,9 @@
 
 import math
 import re
+from collections.abc import Mapping
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 
 class Claim(NamedTuple):
@@ -49,7 +50,7 @@ def not_claimed(reasons: list[str]) -> Claim:
     return Claim("note", f"The guarantee does not hold: {'; '.join(reasons)}.")
 
 
-def unmet(conditions: dict[str, Any]) -> list[str]:
+def unmet(conditions: Mapping[str, object]) -> list[str]:
     """The reasons why a proof does not apply, given each with whether its condition holds."""
     return [reason for reason, holds in conditions.items() if not holds]
 
@@ -62,11 +63,12 @@ def emptied(which: str, why: str) -> Claim:
 def margin_note(guesses: tuple[int, int, int], margin: float | None, cost: str) -> list[Claim]:
     """The note on `Guesses` that were not all taken. `cost` names what they compete on."""
     counted, pruned, examined = guesses
-    if (taken := pruned + examined) == counted:
+    taken = pruned + examined
+    if taken == counted:
         return []
     verdict = "nothing is proved about the rest"
     if margin is not None and margin < math.inf:
-        shown = math.ceil(1e5 * margin) / 1e5
+        shown = math.ceil(1e5 * margin) / 1e5  # rounded up, so that it stays true
         verdict = f"{cost} is within a proved margin of {shown:.3%} of the best of all"
     return [Claim("note", f"Took {taken:,} of {count_text(counted)} guesses; {verdict}.")]
 
@@ -80,7 +82,7 @@ def read_claim(text: str) -> Claim:
     """A claim that came as words alone: from a file, an earlier release's pickle, or a caller."""
     if found := re.match(r"cost at most (\d+\.?\d*(e\+\d+)?) times the optimum", text):
         return Claim("factor", text, float(found[1]))
-    if text.startswith(("The time limit came", "The solver's")):
+    if text.startswith(("The time limit came", "The solver's")):  # as every release words them
         return Claim("stopped", text)
     known = {claim.text: claim for claim in (OPTIMAL_FRACTIONAL, OPTIMAL_WHOLE)}
     return known.get(text, Claim("note", text))

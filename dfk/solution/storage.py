@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -21,8 +21,12 @@ from dfk.support.errors import warn
 from dfk.support.staging import naming, staged
 from dfk.support.tasks import blocks
 
-FORMAT, VERSION = "dfk-solution", 3
-BLOCK_CELLS, BLOCK_BYTES = 1 << 16, 1 << 20  # of an array, written and read at once
+Record = dict[str, Any]  # a JSON object, whose values may be of any type in a damaged file
+
+FORMAT = "dfk-solution"
+VERSION = 3
+BLOCK_CELLS = 1 << 16  # of an array, written at once
+BLOCK_BYTES = 1 << 20  # of an array's text, read at once
 CLIENTS = b'"clients": '
 AUDITED = (
     "cost", "violation", "rounding_violation", "quota_violation", "size_violation", "gap",
@@ -31,14 +35,20 @@ AUDITED = (
 
 
 def save(solution: Solution, path: str | os.PathLike[str]) -> None:
-    """Write a solution and its instance as JSON. An older file is replaced whole, or not at all.
+    """Write a solution and its instance as JSON, so that `load` can check it again.
+
+    The file holds every client's features or costs, and its group, so guard it as you do the
+    data. It is strict JSON, in which NaN is null and infinity is "inf". A label that JSON has no
+    type for, such as a date, is stored as its text. The cost, counts and violations are computed
+    from the assignment, but the solution's claims are written as they stand, and not checked.
 
     Parameters
     ----------
     solution : Solution
-        What to save. The file holds every client's features or costs, and its group.
+        What to save.
     path : str or path
-        The file. docs/command.md gives its format.
+        The file. An older one is replaced whole or not at all, and keeps its permissions. A
+        symbolic link is followed.
 
     Raises
     ------
@@ -60,7 +70,6 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
     if callable(instance.metric):
         raise ValueError("a metric that is a function cannot be saved; use metric='precomputed'")
     apart = instance.metric != "precomputed" and instance.facilities is not instance.clients
-    heading = "k", "min_size", "metric", "feature_names", "group_labels"
     record = {
         "format": FORMAT,
         "version": VERSION,
@@ -71,7 +80,11 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
         "prices": solution.prices,
         "certificate": solution.certificate and solution.certificate._asdict(),
         "instance": {
-            **{name: getattr(instance, name) for name in heading},
+            "k": instance.k,
+            "min_size": instance.min_size,
+            "metric": instance.metric,
+            "feature_names": instance.feature_names,
+            "group_labels": instance.group_labels,
             "min_share": [str(share) for share in instance.exact_beta],
             "max_share": [str(share) for share in instance.exact_alpha],
             "facility_labels": instance.facility_labels,
@@ -97,6 +110,11 @@ def save(solution: Solution, path: str | os.PathLike[str]) -> None:
 def load(path: str | os.PathLike[str]) -> Solution:
     """Read a saved solution, and recompute all that it states and that can be recomputed.
 
+    The cost, counts, violations and gap are computed again from the centres and the assignment,
+    `fractional_cost` by solving the assignment LP, and the lower bound from the certificate, if
+    there is one. The conditions of `optimal` and `guarantee` are tested as in `verify`.
+    The instance, `method`, `guesses`, `notes` and `prices` are taken as they are.
+
     Parameters
     ----------
     path : str or path
@@ -105,12 +123,20 @@ def load(path: str | os.PathLike[str]) -> Solution:
     Returns
     -------
     Solution
-        A false statement is mended or dropped, with a warning. `unchecked` names what is left.
+        A false statement is mended or dropped, with a warning. Its `unchecked` names what only
+        solving again could confirm, such as `margin` or the exact method's own bound.
 
     Raises
     ------
     ValueError
         If the file is no saved solution, is damaged, or is from a later release.
+    OSError
+        If the file cannot be read.
+
+    Warns
+    -----
+    ClusteringWarning
+        For each false statement in the file.
 
     Examples
     --------
@@ -133,7 +159,8 @@ def load(path: str | os.PathLike[str]) -> Solution:
             f"{VERSION}; upgrade dfk"
         )
     try:
-        solution, faults = review(_solution(_migrated(record)))
+        as_stated = _solution(_migrated(record))
+        solution, faults = review(as_stated)
         faults += _misstated(record, solution)
     except (KeyError, IndexError, TypeError, ValueError, ZeroDivisionError) as error:
         raise ValueError(f"{path} is damaged: {type(error).__name__}: {error}") from None
@@ -142,7 +169,7 @@ def load(path: str | os.PathLike[str]) -> Solution:
     return solution
 
 
-def summary(solution: Solution) -> dict[str, Any]:
+def summary(solution: Solution) -> Record:
     """The figures of a solution, without anything as long as its clients."""
     names = (
         "method", "cost", "fractional_cost", "violation", "rounding_violation", "quota_violation",
@@ -171,7 +198,9 @@ def _lines(record: Mapping[str, object]) -> Iterator[str]:
 def _members(record: Mapping[str, object], separator: str) -> Iterator[str]:
     """An object's keys and values. An array goes by blocks, as it is far larger as lists."""
     for position, (key, value) in enumerate(record.items()):
-        yield f"{separator if position else ''}{json.dumps(str(key))}: "
+        if position:
+            yield separator
+        yield f"{json.dumps(str(key))}: "
         if isinstance(value, dict):
             yield "{"
             yield from _members(value, ", ")
@@ -179,7 +208,7 @@ def _members(record: Mapping[str, object], separator: str) -> Iterator[str]:
         elif isinstance(value, Array) and value.size > BLOCK_CELLS:
             for block in blocks(len(value), np.size(value[0]), BLOCK_CELLS):
                 yield ", " if block.start else "["
-                yield json.dumps(_plain(value[block]))[1:-1]
+                yield json.dumps(_plain(value[block]))[1:-1]  # the rows, without their brackets
             yield "]"
         else:
             yield json.dumps(_plain(value))
@@ -191,12 +220,14 @@ def _parsed(text: bytes) -> object:
     last = text.find(b"]]", first)  # the end of its last row
     if not text.startswith(b"[[", first):
         return json.loads(text)
-    parts, end = [], first
+    parts = []
+    end = first
     try:
         while end < last:
             start = text.index(b"[", end + 1)
             end = text.index(b"]", min(start + BLOCK_BYTES, last))
-            parts.append(np.array(json.loads(b"[%b]" % text[start : end + 1]), dtype=float))
+            rows = b"[%b]" % text[start : end + 1]
+            parts.append(np.array(json.loads(rows), dtype=float))
         record = json.loads(text[:first] + b"null" + text[last + 2 :])
         record["instance"]["clients"] = np.concatenate(parts)
     except (KeyError, TypeError, ValueError):  # the plain way finds what is wrong, and where
@@ -204,7 +235,7 @@ def _parsed(text: bytes) -> object:
     return record
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """`value` in JSON's own types."""
     if isinstance(value, float | np.floating):
         if math.isfinite(value):
@@ -225,10 +256,11 @@ def _plain(value: Any) -> Any:
     return value if value is None or isinstance(value, str | int) else str(value)
 
 
-def _migrated(record: dict[str, Any]) -> dict[str, Any]:
-    """The record in today's version."""
+def _migrated(record: Record) -> Record:
+    """The record in today's version. What an earlier one lacks takes its default."""
+    added: Record
     if record["version"] == 1:
-        added: dict[str, Any] = {"weights": None, "max_size": None, "fixed": [], "categories": []}
+        added = {"weights": None, "max_size": None, "fixed": [], "categories": []}
         record = {"margin": None, "divided": None, **record, "instance": added | record["instance"]}
     if record["version"] <= 2:
         added = {"fairness": "intersectional", "max_distance": None, "cells": None}
@@ -236,74 +268,107 @@ def _migrated(record: dict[str, Any]) -> dict[str, Any]:
     return record
 
 
-def _misstated(record: dict[str, Any], solution: Solution) -> list[str]:
+def _misstated(record: Record, solution: Solution) -> list[str]:
     """The audited figures that the file, for the sake of other readers, gives otherwise."""
-    faults, audited = [], summary(solution)
-    for name in filter(record.__contains__, AUDITED):  # version 1 has no size_violation
-        stated, found = (np.array(each[name], dtype=float) for each in (record, audited))
+    audited = summary(solution)
+    faults = []
+    for name in AUDITED:
+        if name not in record:  # version 1 has no size_violation
+            continue
+        stated = np.array(record[name], dtype=float)
+        found = np.array(audited[name], dtype=float)
         noise = 1e-5 if name in ("gap", "rounding_violation") else 0  # these come from an LP
-        if stated.shape != found.shape or not np.allclose(stated, found, 1e-9, noise, True):
+        same_shape = stated.shape == found.shape
+        if not (same_shape and np.allclose(stated, found, rtol=1e-9, atol=noise, equal_nan=True)):
             faults.append(f"{name} {record[name]}, but the audit finds {_plain(audited[name])}")
     return faults
 
 
-def _instance(data: dict[str, Any]) -> Instance:
-    def column(labels: tuple[Any, ...], codes: list[int]) -> pd.Series:
-        categories = pd.Index(list(labels), dtype=object, tupleize_cols=False)
-        return pd.Series(pd.Categorical.from_codes(codes, categories, ordered=True))
+def _instance(data: Record) -> Instance:
+    """The saved instance, built by the constructor so that it is checked like any other."""
+    groups = _labels(data["group_labels"])
+    colors = _labels(data["facility_labels"])
+    categories = {at: list(_labels(labels)) for at, labels in data["categories"]}
+    client_groups = _client_groups(data, groups)
+    max_size = data["max_size"]
+    if isinstance(max_size, str):  # infinity is stored as text
+        max_size = float(max_size)
 
-    def points(rows: list[Any] | None) -> Any:
-        kinds = dict.fromkeys(categories, "category")
-        return pd.DataFrame(rows).astype(kinds) if categories and rows is not None else rows
+    def points(rows: list | Array | None) -> pd.DataFrame | list | Array | None:
+        if not categories or rows is None:
+            return rows
+        return pd.DataFrame(rows).astype(dict.fromkeys(categories, "category"))
 
-    groups, colors = (_hashable(data[name]) for name in ("group_labels", "facility_labels"))
-    categories = {at: list(_hashable(labels)) for at, labels in data["categories"]}
-    if data["cells"] is None:
-        clients_groups = column(groups, data["groups"])
-    else:
-        cells, clients_groups = np.array(data["cells"]), pd.DataFrame()
-        for name in dict.fromkeys(name for name, _ in groups):
-            own = [h for h, label in enumerate(groups) if label[0] == name]
-            codes = cells[:, own].argmax(axis=1)[data["groups"]]
-            clients_groups[name] = column(tuple(groups[h][1] for h in own), codes)
-    as_saved = "k", "min_size", "metric", "weights", "fixed", "fairness", "max_distance"
     instance = Instance(
         points(data["clients"]),
-        clients_groups,
+        client_groups,
+        k=data["k"],
         min_share=dict(zip(groups, map(Fraction, data["min_share"]), strict=True)),
         max_share=dict(zip(groups, map(Fraction, data["max_share"]), strict=True)),
         quotas=dict(zip(colors, data["quotas"], strict=True)),
         facilities=points(data["facilities"]),
-        facility_groups=column(colors, data["facility_groups"]),
-        max_size=float(cap) if isinstance(cap := data["max_size"], str) else cap,
-        **{name: data[name] for name in as_saved},
+        facility_groups=_column(colors, data["facility_groups"]),
+        min_size=data["min_size"],
+        metric=data["metric"],
+        weights=data["weights"],
+        max_size=max_size,
+        fixed=data["fixed"],
+        fairness=data["fairness"],
+        max_distance=data["max_distance"],
     )
     instance.feature_names = data["feature_names"]
     instance.columns = instance.columns._replace(categories=categories)
     return instance
 
 
-def _solution(record: dict[str, Any]) -> Solution:
-    def number(name: str, missing: Any = None) -> Any:
-        return missing if record[name] is None else float(record[name])  # infinity is text
+def _client_groups(data: Record, labels: tuple) -> pd.Series | pd.DataFrame:
+    """Each client's group. Under marginal fairness, a label is a pair of a column and a value."""
+    if data["cells"] is None:
+        return _column(labels, data["groups"])
+    cells = np.array(data["cells"])  # a row for each cell, with a 1 for each of its groups
+    table = pd.DataFrame()
+    for name in dict.fromkeys(name for name, _ in labels):
+        own = [h for h, label in enumerate(labels) if label[0] == name]
+        values = tuple(labels[h][1] for h in own)
+        value_of_cell = cells[:, own].argmax(axis=1)
+        table[name] = _column(values, value_of_cell[data["groups"]])
+    return table
 
-    instance, proof, divided = _instance(record["instance"]), record["certificate"], None
+
+def _column(labels: tuple[Hashable, ...], codes: list[int] | Array) -> pd.Series:
+    """The label for each code, as an ordered categorical, which keeps the labels in their order."""
+    categories = pd.Index(list(labels), dtype=object, tupleize_cols=False)
+    return pd.Series(pd.Categorical.from_codes(codes, categories, ordered=True))
+
+
+def _solution(record: Record) -> Solution:
+    """The saved solution, with its claims as the file states them."""
+
+    def number(name: str) -> float | None:
+        return None if record[name] is None else float(record[name])  # infinity is stored as text
+
+    instance = _instance(record["instance"])
+    proof = record["certificate"]
+    divided = None
     if record["divided"] is not None:
         clients, clusters, amounts = record["divided"]
         shape = instance.n_clients, instance.k
         divided = sparse.csr_array((amounts, (clients, clusters)), shape, dtype=float)
+    certificate = None
     if proof is not None:
-        multipliers, prices = (np.array(proof[name], float) for name in ("multipliers", "prices"))
-        proof = Certificate(multipliers, prices, float(proof["bound"]))
+        multipliers = np.array(proof["multipliers"], dtype=float)
+        prices = np.array(proof["prices"], dtype=float)
+        certificate = Certificate(multipliers, prices, float(proof["bound"]))
+    fractional_cost = number("fractional_cost")
     return Solution(
         instance,
         record["centers"],
         record["labels"],
         method=str(record["method"]),
-        fractional_cost=number("fractional_cost", math.nan),
+        fractional_cost=math.nan if fractional_cost is None else fractional_cost,
         prices=record["prices"] and np.array(record["prices"], dtype=float),
         lower_bound=number("lower_bound"),
-        certificate=proof,
+        certificate=certificate,
         guarantee=record["guarantee"],
         optimal=bool(record["optimal"]),
         guesses=record["guesses"] and Guesses(**record["guesses"]),
@@ -313,5 +378,6 @@ def _solution(record: dict[str, Any]) -> Solution:
     )
 
 
-def _hashable(value: Any) -> Any:
-    return tuple(map(_hashable, value)) if isinstance(value, list) else value
+def _labels(saved: list) -> tuple[Hashable, ...]:
+    """Saved labels as they were: JSON made lists of their tuples."""
+    return tuple(_labels(label) if isinstance(label, list) else label for label in saved)

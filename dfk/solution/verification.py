@@ -12,14 +12,58 @@ from dfk.solution.claims import OPTIMAL_FRACTIONAL, OPTIMAL_WHOLE
 from dfk.support.catalog import record_of
 from dfk.support.errors import InfeasibleError, warn
 
-SLACK = 1 + 1e-9
+SLACK = 1 + 1e-9  # a stated bound may pass the recomputed one by this factor, for rounding errors
 
 
 def verify(solution: Solution) -> bool:
-    """Whether the certificate proves the solution's `lower_bound`, and no other claim is false.
+    """Whether the certificate proves the solution's lower bound, and no other claim is false.
 
-    A warning names the claims that only solving again can confirm, such as a bound from the exact
-    method's branch and bound. docs/interface.md says how each claim is checked.
+    The cost, counts and violations are always computed from the centres and the assignment.
+    These claims are checked against them:
+
+    - `certificate` must prove the bound that it states. Code apart from the solvers' recomputes
+      it, and subtracts a bound on every rounding error.
+    - `lower_bound` must be no higher than that. Only the exact method, or a baseline or another
+      tool, may have a higher one of its own, up to `fair_cost`.
+    - `fractional_cost` must be the optimum for these centres, to a relative 2e-6. The solvers'
+      assignment LP is run again for this.
+    - `optimal` needs the exact method, no broken quota or size, and a bound that meets the cost.
+    - `guarantee` needs no broken quota or size. A factor also needs a method that can prove it, a
+      known metric, a rounding violation below its limit, and a cost no higher than the LP's.
+
+    The last two are not judged for a baseline or another tool. The instance, `method`, `guesses`,
+    `notes`, `margin` and `prices` are taken as they are.
+
+    Parameters
+    ----------
+    solution : Solution
+        One with a certificate, as from `solve(instance, certify=True)`.
+
+    Returns
+    -------
+    bool
+        False if any claim is found to be false.
+
+    Raises
+    ------
+    ValueError
+        If the solution has no certificate, or no lower bound.
+
+    Warns
+    -----
+    ClusteringWarning
+        If no claim is false, but only solving again could confirm `lower_bound`, `optimal` or
+        `guarantee`, as with a bound from the exact method's branch and bound.
+
+    Examples
+    --------
+    >>> import dfk
+    >>> from dataclasses import replace
+    >>> solution = dfk.solve(dfk.Instance([0, 1, 8, 9], list("abab"), k=2), certify=True)
+    >>> verify(solution)
+    True
+    >>> verify(replace(solution, lower_bound=2 * solution.cost))
+    False
     """
     if solution.certificate is None or solution.lower_bound is None:
         raise ValueError("this solution has no certificate; solve with certify=True")
@@ -41,12 +85,13 @@ def review(solution: Solution) -> tuple[Solution, list[str]]:
     solution = _review_lower_bound(solution, proved, faults)
     solution = _review_guarantee(solution, faults)
 
-    proved *= 1 + 2 * MAX_GAP
+    proved *= 1 + 2 * MAX_GAP  # the cost and the bound may each be off by the LP's gap
     factor = solution.claim(solution.guarantee).factor
+    factor_is_proved = factor and solution.fair_cost <= factor * proved
     doubts = {
         "lower_bound": (solution.lower_bound or 0) > proved,
         "optimal": solution.optimal and not solution.fair_cost <= proved,
-        "guarantee": solution.guarantee and not (factor and solution.fair_cost <= factor * proved),
+        "guarantee": solution.guarantee and not factor_is_proved,
         "margin": solution.margin is not None,
     }
     unchecked = tuple(name for name, in_doubt in doubts.items() if in_doubt)
@@ -54,15 +99,18 @@ def review(solution: Solution) -> tuple[Solution, list[str]]:
 
 
 def _review_fractional_cost(solution: Solution, faults: list[str]) -> Solution:
+    """Solve the assignment LP again, and put its optimum and prices in place of a false one."""
     instance, stated = solution.instance, solution.fractional_cost
     if math.isnan(stated):
         return solution
     try:
         instance.check_room(solution.centers)
         fractional = fair_assignment(instance, solution.centers)
-        cost, prices = fractional.cost, group_prices(instance, fractional)
+        cost = fractional.cost
+        prices = group_prices(instance, fractional)
     except InfeasibleError:
-        cost, prices = math.inf, np.zeros(solution.counts.shape)
+        cost = math.inf
+        prices = np.zeros(solution.counts.shape)
     if math.isclose(stated, cost, rel_tol=2 * MAX_GAP):
         return solution
     faults.append(f"fractional_cost {stated}, but the audit finds {cost}")
@@ -73,14 +121,17 @@ def _review_certificate(solution: Solution, faults: list[str]) -> float:
     """The bound that the certificate proves, or 0."""
     if solution.certificate is None:
         return 0.0
-    instance, (multipliers, prices, stated) = solution.instance, solution.certificate
+    instance = solution.instance
+    multipliers, prices, stated = solution.certificate
     shapes = (instance.n_clients,), (instance.n_facilities, len(instance.group_labels))
-    proved = 0.0
     if (multipliers.shape, prices.shape) != shapes:
         faults.append("a certificate for an instance of another size")
-    elif not (np.isfinite(multipliers).all() and np.isfinite(prices).all()):
+        return 0.0
+    if not (np.isfinite(multipliers).all() and np.isfinite(prices).all()):
         faults.append("a certificate with numbers that are not finite")
-    elif not stated <= (proved := recompute_bound(instance, multipliers, prices)) * SLACK:
+        return 0.0
+    proved = recompute_bound(instance, multipliers, prices)
+    if not stated <= proved * SLACK:  # which NaN fails too
         faults.append(f"a certificate for the bound {stated}, but it proves only {proved}")
     return proved
 
@@ -100,8 +151,9 @@ def _review_lower_bound(solution: Solution, proved: float, faults: list[str]) ->
 
 
 def _review_guarantee(solution: Solution, faults: list[str]) -> Solution:
+    """Drop `optimal` and `guarantee` where their conditions fail."""
     method = record_of(solution.method)
-    if not method.checked:
+    if not method.checked:  # another tool's claims are its own
         return solution
     valid = not solution.quota_violation and not solution.size_violation
     met = solution.fair_cost <= (solution.lower_bound or 0) * (1 + 2 * MAX_GAP)
@@ -115,6 +167,7 @@ def _review_guarantee(solution: Solution, faults: list[str]) -> Solution:
 
 
 def _may_hold(solution: Solution) -> bool:
+    """Whether the guarantee meets those of its conditions that need no solving."""
     claim = solution.claim(solution.guarantee)
     if claim in (OPTIMAL_FRACTIONAL, OPTIMAL_WHOLE):
         return solution.optimal and (claim == OPTIMAL_FRACTIONAL or not solution.violation)

@@ -1,8 +1,16 @@
-"""Which whole numbers of each group can make exactly fair clusters. Distances play no part."""
+"""Which whole numbers of each group can make exactly fair clusters. Distances play no part.
+
+A cluster of a whole size is exactly fair if the count of each group, whose shares are β and α, has
+
+    ⌈β·size⌉ ≤ count ≤ ⌊α·size⌋,
+
+and each attribute's counts add up to the size. For some sizes no counts do. A union of fair
+clusters is fair, so whatever one cluster leaves over must be fair as a whole.
+"""
 
 import math
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
 
 import numpy as np
 
@@ -12,29 +20,36 @@ MAX_SCAN = 1 << 16  # sizes tried in a row for one cluster; more find a nearer o
 MAX_WHOLE = 1e6  # HiGHS's tolerances are absolute, so it cannot count more people than this singly
 
 
-def units(people: Any, whole: bool = True) -> Array:
+def units(people: Array | float, whole: bool = True) -> Array:
     """The units in which a program should count these amounts: 1 where they can be `whole`."""
-    return np.where((people == 0) | (whole & (people <= MAX_WHOLE)), 1, people / 1e4)
+    singly = (people == 0) | (whole & (people <= MAX_WHOLE))
+    return np.where(singly, 1, people / 1e4)
 
 
 def slack(instance: Instance, counts: Array) -> tuple[Array, Array]:
     """By how many people each group is above β·size, and below α·size, given whole cell counts."""
-    sizes = counts.astype(np.int64).sum(axis=1, keepdims=True).astype(object)
-    exact = (counts.astype(np.int64) @ instance.members.T).astype(object)
-    above, below = exact - sizes * instance.exact_beta, sizes * instance.exact_alpha - exact
+    whole = counts.astype(np.int64)
+    sizes = whole.sum(axis=1, keepdims=True).astype(object)  # Python's numbers, which are exact
+    of_groups = (whole @ instance.members.T).astype(object)
+    above = of_groups - sizes * instance.exact_beta
+    below = sizes * instance.exact_alpha - of_groups
     return above.astype(float), below.astype(float)
 
 
 def count_range(instance: Instance, sizes: Array) -> tuple[Array, Array]:
     """⌈β·size⌉ and ⌊α·size⌋, exactly, with a row for each size and a column for each group."""
-    tables = []
-    for shares, sign in ((instance.exact_beta, -1), (instance.exact_alpha, 1)):
-        fits = max(share.denominator for share in shares) * instance.total < 2**62
-        kind = np.int64 if fits else object
-        tops = np.array([share.numerator for share in shares], dtype=kind)
-        bottoms = np.array([share.denominator for share in shares], dtype=kind)
-        tables.append(sign * (sign * sizes.astype(kind)[:, None] * tops // bottoms))
-    return tables[0].astype(np.int64), tables[1].astype(np.int64)
+    low = -_floors(instance.exact_beta, -sizes, instance.total)  # ⌈x⌉ = −⌊−x⌋
+    high = _floors(instance.exact_alpha, sizes, instance.total)
+    return low, high
+
+
+def _floors(shares: Sequence[Fraction], sizes: Array, total: float) -> Array:
+    """⌊share·size⌋ for sizes up to `total`, in Python's integers where 64 bits might overflow."""
+    fits = max(share.denominator for share in shares) * total < 2**62
+    kind = np.int64 if fits else object
+    tops = np.array([share.numerator for share in shares], dtype=kind)
+    bottoms = np.array([share.denominator for share in shares], dtype=kind)
+    return (sizes.astype(kind)[:, None] * tops // bottoms).astype(np.int64)
 
 
 def smallest_cluster(instance: Instance) -> tuple[int, Array]:
@@ -44,12 +59,16 @@ def smallest_cluster(instance: Instance) -> tuple[int, Array]:
     """
     bounds = zip(instance.exact_beta, instance.exact_alpha, strict=True)
     for_one_member = [math.ceil(1 / alpha) for beta, alpha in bounds if beta]
-    least, everyone = max(1, int(instance.least_sizes.min()), *for_one_member), instance.group_sizes
+    least = max(1, int(instance.least_sizes.min()), *for_one_member)
+    everyone = instance.group_sizes
     nobody = np.zeros_like(everyone)
-    counts = _carve(instance, everyone, (least, instance.total), nobody, nobody)
-    scanned = min(instance.total, least + (MAX_SCAN - 1) * size_step(instance))
-    size = scanned if counts is None else min(scanned, int(counts[instance.attributes[0]].sum()))
-    return size, count_range(instance, np.array([size]))[0][0]
+    counts = _carve(instance, everyone, (least, instance.total), keep=nobody, wanted=nobody)
+    # Past the sizes that were scanned, a fair one may have been skipped.
+    size = min(instance.total, least + (MAX_SCAN - 1) * size_step(instance))
+    if counts is not None:
+        size = min(size, int(counts[instance.attributes[0]].sum()))
+    needs, _ = count_range(instance, np.array([size]))
+    return size, needs[0]
 
 
 def most_clusters(instance: Instance) -> int:
@@ -64,10 +83,14 @@ def explain_shortage(instance: Instance) -> str:
     size, needs = smallest_cluster(instance)
     k, sizes = instance.k, instance.group_sizes
     too_few = (instance.beta > 0) & (sizes < k)
-    h = np.where(too_few, 1 + 1 / sizes.clip(1), needs / sizes.clip(1)).argmax()  # the scarcest
-    members = f"{sizes[h]} member{'s' * int(sizes[h] > 1)}"
-    group = f"group {instance.group_labels[h]!r} has only {members}"
-    hint = "; or bound each column by itself, with fairness='marginal'" * instance.combined
+    # A group that is too small for k clusters ranks above all others, whose scarcity is at most 1.
+    scarcity = np.where(too_few, 1 + 1 / sizes.clip(1), needs / sizes.clip(1))
+    scarcest = scarcity.argmax()
+    members = "members" if sizes[scarcest] > 1 else "member"
+    group = f"group {instance.group_labels[scarcest]!r} has only {sizes[scarcest]} {members}"
+    hint = ""
+    if instance.combined:
+        hint = "; or bound each column by itself, with fairness='marginal'"
     if too_few.any():
         return (
             f"{group}, too few to appear in all {k} clusters; merge it with another group, or "
@@ -82,11 +105,13 @@ def explain_shortage(instance: Instance) -> str:
 
 def is_fair(instance: Instance, counts: Array, centers: Array) -> bool:
     """Whether these cell counts hold everyone, within the sizes and the share bounds, exactly."""
-    sizes, of_groups = counts.sum(axis=1), counts @ instance.members.T
+    sizes = counts.sum(axis=1)
+    of_groups = counts @ instance.members.T
     low, high = count_range(instance, sizes)
     everyone = (counts.sum(axis=0) == instance.cell_sizes).all() and counts.min() >= 0
     fits = (instance.least_sizes[centers] <= sizes) & (sizes <= instance.capacities[centers])
-    return bool(everyone and fits.all() and ((low <= of_groups) & (of_groups <= high)).all())
+    fair = (low <= of_groups) & (of_groups <= high)
+    return bool(everyone and fits.all() and fair.all())
 
 
 def greedy_counts(instance: Instance, wanted: Array, clusters: int, centers: Array) -> Array:
@@ -98,9 +123,10 @@ def greedy_counts(instance: Instance, wanted: Array, clusters: int, centers: Arr
     if len(instance.attributes) == 1:
         counts = greedy_group_counts(instance, wanted, clusters, centers)
     else:
-        in_use = greedy_group_counts(instance, wanted @ instance.members.T, 1, centers).any(axis=1)
+        of_groups = greedy_group_counts(instance, wanted @ instance.members.T, 1, centers)
+        in_use = of_groups.any(axis=1)
         counts = np.outer(in_use, instance.cell_sizes)
-    return counts * is_fair(instance, counts, centers)
+    return counts if is_fair(instance, counts, centers) else np.zeros_like(counts)
 
 
 def greedy_group_counts(instance: Instance, wanted: Array, clusters: int, centers: Array) -> Array:
@@ -112,17 +138,24 @@ def greedy_group_counts(instance: Instance, wanted: Array, clusters: int, center
     """
     size, needs = smallest_cluster(instance)
     floors = np.maximum(instance.least_sizes[centers], size)
-    capacities = instance.capacities[centers] // size_step(instance) * size_step(instance)
+    step = size_step(instance)
+    capacities = instance.capacities[centers] // step * step
     first = instance.attributes[0]  # every client is in one of its groups
-    order = np.lexsort([wanted[:, first].sum(axis=1), instance.least_sizes[centers] > 0])
-    order = order[-clusters:]
-    counts, rest = np.zeros(wanted.shape, dtype=np.int64), instance.group_sizes
+    wanted_sizes = wanted[:, first].sum(axis=1)
+    must_be_used = instance.least_sizes[centers] > 0
+    order = np.lexsort([wanted_sizes, must_be_used])[-clusters:]
+
+    counts = np.zeros(wanted.shape, dtype=np.int64)
+    rest = instance.group_sizes
     for to_come, i in zip(range(clusters - 1, 0, -1), order, strict=False):
-        least = max(floors[i], rest[first].sum() - capacities[order[-to_come:]].sum())
-        most = min(capacities[i], rest[first].sum() - floors[order[-to_come:]].sum())
+        later = order[-to_come:]
+        left = rest[first].sum()
+        least = max(floors[i], left - capacities[later].sum())
+        most = min(capacities[i], left - floors[later].sum())
         carved = _carve(instance, rest, (int(least), int(most)), to_come * needs, wanted[i])
         if carved is not None:
-            counts[i], rest = carved, rest - carved
+            counts[i] = carved
+            rest = rest - carved
     counts[order[-1]] = rest
     return counts
 
@@ -132,7 +165,8 @@ def _carve(
 ) -> Array | None:
     """A fair cluster near `wanted`, of a size in `span`, that leaves a fair rest holding `keep`."""
     attributes = instance.attributes
-    total, wanted_size = int(rest[attributes[0]].sum()), round(wanted[attributes[0]].sum())
+    total = int(rest[attributes[0]].sum())
+    wanted_size = round(wanted[attributes[0]].sum())
     for sizes in _sizes_near(instance, rest, wanted_size, *span):
         low, high = count_range(instance, sizes)
         left_low, left_high = count_range(instance, total - sizes)
@@ -154,7 +188,8 @@ def _adding_up(wanted: Array, low: Array, high: Array, size: int) -> Array:
     missing = size - counts.sum()
     spare = high - counts if missing > 0 else counts - low
     order = np.argsort(-spare, kind="stable")
-    taken = np.diff(np.minimum(np.cumsum(spare[order]), abs(missing)), prepend=0)
+    taken_so_far = np.minimum(np.cumsum(spare[order]), abs(missing))
+    taken = np.diff(taken_so_far, prepend=0)
     counts[order] += np.sign(missing) * taken
     return counts
 
@@ -174,17 +209,21 @@ def _sizes_near(
     which the rarest group has exactly its share of the rest.
     """
     step = size_step(instance)
-    first, last = -(-low // step), high // step
+    first = -(-low // step)  # these three count in steps
+    last = high // step
     middle = min(max(round(wanted / step), first), last)
-    for start in range(0, min(max(middle - first, last - middle) + 1, MAX_SCAN), 1024):
+    reach = max(middle - first, last - middle) + 1
+    for start in range(0, min(reach, MAX_SCAN), 1024):
         sizes = step * _outward(middle, start)
         yield sizes[(low <= sizes) & (sizes <= high)]
     if rest.any():
-        each = rest[instance.attributes[0]].sum() / rest[rest > 0].min()
-        sizes = (each * _outward(round(middle * step / each), 0)).round().astype(np.int64)
+        size_for_each = rest[instance.attributes[0]].sum() / rest[rest > 0].min()
+        rare_members = _outward(round(middle * step / size_for_each), 0)
+        sizes = (size_for_each * rare_members).round().astype(np.int64)
         yield sizes[(low <= sizes) & (sizes <= high)]
 
 
 def _outward(middle: int, start: int) -> Array:
+    """A block of numbers on alternate sides of `middle`, from the distance `start` outwards."""
     offsets = np.arange(start, start + 1024)
     return np.column_stack([middle - offsets, middle + offsets]).ravel()

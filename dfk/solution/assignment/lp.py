@@ -1,13 +1,21 @@
 """The assignment LP on all clients, solved exactly without ever being built.
 
+    minimise Σ d_ij x_ij   subject to   Σ_i x_ij = w_j,   rows @ counts_i ≤ limits_i,   x ≥ 0.
+
+Here x_ij is how much of client j's weight w_j goes to centre i, at the distance d_ij, and counts_i
+holds the weight of each group at that centre. There are k centres, n clients and m groups. The
+*rules* (rows and limits) state the share bounds and the sizes. Their duals z_i ≥ 0 give each group
+h a *price* p_ih at each centre, by p_i = z_i @ rows, and any such duals prove the lower bound
+
+    Σ_j w_j min_i (d_ij + p_i,h(j)) − Σ_i z_i · limits_i.
+
 Clients are put into bundles of one group, and the LP is solved on the bundles' mean distances.
-That is a restriction, so its value is an upper bound. Its prices give a lower bound: the sum over
-clients of the least distance plus price. Bundles whose members prefer different centres are
-split, and this repeats until the two bounds meet.
+That is a restriction, so its value is an upper bound. Its duals give a lower bound. Bundles whose
+members prefer different centres are split, and this repeats until the two bounds meet.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -21,10 +29,13 @@ from dfk.support.kernels import jit
 
 MAX_GAP = 1e-6  # between every run's cost and its lower bound, relative to the cost
 DENSE_LIMIT = 250  # duals; the dense basis grows with their square, so HiGHS takes more
-MANY_CLIENTS, WIDE = 5_000, 1_500  # on so many, the simplex's long steps pay up to this many duals
+MANY_CLIENTS = 5_000  # on so many, the simplex's long steps outweigh its dense basis for longer
+WIDE = 1_500  # duals; this then takes the place of DENSE_LIMIT
 MAX_UNBUNDLED = 50_000  # clients; up to here one LP for HiGHS is quicker than several on bundles
-MANY_CENTERS, MERGED = 100, 3  # above the first, a coarse LP has one centre for this many
-FIRST_ARCS, FIRST_ARCS_IF_MERGED = 6, 4  # a client; more make fewer rounds, and each one slower
+MANY_CENTERS = 100  # above this, a coarse LP is solved first
+MERGED = 3  # centres, for each one of the coarse LP
+FIRST_ARCS = 6  # a client; more make fewer rounds, and each one slower
+FIRST_ARCS_IF_MERGED = 4  # a client, besides those that the coarse LP used
 ROUGH_WORK = 1e9  # array elements for rough prices; better ones save HiGHS some rounds
 ROUGH_STEP = 0.03  # the first step of those prices, as a part of the distances' spread
 
@@ -50,31 +61,43 @@ class Fractional(NamedTuple):
     duals: Array
 
 
+# From the distances, weights, groups, rules and duals to the optimal flow; see `_by_simplex`.
+Solver = Callable[[Array, Array, Array, Rules, Array], Array | None]
+
+
 def share_rows(instance: Instance, bounded: Array | bool = True) -> Array:
     """Constraints (2) and (3) as `rows @ group counts <= 0`, less those that cannot bind.
 
     Groups that are not `bounded` get none.
     """
-    identity, parts = np.eye(len(instance.beta)), []
+    identity = np.eye(len(instance.beta))
+    parts = []
     for groups in instance.attributes:
         beta = np.where(bounded, instance.beta, 0)[groups]
         alpha = np.where(bounded, instance.alpha, 1)[groups]
-        counts, size = identity[groups], identity[groups].sum(axis=0)
+        counts = identity[groups]
+        size = counts.sum(axis=0)
         # A share is also bounded by what the others leave. With two groups, half the rules are so.
-        upper = alpha < 1 - (beta.sum() - beta) - 1e-12
-        lower = (beta > 0) & (beta < 1) & (beta >= 1 - (alpha.sum() - alpha) - 1e-12)
-        parts += [(counts - alpha[:, None] * size)[upper], (beta[:, None] * size - counts)[lower]]
+        most_left = 1 - (beta.sum() - beta)
+        least_left = 1 - (alpha.sum() - alpha)
+        needs_upper = alpha < most_left - 1e-12
+        needs_lower = (beta > 0) & (beta < 1) & (beta >= least_left - 1e-12)
+        parts.append((counts - alpha[:, None] * size)[needs_upper])
+        parts.append((beta[:, None] * size - counts)[needs_lower])
     return np.vstack(parts)
 
 
 def group_rules(instance: Instance, bounded: Array | bool = True) -> Rules:
     """The shares and the sizes as rules on the groups' counts, with limits for each facility."""
-    rows, size = share_rows(instance, bounded), instance.attribute_of == 0
+    rows = share_rows(instance, bounded)
     limits = np.broadcast_to(0.0, (instance.n_facilities, len(rows)))
+    size = instance.attribute_of == 0  # every client is in one group of the first attribute
     if instance.least_sizes.any():
-        rows, limits = np.vstack([rows, -1.0 * size]), np.c_[limits, -instance.least_sizes]
+        rows = np.vstack([rows, -1.0 * size])
+        limits = np.c_[limits, -instance.least_sizes]
     if instance.capped:
-        rows, limits = np.vstack([rows, size]), np.c_[limits, instance.capacities]
+        rows = np.vstack([rows, size])
+        limits = np.c_[limits, instance.capacities]
     return Rules(rows, limits)
 
 
@@ -118,20 +141,23 @@ def solve_lp(instance: Instance, distances: Array, rules: Rules) -> Fractional:
 
 
 def _cost(shares: sparse.csr_array, distances: Array) -> float:
+    """Σ d_ij x_ij."""
     clients, centers = shares.nonzero()
     return float((shares.data * distances[centers, clients]).sum())
 
 
 def _solve(distances: Array, groups: Array, weights: Array, rules: Rules) -> Fractional:
-    """Raises unless the duality gap is at most `MAX_GAP`."""
-    if not weights.all():
+    """The LP for finite distances. Raises unless the duality gap is at most `MAX_GAP`."""
+    if not weights.all():  # solve without the clients of no weight, and give them empty rows
         present = np.flatnonzero(weights)
         found = _solve(distances.take(present, axis=1), groups[present], weights[present], rules)
         rows, centers = found.shares.nonzero()
         entries = found.shares.data, (present[rows], centers)
-        return found._replace(shares=sparse.csr_array(entries, (len(weights), len(distances))))
-    dense = rules.limits.size <= (DENSE_LIMIT if len(groups) < MANY_CLIENTS else WIDE)
-    for solver in (_by_simplex, _by_highs) if dense else (_by_highs,):
+        shares = sparse.csr_array(entries, shape=(len(weights), len(distances)))
+        return found._replace(shares=shares)
+    most_duals = DENSE_LIMIT if len(groups) < MANY_CLIENTS else WIDE
+    solvers = [_by_simplex, _by_highs] if rules.limits.size <= most_duals else [_by_highs]
+    for solver in solvers:
         result = _refine(distances, groups, weights, rules, solver)
         if result is not None and result.cost - result.bound <= MAX_GAP * result.cost:
             return result
@@ -149,39 +175,46 @@ def group_starts(groups: Array, m: int) -> Array:
 def break_ties(distances: Array, weights: Array) -> Array:
     """Add fixed noise in place, too small to matter to the total, lest the simplex stall."""
     scale = np.average(distances.min(axis=0), weights=weights)
-    scale = scale or distances.min(initial=1, where=distances > 0) / weights.sum()
+    if scale == 0:  # every client is at a centre
+        scale = distances.min(initial=1, where=distances > 0) / weights.sum()
     noise = 1e-10 * scale * np.random.default_rng(0).random(sum(distances.shape) - 1)
-    distances += sliding_window_view(noise, distances.shape[1])
+    distances += sliding_window_view(noise, distances.shape[1])  # each row is shifted by one
     return distances
 
 
 def _refine(
-    distances: Array, groups: Array, weights: Array, rules: Rules, solver: Callable[..., Any]
+    distances: Array, groups: Array, weights: Array, rules: Rules, solver: Solver
 ) -> Fractional | None:
+    """Solve on ever finer bundles until the bounds meet. None if the solver fails."""
     k = len(distances)
     duals = np.zeros(rules.limits.shape)
-    bundles, owner = groups, np.arange(rules.rows.shape[1])
+    bundles = groups  # each client's bundle
+    owner = np.arange(rules.rows.shape[1])  # each bundle's group
     choice, _ = _preferences(distances, groups, rules.prices(duals))
     if solver is _by_highs and len(groups) <= MAX_UNBUNDLED:  # it could not reuse its work
         order = np.argsort(groups, kind="stable")
-        bundles, owner = order.argsort(), groups[order]
-    count = 0
+        bundles = order.argsort()  # one for each client
+        owner = groups[order]
+    count_before = 0
     while True:
-        keys, bundles = np.unique(bundles * k + choice, return_inverse=True)  # sorted by group
+        # Split each bundle by its members' choices. The bundles stay sorted by group.
+        keys, bundles = np.unique(bundles * k + choice, return_inverse=True)
         owner = owner[keys // k]
         loads = np.bincount(bundles, weights)
         means = np.zeros((k, len(keys)))
         bundle_sums(distances, weights, bundles, means)
         means /= loads
+
         flow = solver(means, loads, owner, rules, duals)
         if flow is None:
             return None
         prices = rules.prices(duals)
         choice, offers = _preferences(distances, groups, prices)
         bound = (weights * offers).sum() - (duals * rules.limits).sum()
-        if bound >= (flow * means).sum() * (1 - 1e-10) or len(keys) == count:
+        cost = (flow * means).sum()
+        if bound >= cost * (1 - 1e-10) or len(keys) == count_before:
             break
-        count = len(keys)
+        count_before = len(keys)
     shares = _deal(flow, bundles, weights)
     return Fractional(shares, _cost(shares, distances), prices, max(float(bound), 0.0), duals)
 
@@ -189,7 +222,8 @@ def _refine(
 @jit
 def _preferences(distances: Array, groups: Array, prices: Array) -> tuple[Array, Array]:
     """Each client's centre of least distance plus price, and that least value."""
-    choice, least = np.zeros(len(groups), np.int64), np.full(len(groups), np.inf)
+    choice = np.zeros(len(groups), np.int64)
+    least = np.full(len(groups), np.inf)
     for i in range(len(distances)):
         for j in range(len(groups)):
             offer = distances[i, j] + prices[i, groups[j]]
@@ -207,54 +241,70 @@ def bundle_sums(distances: Array, weights: Array, bundles: Array, sums: Array) -
             sums[i, bundles[j]] += weights[j] * distances[i, j]
 
 
-def _by_simplex(means: Array, weights: Array, groups: Array, rules: Rules, duals: Array) -> Any:
+def _by_simplex(
+    means: Array, weights: Array, groups: Array, rules: Rules, duals: Array
+) -> Array | None:
     """The bundles' optimal flow, or None if it failed. `duals` is the start and is updated."""
     m = rules.rows.shape[1]
-    costs = Costs(break_ties(means.copy(), weights), weights, group_starts(groups, m), rules.rows)
+    distances = break_ties(means.copy(), weights)
+    costs = Costs(distances, weights, group_starts(groups, m), rules.rows)
+    centers = np.arange(len(means))
+    total = weights.sum()
+    tolerance = min(1e-8, 1e-9 * total) + 1e-11 * total
     for _ in range(3):  # starting again from the duals reached clears the rounding errors
-        cost, duals[:], flow, _ = run_simplex(costs, np.arange(len(means)), rules.limits, duals)
-        counts = np.array([np.bincount(groups, row, m) for row in flow])
+        solved = run_simplex(costs, centers, rules.limits, duals)
+        duals[:] = solved.duals
+        counts = np.array([np.bincount(groups, row, m) for row in solved.flow])
         excess = (counts @ rules.rows.T - rules.limits).max(initial=0)
-        if cost < np.inf and excess <= min(1e-8, 1e-9 * weights.sum()) + 1e-11 * weights.sum():
-            return flow
+        if solved.cost < np.inf and excess <= tolerance:
+            return solved.flow
     return None
 
 
-def _by_highs(means: Array, weights: Array, groups: Array, rules: Rules, duals: Array) -> Any:
+def _by_highs(
+    means: Array, weights: Array, groups: Array, rules: Rules, duals: Array
+) -> Array | None:
     """As `_by_simplex`, but from each client's best few centres under rough prices.
 
     Among many centres, prices build up over long chains, which short steps never find. So the LP
     is first solved with neighbouring centres merged, and a client gets all those that it went to.
     """
-    flow = None
+    coarse_flow = None
     if len(means) > MANY_CENTERS:
-        merged = means[::MERGED][:, means.argmin(axis=1)].argmin(axis=0)
-        merged[::MERGED] = np.arange(len(merged[::MERGED]))
+        kept = means[::MERGED]
+        nearest_client = means.argmin(axis=1)  # which stands for its centre's place
+        merged = kept[:, nearest_client].argmin(axis=0)  # the kept centre that each one joins
+        merged[::MERGED] = np.arange(len(kept))
         limits = np.zeros((merged.max() + 1, len(rules.rows)))
         np.add.at(limits, merged, rules.limits)
-        solver, rough = _by_simplex if limits.size <= DENSE_LIMIT else _by_highs, 0 * limits
-        flow = solver(means[::MERGED].copy(), weights, groups, Rules(rules.rows, limits), rough)
-    if flow is None:
+        solver = _by_simplex if limits.size <= DENSE_LIMIT else _by_highs
+        coarse_duals = 0 * limits
+        coarse_flow = solver(kept.copy(), weights, groups, Rules(rules.rows, limits), coarse_duals)
+    if coarse_flow is None:
         offers = means + _rough_prices(means, weights, groups, rules)[:, groups]
         arcs = mark_least(offers, FIRST_ARCS)
     else:
-        offers = means + rules.prices(rough)[merged][:, groups]
-        arcs = (flow[merged] > 0) | mark_least(offers, FIRST_ARCS_IF_MERGED)
+        offers = means + rules.prices(coarse_duals)[merged][:, groups]
+        arcs = (coarse_flow[merged] > 0) | mark_least(offers, FIRST_ARCS_IF_MERGED)
     return solve_by_columns(means, weights, groups, rules, arcs, duals)
 
 
 def _rough_prices(distances: Array, weights: Array, groups: Array, rules: Rules) -> Array:
     """Prices near the optimal ones, by ever shorter steps against the rules that are broken."""
     k, m = len(distances), rules.rows.shape[1]
-    duals, prices = np.zeros(rules.limits.shape), np.zeros((k, m))
-    steps = int(min(ROUGH_WORK / (distances.size + duals.size * m), duals.size))
-    rows, length = sparse.csr_array(rules.rows), ROUGH_STEP * distances.std()
-    cell = np.bincount(groups, weights, m).mean() / k
+    duals = np.zeros(rules.limits.shape)
+    prices = np.zeros((k, m))
+    work_of_step = distances.size + duals.size * m
+    steps = int(min(ROUGH_WORK / work_of_step, duals.size))
+    rows = sparse.csr_array(rules.rows)
+    length = ROUGH_STEP * distances.std()
+    mean_count = np.bincount(groups, weights, m).mean() / k
     for _ in range(steps):
         choice, _ = _preferences(distances, groups, prices)
         counts = np.bincount(choice * m + groups, weights, k * m).reshape(k, m)
         broken = (rows @ counts.T).T - rules.limits
-        duals = np.maximum(duals + length * np.clip(broken / cell, -1, 1), 0)
+        direction = np.clip(broken / mean_count, -1, 1)
+        duals = np.maximum(duals + length * direction, 0)
         prices = rules.prices(duals)
         length *= 1 - min(4 / steps, 0.5)
     return prices
@@ -263,13 +313,18 @@ def _rough_prices(distances: Array, weights: Array, groups: Array, rules: Rules)
 def _deal(flow: Array, bundles: Array, weights: Array) -> sparse.csr_array:
     """Deal each bundle's members out along its flows, so that few clients are split."""
     noise = 1e-9 * min(weights.min(), 1) + 1e-13 * weights.sum()
-    flow = np.where(flow > 1e-12 * flow.sum(axis=0), flow, 0)
+    flow = np.where(flow > 1e-12 * flow.sum(axis=0), flow, 0)  # less is a rounding error
     divided = np.count_nonzero(flow, axis=0) > 1
+
+    # A bundle with a single flow takes all its members there.
     intact = np.flatnonzero(~divided[bundles])
-    entries = [(weights[intact], intact, flow.argmax(axis=0)[bundles[intact]])]
-    order = np.flatnonzero(divided[bundles])
-    order = order[np.argsort(bundles[order], kind="stable")]
-    for members in np.split(order, np.flatnonzero(np.diff(bundles[order])) + 1):
+    center_of_bundle = flow.argmax(axis=0)
+    entries = [(weights[intact], intact, center_of_bundle[bundles[intact]])]
+
+    others = np.flatnonzero(divided[bundles])
+    others = others[np.argsort(bundles[others], kind="stable")]
+    bundle_starts = np.flatnonzero(np.diff(bundles[others])) + 1
+    for members in np.split(others, bundle_starts):
         if len(members):
             flows = flow[:, bundles[members[0]]]
             amounts, places, centers = _overlaps(weights[members], flows, noise)

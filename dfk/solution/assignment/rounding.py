@@ -1,8 +1,15 @@
-"""Lemma 10: round a fractional assignment by a minimum-cost flow (Bercea et al. 2019)."""
+"""Lemma 10: round a fractional assignment by a minimum-cost flow (Bercea et al. 2019).
+
+Each count of a group in a cluster, and each cluster's size, is a *load*. From a fractional
+assignment, the rounding finds a whole one that costs no more, and in which
+
+    ⌊fractional load⌋ ≤ whole load ≤ ⌈fractional load⌉.
+
+With Δ attributes whose groups overlap, a count moves by less than 2Δ + 1 instead.
+"""
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -18,8 +25,10 @@ def rounded(instance: Instance, centers: Array, method: str) -> Solution:
     instance.check_room(centers)
     distances = instance.distances(centers)
     fractional = fair_assignment(instance, centers, distances)
-    labels, weightless = np.zeros(instance.n_clients, dtype=np.int64), instance.weights == 0
+    # A client of no weight has no portion, so it is labelled by its least distance plus price.
+    weightless = instance.weights == 0
     offers = distances[:, weightless] + fractional.prices[:, instance.client_codes[weightless]]
+    labels = np.zeros(instance.n_clients, dtype=np.int64)
     labels[weightless] = offers.argmin(axis=0)
     prices = group_prices(instance, fractional)
     solution = Solution(instance, centers, labels, method, fractional.cost, prices)
@@ -57,36 +66,50 @@ def round_assignment(
     split = shares.data > portions.data
     if not split.any():
         return portions
+
+    # Each share with a fraction is an arc, which passes one node of each layer.
     clients, centers = (index[split] for index in shares.nonzero())
     cells = instance.client_codes[clients]
-    groups = [instance.members[each].argmax(axis=0)[cells] for each in instance.attributes]
-    groups = [cells] if by_cell else groups
+    if by_cell:
+        groups = [cells]
+    else:
+        groups = [instance.members[each].argmax(axis=0)[cells] for each in instance.attributes]
     counts = [centers * len(instance.cell_sizes) + each for each in groups]
-    layers = (np.unique(layer, return_inverse=True) for layer in (clients, *counts, centers))
-    passes = [adding(node_of, len(distinct)) for distinct, node_of in layers]
-    nodes = sparse.vstack(passes, format="csr")
-    load, noise = nodes @ (shares.data - portions.data)[split], 1e-6 + 1e-13 * instance.total
-    low, high = np.floor(load + noise), np.ceil(load - noise)
+    layers = []
+    for names in (clients, *counts, centers):
+        distinct, node_of = np.unique(names, return_inverse=True)
+        layers.append(adding(node_of, len(distinct)))
+    nodes = sparse.vstack(layers, format="csr")  # nodes × arcs
+    load = nodes @ (shares.data - portions.data)[split]
+    noise = 1e-6 + 1e-13 * instance.total  # a load so near to a whole number is that number
+    low = np.floor(load + noise)
+    high = np.ceil(load - noise)
 
     costs = distances[centers, clients]
-    costs = np.minimum(costs, 2 * len(costs) * costs.max(initial=1e-300, where=costs < np.inf))
+    dearest = costs.max(initial=1e-300, where=costs < np.inf)
+    costs = np.minimum(costs, 2 * len(costs) * dearest)  # a forbidden arc outweighs all others
     costs = costs * (1e6 / (costs.max() or 1))  # the solver's tolerances are absolute
-    held = np.ones(len(load), dtype=bool)
-    of_counts = np.arange(passes[0].shape[0], len(load) - passes[-1].shape[0])
-    bounds = np.zeros(len(costs)), np.ones(len(costs))
+
+    held = np.ones(len(load), dtype=bool)  # the nodes that have not been dropped
+    count_nodes = np.arange(layers[0].shape[0], len(load) - layers[-1].shape[0])
+    least = np.zeros(len(costs))
+    most = np.ones(len(costs))
     while True:
-        flow = milp(costs, bounds=bounds, constraints=(nodes[held], low[held], high[held])).x
-        bounds = np.floor(flow + 1e-6), np.ceil(flow - 1e-6)  # what is whole stays so
-        fractions = (nodes @ (bounds[1] - bounds[0]))[of_counts] * held[of_counts]
-        if (bounds[0] == bounds[1]).all():
+        constraints = nodes[held], low[held], high[held]
+        flow = milp(costs, bounds=(least, most), constraints=constraints).x
+        least = np.floor(flow + 1e-6)  # what is whole stays so
+        most = np.ceil(flow - 1e-6)
+        if (least == most).all():
             break
-        held[of_counts[fractions == fractions[fractions > 0].min()]] = False
-    portions.data[split] += bounds[0]
+        fractions = (nodes @ (most - least))[count_nodes] * held[count_nodes]
+        fewest = fractions[fractions > 0].min()
+        held[count_nodes[fractions == fewest]] = False
+    portions.data[split] += least
     portions.eliminate_zeros()
     return portions
 
 
-def adding(owners: Array, count: int, values: Any = 1.0) -> sparse.csr_array:
+def adding(owners: Array, count: int, values: Array | float = 1.0) -> sparse.csr_array:
     """The matrix that adds each entry of a vector, times its value, into its owner's row."""
     entries = np.broadcast_to(values, len(owners)), (owners, np.arange(len(owners)))
     return sparse.csr_array(entries, shape=(count, len(owners)))

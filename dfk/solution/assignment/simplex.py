@@ -2,7 +2,8 @@
 
     minimise Σ d_ij x_ij   subject to   Σ_i x_ij = w_j,   rows @ counts_i ≤ limits_i,   x ≥ 0,
 
-where counts_i holds the weight of each group at centre i. With duals z_i ≥ 0 on the rows and
+where client j, of weight w_j and group h(j), sends x_ij to centre i at the distance d_ij, and
+counts_i holds the weight of each group at that centre. With duals z_i ≥ 0 on the rows and
 prices p_i = z_i @ rows, the dual is to maximise the concave, piecewise linear function
 
     L(z) = Σ_j w_j min_i (d_ij + p_i,h(j)) − Σ_i z_i · limits_i.
@@ -16,7 +17,7 @@ Its *edge* is the direction in z that releases it and keeps the others. `dual_si
 outline, and its steps follow in the order in which it takes them.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -121,11 +122,13 @@ def dual_simplex(
     `limits` and `duals` have a row for each of the `centers`. Unless cut off, `flow` receives x.
     Returns the status, L and the work done, in array elements.
     """
-    k, n, size = len(centers), len(costs.weights), duals.size
+    k, n = len(centers), len(costs.weights)
+    size = duals.size
     point, basis, ray = _allocate(costs, centers, duals.reshape(size))
     value, weight = _start(costs, limits, point, ray)
     tolerance = 1e-10 * min(1.0, weight) + 1e-12 * weight
-    status, work = STALLED, float(n * (k + 8) + size * size)
+    status = STALLED
+    work = float(n * (k + 8) + size * size)
     for _ in range(100 + PIVOTS * size):
         if value >= cutoff:
             return CUT_OFF, value, work
@@ -165,7 +168,9 @@ def set_prices(duals: Array, rows: Array, prices: Array) -> None:
 @jit
 def _allocate(costs: Costs, centers: Array, duals: Array) -> tuple[_Point, _Basis, _Ray]:
     """At first every slot holds its own dual."""
-    n, size, shape = len(costs.weights), len(duals), (len(centers), costs.rows.shape[1])
+    n = len(costs.weights)
+    size = len(duals)
+    shape = len(centers), costs.rows.shape[1]  # centres × groups
     point = _Point(
         centers=centers,
         duals=duals,
@@ -209,7 +214,8 @@ def _start(costs: Costs, limits: Array, point: _Point, ray: _Ray) -> tuple[float
             best[j] = np.inf
             point.group[j] = h
         for i in range(len(point.centers)):
-            f, price = point.centers[i], point.prices[i, h]
+            f = point.centers[i]
+            price = point.prices[i, h]
             for j in range(costs.starts[h], costs.starts[h + 1]):
                 offer = distances[f, j] + price
                 home[j] = i if offer < best[j] else home[j]
@@ -231,13 +237,15 @@ def _find_slopes(costs: Costs, limits: Array, point: _Point, basis: _Basis) -> i
 
     L's gradient is by how much each rule is broken. Returns the number of duals that are free.
     """
-    edges, slopes, lengths, free = basis.edges, basis.slopes, basis.scratch, 0
+    edges, slopes, lengths = basis.edges, basis.slopes, basis.scratch
+    free = 0
     for s in range(len(slopes)):
         slopes[s] = 0.0
         lengths[s] = 0.0
     for i in range(limits.shape[0]):
         for q in range(limits.shape[1]):
-            dual, gradient = i * limits.shape[1] + q, -limits[i, q]
+            dual = i * limits.shape[1] + q
+            gradient = -limits[i, q]
             for h in range(costs.rows.shape[1]):
                 gradient += costs.rows[q, h] * point.counts[i, h]
             if basis.holder[dual] != NONE:  # then only its own slot's edge moves it
@@ -258,7 +266,7 @@ def _rehome(costs: Costs, point: _Point, basis: _Basis, tolerance: float) -> Non
         j = basis.client[s]
         if j == NONE or basis.slopes[s] >= 0:
             continue
-        lent = -basis.slopes[s]
+        lent = -basis.slopes[s]  # the flow on this tie, and then on the client's other ties too
         if basis.ties[j] > 1:
             for twin in range(len(basis.client)):
                 if twin != s and basis.client[twin] == j:
@@ -279,6 +287,7 @@ def _rehome(costs: Costs, point: _Point, basis: _Basis, tolerance: float) -> Non
 
 @step
 def _move(costs: Costs, point: _Point, client: int, center: int) -> None:
+    """Give a client a new home, and keep the counts true."""
     point.counts[point.home[client], point.group[client]] -= costs.weights[client]
     point.counts[center, point.group[client]] += costs.weights[client]
     point.home[client] = center
@@ -293,14 +302,16 @@ def _steepest(point: _Point, basis: _Basis, tolerance: float) -> int:
         both_ways = basis.client[s] == NONE and point.duals[basis.other[s]] > 0
         climbs = slope > tolerance or (both_ways and slope < -tolerance)
         if climbs and slope * slope > steepest * length:
-            leaving, steepest = s, slope * slope / length
+            leaving = s
+            steepest = slope * slope / length
     return leaving
 
 
 @step
 def _aim(costs: Costs, point: _Point, basis: _Basis, leaving: int, ray: _Ray) -> _Aim:
     """Release a slot, and set the ray along its edge."""
-    sign, tiny = 1.0 if basis.slopes[leaving] > 0 else -1.0, 0.0
+    sign = 1.0 if basis.slopes[leaving] > 0 else -1.0
+    tiny = 0.0
     for dual in range(len(ray.duals)):
         ray.duals[dual] = sign * basis.edges[dual, leaving]
         tiny = max(tiny, 1e-9 * abs(ray.duals[dual]))
@@ -310,10 +321,12 @@ def _aim(costs: Costs, point: _Point, basis: _Basis, leaving: int, ray: _Ray) ->
     else:
         basis.ties[basis.client[leaving]] -= 1
 
+    # How far the step may go before a dual turns negative.
     reach, blocker = np.inf, NONE
     for dual in range(len(ray.duals)):
         if ray.duals[dual] < -tiny and point.duals[dual] < -ray.duals[dual] * reach:
-            reach, blocker = -point.duals[dual] / ray.duals[dual], dual
+            reach = -point.duals[dual] / ray.duals[dual]
+            blocker = dual
     return _Aim(abs(basis.slopes[leaving]), reach, blocker, tiny)
 
 
@@ -323,7 +336,10 @@ def _walk(
 ) -> _Stop:
     """Walk along the ray, moving whole clients across, until L is `flat` or has gained `enough`."""
     waiting = _queue_meetings(costs, point, ray, aim.reach, aim.tiny)
-    slope, length, gain, moves = aim.slope, 0.0, 0.0, 0
+    slope = aim.slope
+    length = 0.0
+    gain = 0.0
+    moves = 0
     while waiting > 0 and ray.meets[ray.heap[0]] < aim.reach:
         client = ray.heap[0]
         time, rate, other = _next_meeting(costs, point, ray, client, aim.tiny)
@@ -358,8 +374,10 @@ def _queue_meetings(costs: Costs, point: _Point, ray: _Ray, reach: float, tiny: 
         for i in range(len(point.centers)):
             fastest = max(fastest, ray.prices[i, h])
         for i in range(len(point.centers)):
-            f, price, fall = point.centers[i], point.prices[i, h], ray.prices[i, h]
-            if fastest - fall > tiny:
+            f = point.centers[i]
+            price = point.prices[i, h]
+            fall = ray.prices[i, h]
+            if fastest - fall > tiny:  # else this centre's offer gains on no other
                 for j in range(costs.starts[h], costs.starts[h + 1]):
                     rate = drift[j] - fall
                     time = (distances[f, j] + price - offer[j]) / rate
@@ -367,15 +385,17 @@ def _queue_meetings(costs: Costs, point: _Point, ray: _Ray, reach: float, tiny: 
     waiting = 0
     for j in range(len(meets)):
         ray.heap[waiting] = j
-        waiting += meets[j] < reach
+        waiting += meets[j] < reach  # else the next client takes its place
     for at in range(waiting // 2 - 1, -1, -1):
         _sift(ray, waiting, at)
     return waiting
 
 
 @step
-def _sift(ray: _Ray, size: int, at: Any) -> None:
-    heap, keys, item = ray.heap, ray.meets, ray.heap[at]
+def _sift(ray: _Ray, size: int, at: int | np.int64) -> None:
+    """Move the client `at` this place down the heap, until none below it meets a border sooner."""
+    heap, keys = ray.heap, ray.meets
+    item = heap[at]
     while 2 * at + 1 < size:
         child = 2 * at + 1
         if child + 1 < size and keys[heap[child + 1]] < keys[heap[child]]:
@@ -420,11 +440,13 @@ def _pivot(
     costs: Costs, point: _Point, basis: _Basis, slot: int, stop: _Stop, blocker: int
 ) -> None:
     """Put what stopped the walk into the slot, and turn the other edges so that they keep it."""
-    edges, effect, r = basis.edges, basis.scratch, len(costs.rows)
+    edges, effect = basis.edges, basis.scratch
+    r = len(costs.rows)
     for s in range(len(effect)):  # of each edge on the newcomer
         effect[s] = edges[blocker, s] if stop.client == NONE else 0.0
     if stop.client != NONE:
-        there, here = stop.other * r, point.home[stop.client] * r
+        there = stop.other * r  # where each of the two centres' duals begin
+        here = point.home[stop.client] * r
         for q in range(r):
             entry = costs.rows[q, point.group[stop.client]]
             for s in range(len(effect)):
