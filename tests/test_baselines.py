@@ -8,6 +8,7 @@ from truth import center_sets, lp_cost
 import dfk
 from dfk import baselines
 from dfk.solution.assignment.lp import fair_assignment
+from dfk.support.seeds import read_seed
 
 
 @pytest.fixture(params=range(4))
@@ -37,8 +38,57 @@ def test_bandyapadhyay_reaches_the_optimum_without_quotas(instance):
 def test_rounded_baselines(instance, name):
     solution = getattr(baselines, name)(instance)
     assert solution.fractional_cost == approx(lp_cost(instance, solution.centers))
-    assert solution.rounding_violation < 1 and solution.guarantee is None
+    assert solution.rounding_violation < 1
+    assert solution.guarantee is None
     assert solution.quota_violation == 0 or name in ("group_fair", "bandyapadhyay")
+
+
+@pytest.fixture
+def recorded_seeds(monkeypatch):
+    """The seeds that NumPy's generators are made from, in order."""
+    seeds, default_rng = [], np.random.default_rng
+
+    def recording(seed):
+        seeds.append(seed)
+        return default_rng(seed)
+
+    monkeypatch.setattr(np.random, "default_rng", recording)
+    return seeds
+
+
+@pytest.mark.parametrize("name", baselines.BY_NAME)
+@pytest.mark.parametrize(
+    "kind", [np.random.RandomState, np.random.default_rng, np.random.SeedSequence, np.int64]
+)
+def test_a_baseline_reads_any_seed_as_solve_does(name, kind, recorded_seeds):
+    instance = dfk.Instance([0, 1, 3, 7, 8, 12], list("aababb"), 2)
+    baseline = baselines.BY_NAME[name]
+    number = read_seed("seed", kind(5))
+    recorded_seeds.clear()
+    expected = baseline(instance, number)
+    of_number = recorded_seeds.copy()
+    assert any(number in np.ravel(seed) for seed in of_number)
+
+    found = baseline(instance, seed=kind(5))
+    assert recorded_seeds[-len(of_number) :] == of_number  # any seed finds the same optimum here
+    assert found.centers.tolist() == expected.centers.tolist()
+
+
+def test_a_generator_is_drawn_from_once_though_the_ceiling_rises():
+    costs = np.array([[1.0, 1e15], [1e15, 1.0]])  # so either centre pays a huge cost
+    instance = dfk.Instance(costs, ["a", "a"], 1, metric="precomputed")
+    given, twin = np.random.default_rng(0), np.random.default_rng(0)
+    assert baselines.random_centers(instance, given).cost > 1e15
+    read_seed("seed", twin)
+    assert given.random() == twin.random()
+
+
+@pytest.mark.parametrize("name", baselines.BY_NAME)
+def test_a_baseline_takes_none_and_names_a_bad_seed(name, four_clients):
+    assert baselines.BY_NAME[name](four_clients, None).method == name
+    for seed in (-1, 0.5, "1"):
+        with pytest.raises(ValueError, match="seed must be a whole number"):
+            baselines.BY_NAME[name](four_clients, seed)
 
 
 def test_colour_blind_centres_have_room_for_everyone():
@@ -49,14 +99,16 @@ def test_colour_blind_centres_have_room_for_everyone():
 def test_dickerson_keeps_the_clusters_and_takes_centres_from_them():
     instance = dfk.Instance(*dfk.datasets.adult(200), 4, quotas={"Female": 3, "Male": 1})
     before, after = baselines.group_fair(instance), baselines.dickerson(instance)
-    assert after.quota_violation == 0 and (after.labels == before.labels).all()
+    assert after.quota_violation == 0
+    assert (after.labels == before.labels).all()
     assert after.labels[after.centers].tolist() == [0, 1, 2, 3]
 
 
 def test_dickerson_deals_a_cluster_out_evenly(instance):
     start = dfk.Solution(instance, [0, 1, 2], np.zeros(12, dtype=int))
     solution = baselines.dickerson(instance, start=start)
-    assert np.ptp(solution.counts, axis=0).max() <= 1 and solution.quota_violation == 0
+    assert np.ptp(solution.counts, axis=0).max() <= 1
+    assert solution.quota_violation == 0
 
 
 def cheapest_matching(instance, portions):

@@ -37,12 +37,32 @@ def test_a_weight_costs_what_repeated_rows_do():
     assert weighted.sizes.max() <= model.max_size
 
 
+def test_every_parameter_is_passed_on(monkeypatch):
+    passed = {}
+
+    def make_instance(points, groups, k, **named):
+        passed.update(named, n_clusters=k)
+        return dfk.Instance([0, 1], ["a", "a"], 1)
+
+    def solve(instance, seed, effort, **named):
+        passed.update(named, random_state=seed, options={"effort": effort})
+        return dfk.Solution(instance, [0], [0, 0])
+
+    monkeypatch.setattr("dfk.methods.estimator.Instance", make_instance)
+    monkeypatch.setattr("dfk.methods.estimator.solve", solve)
+    given = {name: f"the {name}" for name in dfk.FairKMedian().get_params()}
+    given |= {"n_clusters": 2, "random_state": 7, "options": {"effort": 3}}
+    dfk.FairKMedian(**given).fit(X, sample_weight="the weights", sensitive_features=SENSITIVE)
+    assert passed == given | {"weights": "the weights"}
+
+
 def test_transform_and_score():
     model = dfk.FairKMedian(3, tolerance=0.1, **QUICK).fit(X, sensitive_features=SENSITIVE)
     distances = model.transform(X)
     assert distances == approx(np.linalg.norm(X[:, None] - model.cluster_centers_, axis=2))
     score = model.score(X, sensitive_features=SENSITIVE)
-    assert -score == approx(model.inertia_, rel=0.01) and -score > 1.1 * distances.min(axis=1).sum()
+    assert -score == approx(model.inertia_, rel=0.01)
+    assert -score > 1.1 * distances.min(axis=1).sum()
     assert model.score(X, sample_weight=[2] * 600, sensitive_features=SENSITIVE) == approx(
         2 * score
     )
@@ -57,9 +77,8 @@ def test_a_grid_search_scores_the_fair_labels():
         tight, loose = grid.fit(X, sensitive_features=SENSITIVE).cv_results_["mean_test_score"]
     model = dfk.FairKMedian(3, tolerance=0.05, **QUICK)
     model.fit(X[train], sensitive_features=SENSITIVE[train])
-    assert (
-        tight == approx(model.score(X[test], sensitive_features=SENSITIVE[test])) and tight < loose
-    )
+    assert tight == approx(model.score(X[test], sensitive_features=SENSITIVE[test]))
+    assert tight < loose
 
 
 def test_forbidden_pairs_in_fit_and_predict():
@@ -80,7 +99,8 @@ def test_a_map_has_true_proportions_and_areas_that_follow_weights():
         dfk.assign(instance, [0]), ax=Figure().subplots(), color_by="cluster"
     )
     areas = ax.collections[0].get_sizes()
-    assert ax.get_aspect() == approx(2) and areas / areas.min() == approx([6, 3, 1])
+    assert ax.get_aspect() == approx(2)
+    assert areas / areas.min() == approx([6, 3, 1])
 
 
 def test_attributes_and_frames():
@@ -138,7 +158,8 @@ def test_pictures_and_tables_take_any_instance_and_label(features, metric):
     dots = right.collections[0].get_offsets()[:, 0].filled(np.nan)
     assert dots == approx(solution.shares[:, 0], nan_ok=True)
     html = solution._repr_html_()
-    assert "&lt;script&gt;" in html and "<script>" not in html
+    assert "&lt;script&gt;" in html
+    assert "<script>" not in html
 
 
 def test_labels_that_hide_divided_rows_get_a_warning():

@@ -23,9 +23,11 @@ def test_lp_is_optimal_and_rounding_keeps_floors_and_ceilings(seed):
     solution = dfk.Solution(instance, centers, portions.toarray().argmax(axis=1))
     counts = fractional.shares.T @ np.eye(len(instance.beta))[instance.client_codes]
     for whole, part in ((solution.counts, counts), (solution.sizes, counts.sum(axis=1))):
-        assert (np.floor(part + 1e-7) <= whole).all() and (whole <= np.ceil(part - 1e-7)).all()
+        assert (np.floor(part + 1e-7) <= whole).all()
+        assert (whole <= np.ceil(part - 1e-7)).all()
     assert solution.cost <= fractional.cost * (1 + 1e-9)
-    assert solution.rounding_violation < 1 and solution.violation < 1 + instance.alpha.max()
+    assert solution.rounding_violation < 1
+    assert solution.violation < 1 + instance.alpha.max()
     assert solution.sizes.min() >= instance.min_size
 
 
@@ -88,9 +90,16 @@ def test_strict_against_brute_force(seed):
             dfk.assign(instance, centers, strict=True)
         return
     solution = dfk.assign(instance, centers, strict=True)
-    assert solution.violation == 0 and is_fair(instance, solution.labels)
+    assert solution.violation == 0
+    assert is_fair(instance, solution.labels)
     before = instance.k - len(dfk.assign(instance, centers).idle)
-    assert instance.k - len(solution.idle) >= min(before, max(len(set(x)) for x in labelings))
+    used = instance.k - len(solution.idle)
+    in_use = np.array([len(set(labels)) for labels in labelings])
+    assert used >= min(before, in_use.max())
+
+    # It is not proved cheapest, but on so few clients its integer program runs to the end.
+    costs = instance.distances(centers)[labelings, np.arange(instance.n_clients)].sum(axis=1)
+    assert solution.cost == approx(costs[in_use >= used].min(), rel=1e-3)
 
 
 @pytest.mark.parametrize("method", ["search", "paper"])
@@ -98,7 +107,8 @@ def test_strict_on_adult_is_cheap(method):
     instance = dfk.Instance(*dfk.datasets.adult(600), 3, 0.1)
     options = {"max_guesses": 200} if method == "paper" else {}
     solution = dfk.solve(instance, method, strict=True, **options)
-    assert is_fair(instance, solution.labels) and not len(solution.idle)
+    assert is_fair(instance, solution.labels)
+    assert not len(solution.idle)
     assert solution.fractional_cost <= solution.cost + 1e-9 <= 1.005 * solution.fractional_cost
 
 
@@ -107,7 +117,8 @@ def test_a_small_group_empties_as_few_clusters_as_it_must():
     story = "'rare' has only 3 members.*merge.*least share"
     with pytest.warns(dfk.ClusteringWarning, match=f"2 of 5 clusters empty.*{story}"):
         solution = dfk.solve(dfk.Instance(points, groups, 5), strict=True)
-    assert solution.violation == 0 and len(solution.idle) == 2
+    assert solution.violation == 0
+    assert len(solution.idle) == 2
     with pytest.raises(dfk.InfeasibleError, match=f"proved impossible.*{story}"):
         dfk.solve(dfk.Instance(points, groups, 5, min_size=1), strict=True)
     remedied = dfk.Instance(points, groups, 5, min_share={"rare": 0}, min_size=1)

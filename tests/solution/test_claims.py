@@ -43,7 +43,9 @@ def honest():
     poor = dfk.baselines.random_centers(instance)
     solution = replace(poor, method="search", certificate=proved.certificate)
     solution = replace(solution, lower_bound=proved.lower_bound)
-    assert solution.gap > 0.05 and solution.violation > 0 and dfk.verify(solution)
+    assert solution.gap > 0.05
+    assert solution.violation > 0
+    assert dfk.verify(solution)
     return solution
 
 
@@ -74,7 +76,9 @@ def test_a_false_claim_is_mended_and_does_not_verify(honest, lie, tmp_path):
     with pytest.warns(dfk.ClusteringWarning, match="s.json states"):
         loaded = dfk.load(edited(honest, tmp_path, **lie(honest)))
     assert loaded.fractional_cost == approx(honest.fractional_cost)
-    assert loaded.gap == approx(honest.gap) and not loaded.optimal and loaded.guarantee is None
+    assert loaded.gap == approx(honest.gap)
+    assert not loaded.optimal
+    assert loaded.guarantee is None
 
 
 @pytest.mark.parametrize("name", ["gap", "rounding_violation", "quota_violation", "counts"])
@@ -92,16 +96,18 @@ def test_other_centres_do_not_inherit_a_proof(honest, tmp_path):
     }
     with pytest.warns(dfk.ClusteringWarning):
         loaded = dfk.load(edited(best, tmp_path, **other))
-    assert loaded.fractional_cost == approx(honest.fractional_cost) and loaded.gap > 0.05
-    assert (
-        not loaded.optimal and loaded.guarantee is None and loaded.lower_bound == best.lower_bound
-    )
+    assert loaded.fractional_cost == approx(honest.fractional_cost)
+    assert loaded.gap > 0.05
+    assert not loaded.optimal
+    assert loaded.guarantee is None
+    assert loaded.lower_bound == best.lower_bound
 
 
 def test_what_cannot_be_checked_is_marked(honest, tmp_path):
     forged = {"method": "exact", "optimal": True, "lower_bound": honest.fractional_cost, "gap": 0}
     loaded = dfk.load(edited(honest, tmp_path, **forged))
-    assert loaded.unchecked == ("lower_bound", "optimal") and "unchecked" in repr(loaded)
+    assert loaded.unchecked == ("lower_bound", "optimal")
+    assert "unchecked" in repr(loaded)
     with pytest.warns(dfk.ClusteringWarning, match="cannot check lower_bound, optimal"):
         dfk.verify(loaded)
 

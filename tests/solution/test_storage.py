@@ -30,7 +30,8 @@ def test_round_trip(instance, tmp_path):
     dfk.save(solution, tmp_path / "s.json")
     loaded = dfk.load(tmp_path / "s.json")
     assert to_json(summary(replace(loaded, unchecked=()))) == to_json(summary(solution))
-    assert dfk.verify(loaded) and (loaded.portions != solution.portions).nnz == 0
+    assert dfk.verify(loaded)
+    assert (loaded.portions != solution.portions).nnz == 0
     assert (loaded.instance.distances() == instance.distances()).all()
     for name in ("weights", "capacities", "fixed"):
         assert (getattr(loaded.instance, name) == getattr(instance, name)).all()
@@ -69,7 +70,8 @@ def test_saving_keeps_permissions_and_links(four_clients, tmp_path):
         file.chmod(mode)
         dfk.save(solution, path)
         assert stat.S_IMODE(file.stat().st_mode) == mode
-        assert link.is_symlink() and dfk.load(file).cost == solution.cost
+        assert link.is_symlink()
+        assert dfk.load(file).cost == solution.cost
 
 
 def test_only_regular_files_are_replaced(tmp_path):
