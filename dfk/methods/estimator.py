@@ -145,7 +145,7 @@ class FairKMedian(NamedOutputs, TransformerMixin, ClusterMixin, BaseEstimator):
     method: str = "search"
     strict: bool = False
     certify: bool = False
-    options: Mapping[str, Any] | None = None
+    options: Mapping[str, object] | None = None
     n_jobs: int | None = -1
     random_state: Seed = 0
     max_size: ArrayLike | None = None
@@ -221,6 +221,7 @@ class FairKMedian(NamedOutputs, TransformerMixin, ClusterMixin, BaseEstimator):
             fairness=self.fairness,
             max_distance=self.max_distance,
         )
+        options: Mapping[str, Any] = self.options or {}  # `solve` checks their names and values
         self.solution_ = solve(
             instance,
             method=self.method,
@@ -228,7 +229,7 @@ class FairKMedian(NamedOutputs, TransformerMixin, ClusterMixin, BaseEstimator):
             strict=self.strict,
             certify=self.certify,
             n_jobs=self.n_jobs,
-            **(self.options or {}),
+            **options,
         )
         self.labels_ = self.solution_.labels
         if harm := self.solution_.harm_of_labels(self.labels_):
