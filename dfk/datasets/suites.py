@@ -20,12 +20,16 @@ from dfk.instance import Array, Instance
 
 REFERENCES = Path(__file__).parent / "references.csv"
 TOLERANCE = 0.1
-CLIENTS, SITES = 500, 40  # of each instance of the exact suite
-EXACT_KS, SAMPLES = range(2, 6), range(4)
+CLIENTS = 500  # of each instance of the exact suite
+SITES = 40
+EXACT_KS = range(2, 6)
+SAMPLES = range(4)
 WHOLE_KS = range(2, 11)
 WHOLE = {"adult": real.adult, "bank": real.bank, "credit": real.credit}
 SITES_RADIUS = 6.0  # of the disc that holds the wheel's sites
-WHITE_MAJORITY, MAJORITY_MINORITY = "white majority", "majority-minority"  # kinds of census tract
+# The two kinds of census tract.
+WHITE_MAJORITY = "white majority"
+MAJORITY_MINORITY = "majority-minority"
 
 
 class Sample(NamedTuple):
@@ -150,7 +154,8 @@ def _rows(read: Callable[[], real.Dataset], n: int, seed: int) -> Sample:
     """Random rows are the sites, and n others the clients."""
     points, groups = _read_once(read)
     order = np.random.RandomState(seed).permutation(len(points))
-    sites, clients = order[:SITES], order[SITES : SITES + n]
+    sites = order[:SITES]
+    clients = order[SITES : SITES + n]
     return Sample(points[clients], groups[clients], points[sites], groups[sites])
 
 
@@ -162,7 +167,8 @@ def _read_once(read: Callable[[], real.Dataset]) -> real.Dataset:
 def _adult_by_age_and_education() -> real.Dataset:
     """Each is split at its median. They are features too, so these groups live apart."""
     points, _ = real.adult()
-    above = dict(zip(real.ADULT_FEATURES, (points > np.median(points, axis=0)).T, strict=True))
+    above_median = points > np.median(points, axis=0)
+    above = dict(zip(real.ADULT_FEATURES, above_median.T, strict=True))
     age = np.where(above["age"], "older", "younger")
     schooling = np.where(above["education-num"], ", more schooling", ", less schooling")
     return real.Dataset(points, np.char.add(age, schooling))
@@ -180,12 +186,14 @@ def _sacramento(reserved: str | None, n: int, seed: int) -> Sample:
     counts = counts.assign(other=counts.other + counts.multiracial).drop(columns="multiracial")
     rng = np.random.RandomState(seed)
     sites = rng.permutation(len(places))[:SITES]
+    # Number all residents, entry by entry of the table, and draw some of those numbers.
     running_count = np.cumsum(counts.to_numpy())
     residents = rng.randint(running_count[-1], size=n)
     cells = np.searchsorted(running_count, residents, side="right")
     homes, groups = np.unravel_index(cells, counts.shape)
     kinds = tract_kinds(counts)
-    tracts, names = places.to_numpy(), counts.columns.to_numpy()
+    tracts = places.to_numpy()
+    names = counts.columns.to_numpy()
     return Sample(tracts[homes], names[groups], tracts[sites], kinds[sites], "haversine", reserved)
 
 
@@ -195,7 +203,8 @@ def _wheel(n: int, seed: int) -> Sample:
     radii = SITES_RADIUS * np.sqrt(rng.random_sample(SITES))
     angles = 2 * np.pi * rng.random_sample(SITES)
     sites = np.column_stack([radii * np.cos(angles), radii * np.sin(angles)])
-    return Sample(*wheel(n, seed=seed), sites, np.arange(SITES) % 2)
+    clients, groups = wheel(n, seed=seed)
+    return Sample(clients, groups, sites, np.arange(SITES) % 2)
 
 
 FAMILIES: dict[str, Callable[[int, int], Sample]] = {  # from a number of clients and a seed

@@ -1,4 +1,12 @@
-"""Facilities in small balls, so that the triangle inequality can rule out distant clients."""
+"""Facilities in small balls, so that the triangle inequality can rule out distant clients.
+
+A ball is some facilities that lie close together, and its hub is the first of them. For a client c
+and any facility f of the ball,
+
+    d(c, f) ≥ d(c, hub) − d(hub, f).
+
+So one distance for each client bounds its distances to the whole ball from below.
+"""
 
 import numpy as np
 
@@ -8,6 +16,7 @@ from dfk.support.tasks import blocks
 BALL = 1024  # facilities, on average; fewer rule out more clients, but each ball reads them all
 # Metrics whose computed distances have a relative error below 1e-7.
 PRUNED = "euclidean", "cityblock", "chebyshev", "minkowski", "seuclidean", "haversine", "gower"
+MARGIN = 1e-6  # relative, and well above that error
 
 
 def between(instance: Instance, these: Array, those: Array) -> Array:
@@ -29,13 +38,19 @@ def divide(instance: Instance, facilities: Array) -> list[Array]:
         count = 1 + min(len(facilities), instance.n_clients) // BALL
         hubs = facilities[np.linspace(0, len(facilities) - 1, count).astype(int)]
         home = nearest(instance, facilities, hubs)
-        order = np.lexsort([facilities != hubs[home], home])
-        parts = np.split(facilities[order], np.flatnonzero(np.diff(home[order])) + 1)
-    return [part[some] for part in parts for some in blocks(len(part), 1, 4 * BALL)]  # for memory
+        is_no_hub = facilities != hubs[home]
+        order = np.lexsort([is_no_hub, home])  # ball by ball, each with its hub first
+        starts = np.flatnonzero(np.diff(home[order])) + 1
+        parts = np.split(facilities[order], starts)
+    # A part that is much larger than the average is cut up, to bound the memory that it needs.
+    return [part[some] for part in parts for some in blocks(len(part), 1, 4 * BALL)]
 
 
-def from_hub(instance: Instance, ball: Array, clients: Array) -> tuple[Array, ...]:
+def from_hub(instance: Instance, ball: Array, clients: Array) -> tuple[Array, Array]:
     """d(c, hub) rounded down, and d(hub, f) rounded up. Their difference is at most d(c, f)."""
-    hub, points = instance.facilities[ball[:1]], instance.clients.take(clients, axis=0)
-    reach = metrics.pairwise(hub, points, instance.metric, instance.metric_options)[0] * (1 - 1e-6)
-    return np.minimum(reach, instance.ceiling), between(instance, ball[:1], ball)[0] * (1 + 1e-6)
+    hub = instance.facilities[ball[:1]]
+    points = instance.clients.take(clients, axis=0)
+    to_clients = metrics.pairwise(hub, points, instance.metric, instance.metric_options)[0]
+    reach = np.minimum(to_clients * (1 - MARGIN), instance.ceiling)
+    radii = between(instance, ball[:1], ball)[0] * (1 + MARGIN)
+    return reach, radii

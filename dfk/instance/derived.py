@@ -1,16 +1,19 @@
-"""Simpler instances derived from one: a constraint dropped, or fewer clients or facilities."""
+"""Simpler instances derived from one: a constraint dropped, or fewer clients or facilities.
+
+Each is a view: a shallow copy that shares the original's arrays, and is not checked again.
+"""
 
 from copy import copy
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 
-from dfk.instance import Array, Instance
+from dfk.instance import Array, Index, Instance
+from dfk.instance.definition import ALL
 from dfk.instance.groups import disjoint
 
 
-def changed(instance: Instance, **attributes: Any) -> Instance:
+def changed(instance: Instance, **attributes: object) -> Instance:
     """A view with other values for these attributes, such as `ceiling` or `max_distance`."""
     view = copy(instance)
     for name, value in attributes.items():
@@ -29,24 +32,30 @@ def for_solvers(instance: Instance, ceiling: float = np.inf) -> Instance:
 class CountingForbidden(Instance):
     """A forbidden pair costs 1, and any other nothing."""
 
-    def distances(self, *arguments: Any, **named: Any) -> Array:
-        return np.isinf(super().distances(*arguments, **named)).astype(float)
+    def distances(self, facilities: Index = ALL, clients: Index = ALL) -> Array:
+        """1 for each forbidden pair of these facilities and clients, and otherwise 0."""
+        true_distances = super().distances(facilities, clients)
+        return np.isinf(true_distances).astype(float)
 
 
 def without_shares(instance: Instance) -> Instance:
     """All clients in one group, free to go to the nearest centre. The quotas stay."""
     view = changed(instance, cell_sizes=instance.cell_sizes.sum(keepdims=True))
     view.set_groups(disjoint(("all",), np.zeros_like(instance.client_codes)))
-    view.exact_beta, view.exact_alpha = (Fraction(0),), (Fraction(1),)
-    view.beta, view.alpha = np.zeros(1), np.ones(1)
-    view.least_sizes, view.capped = np.broadcast_to(0.0, view.n_facilities), False
+    view.exact_beta = (Fraction(0),)
+    view.exact_alpha = (Fraction(1),)
+    view.beta = np.zeros(1)
+    view.alpha = np.ones(1)
+    view.least_sizes = np.broadcast_to(0.0, view.n_facilities)
+    view.capped = False
     view.capacities = np.broadcast_to(float(view.total), view.n_facilities)
     return view
 
 
 def without_quotas(instance: Instance) -> Instance:
     """All facilities in one group. Fixed ones stay fixed."""
-    codes, k = np.zeros_like(instance.facility_codes), np.array([instance.k])
+    codes = np.zeros_like(instance.facility_codes)
+    k = np.array([instance.k])
     return for_solvers(changed(instance, facility_codes=codes, fewest=k, most=k))
 
 
@@ -72,7 +81,8 @@ def topped_up(instance: Instance, facilities: Array) -> Array:
     for color, quota in enumerate(instance.most):
         members = np.flatnonzero(instance.facility_codes == color)
         taken = np.isin(members, facilities)
-        parts.append(members[~taken][: max(0, quota - taken.sum())])
+        short_by = max(0, quota - taken.sum())
+        parts.append(members[~taken][:short_by])
     return np.unique(np.concatenate(parts))
 
 

@@ -1,4 +1,12 @@
-"""Refuse an instance that is too large, beyond a method, or infeasible by arithmetic."""
+"""Refuse an instance that is too large, beyond a method, or infeasible by arithmetic.
+
+Every cluster can mirror the population, so fractional clusters at centres H exist exactly when
+
+    Σ_{f in H} least_sizes[f] ≤ total weight ≤ Σ_{f in H} capacities[f]
+
+and no centre's least size is above its capacity. Forbidden pairs can defeat that, and here only
+the plainest case is found: a client who may use no facility at all.
+"""
 
 from typing import TYPE_CHECKING
 
@@ -41,7 +49,8 @@ def check_plain(instance: "Instance", method: str) -> None:
 
 def misfit(instance: "Instance", centers: np.ndarray, which: str) -> str:
     """Why the sizes of these centres do not fit the clients."""
-    room, need = instance.capacities[centers].sum(), instance.least_sizes[centers].sum()
+    room = instance.capacities[centers].sum()
+    need = instance.least_sizes[centers].sum()
     but = f"but the clients number {instance.total:.15g}"
     if need > instance.total:
         return f"under min_size, {which} need {need:.15g}, {but}; lower min_size or k"
@@ -50,15 +59,18 @@ def misfit(instance: "Instance", centers: np.ndarray, which: str) -> str:
 
 def _check_room(instance: "Instance") -> None:
     """Refuse sizes that no k centres within the quotas can meet."""
-    k, total, least = instance.k, instance.total, instance.least_sizes.min()
+    k, total = instance.k, instance.total
+    least = instance.least_sizes.min()
     if k * least > total:
+        mean_size = total // k if instance.whole else total / k
         raise InfeasibleError(
             f"{k} clusters of min_size {least:.15g} need {k * least:.15g} clients, but there are "
-            f"{total}; lower min_size to at most {total // k if instance.whole else total / k}"
+            f"{total}; lower min_size to at most {mean_size}"
         )
     if not instance.capped and not np.ptp(instance.least_sizes):
         return
-    colors, closed = instance.colors, np.flatnonzero(instance.capacities < instance.least_sizes)
+    colors = instance.colors
+    closed = np.flatnonzero(instance.capacities < instance.least_sizes)
     if (colors.fewest > colors.most).any() or colors.most.sum() < k:
         raise InfeasibleError(
             f"min_size is {instance.least_sizes[closed[0]]:.15g}, but max_size is as low as "
@@ -67,15 +79,22 @@ def _check_room(instance: "Instance") -> None:
         )
     roomiest = instance.roomiest()
     if instance.has_room(roomiest):
-        return instance.check_room(roomiest)  # a fixed facility may be too small
-    free = Colors(np.zeros_like(colors.codes), np.array([k]), np.array([k]))
-    causes = {  # under ever more constraints, so that the first to fail is to blame
-        ("", ""): recolor(free, closed[:0], closed),
-        (" that include the fixed ones", ", or fix fewer"): recolor(free, instance.fixed, closed),
-        (f" within {instance.quotas_in_words}", ", or set other quotas"): colors,
-    }
-    for (which, remedy), allowed in causes.items():
-        if not instance.has_room(centers := fitting(instance.spare(), allowed, k)):
+        instance.check_room(roomiest)  # a fixed facility may be too small
+        return
+
+    # Seek the roomiest centres under ever more constraints, so that the first to fail is to blame.
+    one_color = Colors(np.zeros_like(colors.codes), np.array([k]), np.array([k]))
+    none_fixed = closed[:0]
+    any_centers = recolor(one_color, none_fixed, closed)
+    with_fixed = recolor(one_color, instance.fixed, closed)
+    causes = [
+        (any_centers, "", ""),
+        (with_fixed, " that include the fixed ones", ", or fix fewer"),
+        (colors, f" within {instance.quotas_in_words}", ", or set other quotas"),
+    ]
+    for allowed, which, remedy in causes:
+        centers = fitting(instance.spare(), allowed, k)
+        if not instance.has_room(centers):
             raise InfeasibleError(misfit(instance, centers, f"the best {k} centres{which}"), remedy)
 
 
@@ -85,11 +104,15 @@ def _check_reach(instance: "Instance") -> None:
         return
     colors = instance.colors
     may_open = colors.most[colors.codes] > 0
-    at_home = may_open if instance.facilities is instance.clients else False
-    stranded, sites = np.flatnonzero((instance.weights > 0) > at_home), np.flatnonzero(may_open)
+    needs_center = instance.weights > 0
+    if instance.facilities is instance.clients:  # one who may be a centre can stay at home
+        needs_center &= ~may_open
+    stranded = np.flatnonzero(needs_center)
+    sites = np.flatnonzero(may_open)
     for block in blocks(len(sites), len(stranded)):
         if len(stranded):
-            stranded = stranded[instance.distances(sites[block], stranded).min(axis=0) == np.inf]
+            to_nearest = instance.distances(sites[block], stranded).min(axis=0)
+            stranded = stranded[to_nearest == np.inf]
     if len(stranded):
         limit = instance.max_distance
         why = "cost inf at" if limit is None else f"are beyond max_distance {limit:g} from"

@@ -5,37 +5,55 @@ the cells into groups. By default there is one attribute, whose groups are the c
 Under marginal fairness each column is an attribute, so that a client is in one group of each.
 """
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from dfk.instance.arrays import as_dense, as_pandas
+from dfk.instance.arrays import Table, as_dense, as_pandas
 from dfk.support.errors import warn
 from dfk.values.labels import MAX_GROUPS, doubt_labels, doubt_measurements
 
 MAX_CELLS = 2_000
 FAIRNESS = ("intersectional", "marginal")
 
+Labels = tuple[Any, ...]  # the user's own values, or tuples of them, which messages take apart
+
 
 class Groups(NamedTuple):
-    """`members` is groups × cells, with a 1 where the cell is in the group."""
+    """The groups of some rows, which are clients or facilities.
 
-    labels: tuple[Any, ...]
-    attribute_of: np.ndarray  # each group
+    Attributes
+    ----------
+    labels : tuple
+        The groups' labels, one attribute after another.
+    attribute_of : ndarray of int, shape (groups,)
+        Each group's attribute.
+    members : ndarray of int, shape (groups, cells)
+        1 where the cell is in the group, and otherwise 0.
+    cell_labels : tuple
+        The cells' labels.
+    cell_of : ndarray of int, shape (rows,)
+        Each row's cell.
+    """
+
+    labels: Labels
+    attribute_of: np.ndarray
     members: np.ndarray
-    cell_labels: tuple[Any, ...]
-    cell_of: np.ndarray  # each client
+    cell_labels: Labels
+    cell_of: np.ndarray
 
 
-def disjoint(labels: tuple[Any, ...], codes: np.ndarray) -> Groups:
+def disjoint(labels: Labels, codes: np.ndarray) -> Groups:
     """Groups that are the cells."""
     count = len(labels)
-    return Groups(labels, np.zeros(count, np.int64), np.eye(count, dtype=np.int64), labels, codes)
+    attribute_of = np.zeros(count, np.int64)
+    members = np.eye(count, dtype=np.int64)
+    return Groups(labels, attribute_of, members, labels, codes)
 
 
-def read_groups(name: str, values: Any, count: int, owners: str, fairness: str) -> Groups:
+def read_groups(name: str, values: Table, count: int, owners: str, fairness: str) -> Groups:
     """The groups of `count` rows. A marginal group's label is (column, value)."""
     if fairness not in FAIRNESS:
         raise ValueError(f"fairness must be one of {FAIRNESS}, not {fairness!r}")
@@ -43,16 +61,21 @@ def read_groups(name: str, values: Any, count: int, owners: str, fairness: str) 
         values = values.to_frame(index=False, allow_duplicates=True)
     table = _label_table(name, values, count, owners)
     if fairness == "intersectional":
-        groups, attributes = disjoint(*_encoded(name, table, MAX_GROUPS)), [table]
+        labels, codes = _encoded(name, table, MAX_GROUPS)
+        groups = disjoint(labels, codes)
+        attributes = [table]
     else:
-        groups, attributes = _marginal(name, table), [table[[title]] for title in table]
+        groups = _marginal(name, table)
+        attributes = [table[[title]] for title in table]
     doubt_labels(name, table)
-    for columns in attributes if owners == "clients" else []:  # a few sites or new rows may differ
-        doubt_measurements(name, columns)
+    if owners == "clients":  # a few sites or new rows may well all differ
+        for columns in attributes:
+            doubt_measurements(name, columns)
     return groups
 
 
 def _marginal(name: str, table: pd.DataFrame) -> Groups:
+    """A group for each value of each column."""
     if table.shape[1] == 1 and isinstance(table.iloc[0, 0], tuple):
         warn(
             f"{name} is one column of tuples, so marginal fairness bounds their combinations; "
@@ -63,13 +86,19 @@ def _marginal(name: str, table: pd.DataFrame) -> Groups:
     columns = {c: _encoded(f"{name} column {c!r}", table[[c]], MAX_GROUPS) for c in table}
     cell_labels, cell_of = _encoded(name, table, MAX_CELLS)
     _, one_of_each = np.unique(cell_of, return_index=True)
-    labels = tuple((column, value) for column, (own, _) in columns.items() for value in own)
-    members = [np.eye(len(own), dtype=np.int64)[:, of[one_of_each]] for own, of in columns.values()]
-    attribute_of = np.repeat(np.arange(len(members)), [len(rows) for rows in members])
-    return Groups(labels, attribute_of, np.vstack(members), cell_labels, cell_of)
+    labels: list[Hashable] = []
+    members = []  # for each column, its values × cells
+    for title, (values, value_of_row) in columns.items():
+        labels += [(title, value) for value in values]
+        value_of_cell = value_of_row[one_of_each]
+        members.append(np.eye(len(values), dtype=np.int64)[:, value_of_cell])
+    group_counts = [len(rows) for rows in members]
+    attribute_of = np.repeat(np.arange(len(members)), group_counts)
+    return Groups(tuple(labels), attribute_of, np.vstack(members), cell_labels, cell_of)
 
 
-def _label_table(name: str, values: Any, count: int, owners: str) -> pd.DataFrame:
+def _label_table(name: str, values: Table, count: int, owners: str) -> pd.DataFrame:
+    """The labels as a table of `count` rows, in which none is missing."""
     values = as_pandas(as_dense(name, values))
     if values is None or np.isscalar(values) or isinstance(values, Mapping | set):
         raise ValueError(f"{name} must give one label for each of the {count} {owners}")
@@ -88,7 +117,7 @@ def _label_table(name: str, values: Any, count: int, owners: str) -> pd.DataFram
     return table
 
 
-def _encoded(name: str, table: pd.DataFrame, limit: int) -> tuple[tuple[Any, ...], np.ndarray]:
+def _encoded(name: str, table: pd.DataFrame, limit: int) -> tuple[Labels, np.ndarray]:
     """The distinct labels, sorted (or as ordered categoricals rank them), and each row's."""
     column = table.iloc[:, 0] if table.shape[1] == 1 else pd.MultiIndex.from_frame(table)
     codes, found = pd.factorize(column)
@@ -99,12 +128,17 @@ def _encoded(name: str, table: pd.DataFrame, limit: int) -> tuple[tuple[Any, ...
             f"limit of {limit:,}; is it an ID or a measurement rather than a group?"
         )
 
-    def rank(label: Any) -> list[Any]:
-        parts = zip(label if table.shape[1] > 1 else [label], table.dtypes, strict=True)
-        return [of.categories.get_loc(x) if getattr(of, "ordered", False) else x for x, of in parts]
+    def rank(label: Hashable) -> list[object]:
+        """For each column, the label's place among ordered categories, or else its value."""
+        parts = label if table.shape[1] > 1 and isinstance(label, tuple) else (label,)
+        return [
+            kind.categories.get_loc(part) if getattr(kind, "ordered", False) else part
+            for part, kind in zip(parts, table.dtypes, strict=True)
+        ]
 
     try:
         ordered = sorted(labels, key=rank)
-    except TypeError:
+    except TypeError:  # such as numbers among words
         ordered = sorted(labels, key=repr)
-    return tuple(ordered), np.array([ordered.index(label) for label in labels])[codes]
+    places = np.array([ordered.index(label) for label in labels])
+    return tuple(ordered), places[codes]

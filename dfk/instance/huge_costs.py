@@ -3,10 +3,14 @@
 Floating point cannot weigh 1e20 against 1. So solvers see every cost cut down to a ceiling. That
 only lowers costs, so their lower bounds hold for the true ones. And if their answer uses no pair
 that was cut, its cost is the true one too. If it uses one, they try again under a higher ceiling.
+
+    cut cost of a pair   min(d(c, f), ceiling)
+    first ceiling        RISE × the lower quartile of the clients' least positive costs
+    next ceiling         RISE × the last
 """
 
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -15,11 +19,13 @@ from dfk.instance import Array, Instance
 RISE = 1e5  # from a client's least cost to the first ceiling, and from one ceiling to the next
 PROBE = 500  # rows and columns read to find what is ordinary
 
+Answer = TypeVar("Answer")
 
-class Attempt(NamedTuple):
+
+class Attempt(NamedTuple, Generic[Answer]):
     """An answer found under a ceiling, with its cost under that ceiling and its true cost."""
 
-    answer: Any
+    answer: Answer
     cut_cost: float
     cost: float
 
@@ -30,8 +36,8 @@ class Attempt(NamedTuple):
 
 
 def under_ceilings(
-    ceilings: Iterator[float], attempt: Callable[[float], Attempt]
-) -> tuple[Attempt, Attempt]:
+    ceilings: Iterator[float], attempt: Callable[[float], Attempt[Answer]]
+) -> tuple[Attempt[Answer], Attempt[Answer]]:
     """Try each ceiling until one does not touch the answer. Returns the best attempt and the last.
 
     If a huge cost cannot be avoided, it drowns all others under a high ceiling. So the answer from
@@ -53,11 +59,12 @@ def matrix_ceilings(costs: Array, leverage: float = 1) -> Iterator[float]:
 
     To spare one person a forbidden pair, `leverage` times as many may have to move.
     """
-    return _ceilings(costs[:, _spread(costs.shape[1])], costs, max(RISE, leverage))
+    probe = costs[:, _spread(costs.shape[1])]
+    return _ceilings(probe, costs, max(RISE, leverage))
 
 
 def instance_ceilings(instance: Instance) -> Iterator[float]:
-    """The same for a whole instance, without computing all its distances."""
+    """Rising ceilings for a whole instance, without computing all its distances."""
     if instance.metric == "precomputed" and instance.max_distance is None:
         return matrix_ceilings(instance.clients.T)
     probe = instance.distances(_spread(instance.n_facilities), _spread(instance.n_clients))
@@ -69,17 +76,23 @@ def instance_ceilings(instance: Instance) -> Iterator[float]:
 
 
 def _ceilings(probe: Array, costs: Array, top: float = RISE) -> Iterator[float]:
+    """Ceilings that start from the ordinary costs in `probe`, and rise past all finite `costs`.
+
+    If a pair is forbidden, the last is finite and over `top` times the largest finite cost.
+    """
     largest = costs.max()
     forbidden = largest == np.inf
     if forbidden:
         largest = costs.max(initial=0, where=costs < np.inf) or 1.0
     least = probe.min(axis=0, initial=largest, where=probe > 0)
     ceiling = RISE * float(np.quantile(least, 0.25))
-    while 0 < ceiling <= (top * largest if forbidden else largest):
+    to_pass = top * largest if forbidden else largest
+    while 0 < ceiling <= to_pass:
         yield ceiling
         ceiling *= RISE
     yield ceiling if forbidden else np.inf
 
 
 def _spread(count: int) -> Array:
+    """At most `PROBE` evenly spaced positions among `count`."""
     return np.arange(0, count, 1 + count // PROBE)

@@ -1,9 +1,18 @@
-"""Distances, computed a block at a time so that no n × n matrix is ever needed."""
+"""Distances, computed a block at a time so that no n × n matrix is ever needed.
+
+For points a and b with features j, these are computed here, and all others by SciPy:
+
+    euclidean   √Σ_j (a_j − b_j)²
+    haversine   2R·arcsin(chord/2), for the Earth's radius R and the straight chord between the
+                two places on the unit sphere
+    gower       the mean over j of |a_j − b_j|/span_j for a number, whose range is span_j, and of
+                0 or 1 for a category that is equal or not
+"""
 
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, TypedDict
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -12,6 +21,9 @@ from dfk.instance.arrays import first_cell
 from dfk.support.errors import Row, RowError, briefly, warn
 from dfk.support.kernels import Array, jit
 from dfk.values.distances import clear_rounding_errors, doubt_similarity
+
+if TYPE_CHECKING:
+    from dfk.instance import Instance
 
 Metric = str | Callable[[Array, Array], float]
 
@@ -29,6 +41,16 @@ BINARY = ("jaccard", "dice", "yule")
 NAN_IS_ZERO = ("braycurtis", "dice", "jensenshannon")
 
 
+class Options(TypedDict, total=False):
+    """What a metric learns from the data. Each metric has only its own keys."""
+
+    V: Array  # for "seuclidean", each column's variance
+    VI: Array  # for "mahalanobis", the inverse of the covariance
+    numeric: Array  # for "gower", the positions of the numeric columns,
+    span: Array  # their ranges,
+    categorical: list[int]  # and the positions of the other columns
+
+
 def canonical(metric: Metric) -> Metric:
     """The name under which `pairwise` knows a metric."""
     if callable(metric):
@@ -40,7 +62,7 @@ def canonical(metric: Metric) -> Metric:
     return name
 
 
-def fit_options(instance: Any) -> dict[str, Any]:
+def fit_options(instance: "Instance") -> Options:
     """Fix the parameters that would otherwise be estimated afresh from every block."""
     metric, clients, weights = instance.metric, instance.clients, instance.weights
     if metric == "seuclidean":
@@ -56,7 +78,7 @@ def fit_options(instance: Any) -> dict[str, Any]:
     return {}
 
 
-def check_points(metric: Metric, points: Array, name: str, table: Any) -> None:
+def check_points(metric: Metric, points: Array, name: str, table: object) -> None:
     """Refuse points, which were read from `table`, at which the metric is undefined."""
     if metric == "dice" and (outside := (points < 0) | (points > 1)).any():
         cell = first_cell(name, table, points, outside)
@@ -71,15 +93,18 @@ def check_points(metric: Metric, points: Array, name: str, table: Any) -> None:
                 f"metric 'haversine' needs 2 columns, latitude and longitude in degrees; "
                 f"{name} has {points.shape[1]}"
             )
-        bad, why = (np.abs(points) > [90, 360]).any(axis=1), "is not (latitude, longitude)"
+        bad = (np.abs(points) > [90, 360]).any(axis=1)
+        why = "is not (latitude, longitude)"
         if (np.abs(points) <= [360, 90]).all():
             why += "; if the longitude comes first, swap the columns or name them lon and lat"
         elif np.median(np.abs(points)) > 360:
             why += " in degrees; a projected map's metres or feet need the metric 'euclidean'"
     elif metric == "cosine":
-        bad, why = ~points.any(axis=1), "is all zeros, which has no cosine distance"
+        bad = ~points.any(axis=1)
+        why = "is all zeros, which has no cosine distance"
     elif metric == "correlation":
-        bad, why = np.ptp(points, axis=1) == 0, "is constant, which has no correlation"
+        bad = np.ptp(points, axis=1) == 0
+        why = "is constant, which has no correlation"
     elif metric == "jensenshannon":
         bad = (points < 0).any(axis=1) | ~points.any(axis=1)
         why = "has a negative value or only zeros, so it is no distribution"
@@ -107,14 +132,14 @@ def doubt_function(metric: Callable[[Array, Array], float], points: Array) -> No
     doubt_similarity(table, "function")
 
 
-def pairwise(a: Array, b: Array, metric: Metric, options: dict[str, Any]) -> Array:
+def pairwise(a: Array, b: Array, metric: Metric, options: Options) -> Array:
     """The len(a) × len(b) distances; for "haversine", great-circle kilometres."""
     if metric == "haversine":
         distances = np.ascontiguousarray(_euclidean(_on_sphere(a), _on_sphere(b)))
         _chords_to_arcs(distances.reshape(-1))
         return distances
     if metric == "gower":
-        return _gower(a, b, **options)
+        return _gower(a, b, options["numeric"], options["span"], options["categorical"])
     if metric == "euclidean":
         return _euclidean(a, b)
     distances = cdist(a, b, metric, **options)
@@ -140,7 +165,9 @@ def _euclidean(a: Array, b: Array) -> Array:
 def _fill_euclidean(a: Array, b: Array, distances: Array) -> None:
     """It adds three features at a time, padded with zeros, and takes the root with the last."""
     features = b.shape[1]
-    tile, point, sums = np.zeros((features + 2, TILE)), np.zeros(features + 2), np.zeros(TILE)
+    tile = np.zeros((features + 2, TILE))  # some of b, transposed
+    point = np.zeros(features + 2)  # one of a
+    sums = np.zeros(TILE)  # of the squares so far, from that point to each of the tile
     for start in range(0, len(b), TILE):
         width = min(TILE, len(b) - start)
         for j in range(width):
@@ -151,9 +178,12 @@ def _fill_euclidean(a: Array, b: Array, distances: Array) -> None:
             for f in range(features):
                 point[f] = a[i, f]
             for f in range(0, features, 3):
-                x, y, z, last = point[f], point[f + 1], point[f + 2], f + 3 >= features
+                x, y, z = point[f], point[f + 1], point[f + 2]
+                last = f + 3 >= features
                 for j in range(width):
-                    dx, dy, dz = tile[f, j] - x, tile[f + 1, j] - y, tile[f + 2, j] - z
+                    dx = tile[f, j] - x
+                    dy = tile[f + 1, j] - y
+                    dz = tile[f + 2, j] - z
                     total = sums[j] + dx * dx + dy * dy + dz * dz
                     sums[j] = 0.0 if last else total
                     if last:
@@ -178,13 +208,14 @@ def _deviations(points: Array, weights: Array) -> Array:
     """A table D whose DᵀD is the sample covariance, with a row counted as often as it weighs."""
     shifted = points - points[weights.argmax()]  # so that a constant column is exactly 0
     total = weights.sum()
-    freedom = total - 1 if total > 1 and (weights % 1 == 0).all() else total
+    are_counts = total > 1 and (weights % 1 == 0).all()
+    freedom = total - 1 if are_counts else total
     centered = shifted - np.average(shifted, axis=0, weights=weights)
     return centered * np.sqrt(weights / freedom)[:, None]
 
 
 def _inverse_covariance(deviations: Array) -> Array:
-    """By way of the correlations, so that the columns' units do not decide the rank."""
+    """(DᵀD)⁻¹, by way of the correlations, so that the columns' units do not decide the rank."""
     spread = np.linalg.norm(deviations, axis=0)
     if spread.all():
         correlation = (deviations / spread).T @ (deviations / spread)
@@ -195,10 +226,14 @@ def _inverse_covariance(deviations: Array) -> Array:
 
 @jit
 def _on_sphere(degrees: Array) -> Array:
-    """Compiled, like the next, because numpy's trigonometry depends on the vector units."""
+    """Latitudes and longitudes as points on the unit sphere.
+
+    It is compiled, like the next, because numpy's trigonometry depends on the vector units.
+    """
     points = np.zeros((len(degrees), 3))
     for i in range(len(degrees)):
-        latitude, longitude = math.radians(degrees[i, 0]), math.radians(degrees[i, 1])
+        latitude = math.radians(degrees[i, 0])
+        longitude = math.radians(degrees[i, 1])
         points[i, 0] = math.cos(latitude) * math.cos(longitude)
         points[i, 1] = math.cos(latitude) * math.sin(longitude)
         points[i, 2] = math.sin(latitude)

@@ -31,5 +31,6 @@ def time_limit(seconds: float) -> float:
 def highs_limit(seconds: float) -> dict[str, float]:
     """The option that gives HiGHS this much time, or as much work."""
     if by_work():
-        return {"mip_max_nodes": int(min(1 + NODES_A_SECOND * seconds, MOST_NODES))}
+        nodes = min(1 + NODES_A_SECOND * seconds, MOST_NODES)
+        return {"mip_max_nodes": int(nodes)}
     return {"time_limit": seconds}

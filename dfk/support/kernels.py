@@ -49,7 +49,8 @@ class KernelCache(FunctionCache):
     def __init__(self, function: Callable[..., object]) -> None:
         super().__init__(function)
         self.stem = f"{function.__module__}.{function.__qualname__}-"
-        name = f"{self.stem}{_source_digest()}-{self._impl.filename_base.rpartition('.')[2]}"
+        python_version = self._impl.filename_base.rpartition(".")[2]
+        name = f"{self.stem}{_source_digest()}-{python_version}"
         self._cache_file = IndexDataCacheFile(self.cache_path, name, _source_digest())
 
     def load_overload(self, signature: object, context: object) -> object:
@@ -73,6 +74,7 @@ class KernelCache(FunctionCache):
 
 @cache
 def _source_digest() -> str:
+    """A short hash of all the source in `LAYERS`."""
     paths = sorted(path for layer in LAYERS for path in (PACKAGE / layer).rglob("*.py"))
     source = b"".join(path.read_bytes() for path in paths if path.is_file())
     if not source:
@@ -86,7 +88,8 @@ def sum_by_halves(terms: Array) -> float:
     count = len(terms)
     while count > 16:
         half = count // 2
-        front, back = terms[:half], terms[count - half : count]
+        front = terms[:half]
+        back = terms[count - half : count]
         for j in range(half):
             front[j] += back[j]
         count -= half

@@ -1,5 +1,6 @@
 """The module paths of earlier releases, which still import. Pickles name some of them too."""
 
+from collections.abc import Sequence
 from importlib import import_module
 from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
@@ -42,11 +43,17 @@ MOVED = {
 class OldPaths:
     """An import hook. It stands last, so Python asks it only for modules that it cannot find."""
 
-    def find_spec(self: Any, name: str, *_: Any, **__: Any) -> ModuleSpec | None:
+    # `self` is also the loader. Saying so by a base class would import `importlib.abc`, which is
+    # slow enough to delay the command.
+    def find_spec(
+        self: Any, name: str, path: Sequence[str] | None = None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        """How to make the module `name` from its new homes, or None if it is no old path."""
         for old, homes in MOVED.items():
             if name == f"dfk.{old}" or name.startswith(f"dfk.{old}."):
-                file = name.removeprefix(f"dfk.{old}")
-                paths = [f"dfk.{home}" for home in [*homes[:-1], homes[-1] + file]]
+                file = name.removeprefix(f"dfk.{old}")  # ".swaps" in an old folder, or else ""
+                paths = [f"dfk.{home}" for home in homes]
+                paths[-1] += file
                 if find_spec(paths[-1]):
                     return ModuleSpec(name, self, loader_state=paths, is_package=not file)
         return None
@@ -55,8 +62,11 @@ class OldPaths:
         """Python makes an empty module."""
 
     def exec_module(self, module: ModuleType) -> None:
+        """Fill the module with its homes' names. Of two that have a name, the first wins."""
         assert module.__spec__
-        for home in map(import_module, reversed(module.__spec__.loader_state)):
-            for name in getattr(home, "__all__", vars(home)):
-                if not name.startswith("__") and not isinstance(vars(home)[name], ModuleType):
-                    setattr(module, name, vars(home)[name])
+        paths = module.__spec__.loader_state
+        for home in map(import_module, reversed(paths)):
+            contents = vars(home)
+            for name in getattr(home, "__all__", contents):
+                if not name.startswith("__") and not isinstance(contents[name], ModuleType):
+                    setattr(module, name, contents[name])

@@ -4,7 +4,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
@@ -45,7 +45,7 @@ def workers(n_jobs: int | None) -> int | None:
 
 def run_tasks(
     task: Callable[..., Result],
-    arguments: Iterable[tuple[Any, ...]],
+    arguments: Iterable[tuple[object, ...]],
     n_jobs: int | None,
     done: Callable[[], object] = lambda: None,
     prefer: str = "threads",
@@ -60,7 +60,7 @@ def run_tasks(
 
 def each_result(
     task: Callable[..., Result],
-    arguments: Iterable[tuple[Any, ...]],
+    arguments: Iterable[tuple[object, ...]],
     n_jobs: int | None,
     prefer: str,
 ) -> Iterator[Result]:

@@ -71,10 +71,11 @@ def content_of(column: pd.Series) -> tuple[str | None, object]:
     texts = cells.astype(str).drop_duplicates()
     words = texts[pd.to_numeric(texts, errors="coerce").isna()]
     if len(words):
-        return "a word among numbers" if len(words) < len(texts) / 2 else "categories", words.iloc[
-            0
-        ]
-    return "numbers as text" if isinstance(first, str) else "numbers as objects", first
+        mostly_numbers = len(words) < len(texts) / 2
+        kind = "a word among numbers" if mostly_numbers else "categories"
+        return kind, words.iloc[0]
+    kind = "numbers as text" if isinstance(first, str) else "numbers as objects"
+    return kind, first
 
 
 def explain_refusal(name: str, values: object, own_metric: bool) -> None:

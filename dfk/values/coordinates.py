@@ -40,10 +40,11 @@ def doubt_points(name: str, points: pd.DataFrame, metric: object = "euclidean") 
             "coordinates; if they are distances, pass ",
             Advice("metric='precomputed'", "the file as --costs"),
         )
-    haversine = metric == "haversine"
-    if haversine:
+    if metric == "haversine":
         _doubt_degrees(name, points)
-    axes, in_degrees = (points, True) if haversine else _map_axes(points)
+        axes, in_degrees = points, True
+    else:
+        axes, in_degrees = _map_axes(points)
     if axes.shape[1] == 2:
         _doubt_origin(name, axes.to_numpy(float), in_degrees)
 
@@ -68,6 +69,7 @@ def doubt_z_scores(points: pd.DataFrame) -> None:
 
 
 def _doubt_degrees(name: str, points: pd.DataFrame) -> None:
+    """Warn if latitude and longitude seem to be swapped, or to be in radians."""
     first, second = points.columns
     x_then_y = words_of(str(first)) & X_WORDS and words_of(str(second)) & Y_WORDS
     if x_then_y and not words_of(str(first)) & LATITUDE:
@@ -76,7 +78,8 @@ def _doubt_degrees(name: str, points: pd.DataFrame) -> None:
             f"the longitude; put {second!r} first, or name the columns lat and lon"
         )
     degrees = points.to_numpy(float)
-    if (np.abs(degrees) <= [np.pi, 2 * np.pi]).all() and (degrees % 1).any():
+    within_radians = (np.abs(degrees) <= [np.pi, 2 * np.pi]).all()
+    if within_radians and (degrees % 1).any():
         warn(
             f"the {name} look like radians, since as degrees they all lie in the sea off West "
             f"Africa; metric 'haversine' takes degrees, so multiply radians by 180/pi"
@@ -94,16 +97,19 @@ def _map_axes(points: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
         in_metres = words[at] & {"x", "y"} and points.iloc[:, at].abs().median() >= MAP_SIZE
         return bool(in_metres or words[at] & MAP_WORDS)
 
-    return points.iloc[:, list(filter(is_axis, range(len(words))))], False
+    axes = [at for at in range(len(words)) if is_axis(at)]
+    return points.iloc[:, axes], False
 
 
 def _doubt_origin(name: str, places: np.ndarray, in_degrees: bool) -> None:
+    """Warn of places at (0, 0), if no other is near it."""
     at_origin = ~places.any(axis=1)
     if not at_origin.any() or at_origin.all():
         return
     others = places[~at_origin]
     nearest = np.abs(others).max(axis=1).min()
-    if nearest > (OPEN_SEA if in_degrees else np.ptp(others, axis=0).max()):
+    far = OPEN_SEA if in_degrees else np.ptp(others, axis=0).max()
+    if nearest > far:
         warn(
             f"{at_origin.sum():,} rows are at (0, 0), far from all others, as failed geocodes "
             f"are; the first is ",

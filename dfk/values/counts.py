@@ -1,4 +1,12 @@
-"""Counts of people: columns and rows that sum up the others, and shares in place of counts."""
+"""Counts of people: columns and rows that sum up the others, and shares in place of counts.
+
+A column counts people twice if it is Σ_j s_j·column_j over the others, with each sign s_j one of
+−1, 0 and 1. The signs tried are all ones, and the rounded least-squares fit.
+
+A row is a subtotal if it equals the sum of a block of rows just above or below it. Among small
+counts that also happens by chance. So the number of such rows is compared with a Poisson count
+whose mean is a rough estimate of those accidents, and is reported only if it is improbable.
+"""
 
 import re
 from collections.abc import Callable, Hashable
@@ -105,11 +113,14 @@ def repeating_column(counts: pd.DataFrame, roughly: bool = False) -> Hashable | 
     products = numbers.T @ numbers
     for at, title in enumerate(counts):
         rest = np.arange(numbers.shape[1]) != at
-        column, others = numbers[:, at], numbers[:, rest]
+        column = numbers[:, at]
+        others = numbers[:, rest]
         says_so = re.search(TOTAL_IN_PHRASE, str(title).replace("_", " "), re.IGNORECASE)
         if says_so and (column >= others.max(axis=1)).all():
             return title
-        fitted = np.linalg.lstsq(products[rest][:, rest], products[rest, at])[0].round()
+        # The normal equations of the fit of this column to the others.
+        coefficients = np.linalg.lstsq(products[rest][:, rest], products[rest, at])[0]
+        fitted = coefficients.round()
         for signs in (np.ones(len(fitted)), fitted):
             if _is_signed_sum(column, others, signs, roughly):
                 return title
@@ -119,28 +130,39 @@ def repeating_column(counts: pd.DataFrame, roughly: bool = False) -> Hashable | 
 def sums_up(values: np.ndarray, at: int) -> bool:
     """Whether this value is the sum of at least three others, but for rounding."""
     enough = np.count_nonzero(np.abs(values) > 0) > 3
-    return bool(enough and values[at] and np.isclose(np.nansum(values), 2 * values[at], 1e-3, 0))
+    if not (enough and values[at]):
+        return False
+    return bool(np.isclose(np.nansum(values), 2 * values[at], rtol=1e-3, atol=0))
 
 
 def is_grand_total(counts: pd.DataFrame, at: int) -> bool:
-    """One row may hold half of the people, but hardly exactly, or half of each group."""
+    """Whether the row at this position is the sum of all others.
+
+    One place may hold half of the people, but hardly exactly, or half of each group.
+    """
     people = counts.sum(axis=1).to_numpy()
     if not sums_up(people, at):
         return False
     exact = people.sum() == 2 * people[at] and len(np.unique(people)) > MANY_WEIGHTS
-    each_group = np.allclose(counts.sum(), 2 * counts.iloc[at], 1e-3, 0)
+    each_group = np.allclose(counts.sum(), 2 * counts.iloc[at], rtol=1e-3, atol=0)
     return bool(exact or (each_group and counts.iloc[at].nunique() > 1))
 
 
 def _is_signed_sum(
     column: np.ndarray, others: np.ndarray, signs: np.ndarray, roughly: bool
 ) -> bool:
-    determined = len(column) > (2 if signs.all() else len(signs) + 1)
-    if not (determined and column.any() and abs(signs).max() == 1 and (signs > 0).sum() > 1):
+    """Whether `column` is the `others` added and taken off by these `signs`."""
+    # Fitted signs could match a few rows by chance, so they need more rows than there are signs.
+    too_few_rows = 2 if signs.all() else len(signs) + 1
+    if len(column) <= too_few_rows or not column.any():
         return False
-    if np.allclose(others @ signs, column, 1e-3):
+    adds_several = abs(signs).max() == 1 and (signs > 0).sum() > 1
+    if not adds_several:
+        return False
+    signed_sum = others @ signs
+    if np.allclose(signed_sum, column, rtol=1e-3):
         return True
-    miss = np.abs(others @ signs - column).sum()
+    miss = np.abs(signed_sum - column).sum()
     # A group's women are about as many as its men, with or without some small group.
     miss_of_twin = np.abs(others - column[:, None]).sum(axis=0).min()
     return roughly and miss < min(ROUGHLY * column.sum(), miss_of_twin / 5)
@@ -154,9 +176,9 @@ def _are_shares(counts: pd.DataFrame) -> bool:
     if named or len(by_row) < 3:
         return named and numbers.max() <= 100
     if (numbers % 1 == 0).all():  # then a row of one person, or a group of 100, is ordinary
-        return np.allclose(by_row, 100, 0, 1)
+        return np.allclose(by_row, 100, rtol=0, atol=1)
     sums = by_row, numbers.sum(axis=0)
-    return any(np.allclose(each, whole, 0.011, 0) for each in sums for whole in (1, 100))
+    return any(np.allclose(each, whole, rtol=0.011, atol=0) for each in sums for whole in (1, 100))
 
 
 def _subtotals(counts: np.ndarray) -> np.ndarray:
@@ -165,15 +187,21 @@ def _subtotals(counts: np.ndarray) -> np.ndarray:
     if len(rows) < 4 or counts[rows].max() > 1e15:  # its thousandths would overflow
         return rows[:0]
     steps = (1000 * counts[rows]).round().astype(np.int64)
-    keys = steps @ np.random.default_rng(0).integers(2**62, size=steps.shape[1])  # one a row
+    # One random linear key a row: where keys add up, all columns almost surely do.
+    multipliers = np.random.default_rng(0).integers(2**62, size=steps.shape[1])
+    keys = steps @ multipliers
     found = _sums_a_block(keys)
 
+    # The ends of blocks lie a mean row apart, on a grid of `grain`. So a row that is large enough
+    # meets one with a chance of about grain/mean, in each of the two directions.
     sums = steps.sum(axis=1)
     grain = max(np.median(np.gcd(sums[1:], sums[:-1])), 1)
     variety = len(np.unique(steps[:, 0] - steps[:, -1]))  # in which further columns must agree
-    by_chance = 2 * np.count_nonzero(sums >= 2 * sums.min()) * grain / max(sums.mean(), 1) / variety
+    large_enough = np.count_nonzero(sums >= 2 * sums.min())
+    by_chance = 2 * large_enough * grain / max(sums.mean(), 1) / variety
     if not found.any() or gammainc(found.sum(), by_chance) >= 1e-3:  # Poisson's tail
         return rows[:0]
+
     # A total of subtotals sums a block only once those are taken out.
     large = sums >= 2 * sums[found].min()
     while (higher := _sums_a_block(keys[~found]) & large[~found]).any():
@@ -182,7 +210,11 @@ def _subtotals(counts: np.ndarray) -> np.ndarray:
 
 
 def _sums_a_block(keys: np.ndarray) -> np.ndarray:
+    """For each key, whether it is the sum of two or more that lie just before or after it."""
     ends = np.append(0, keys.cumsum())  # pandas finds them by hashing, faster than NumPy
-    above = pd.Index(ends[:-1] - keys).isin(ends) & (keys != np.roll(keys, 1))
-    below = pd.Index(ends[1:] + keys).isin(ends) & (keys != np.roll(keys, -1))
-    return above | below
+    sums_above = pd.Index(ends[:-1] - keys).isin(ends)
+    sums_below = pd.Index(ends[1:] + keys).isin(ends)
+    # A row that only repeats its neighbour is no total.
+    unlike_previous = keys != np.roll(keys, 1)
+    unlike_next = keys != np.roll(keys, -1)
+    return (sums_above & unlike_previous) | (sums_below & unlike_next)

@@ -106,7 +106,8 @@ def doubt_row_numbers(columns: pd.Index, first_is_index: bool = False) -> None:
     first_is_index : bool, default False
         Whether the values show it, whatever the name.
     """
-    if first_is_index or any(re.fullmatch(r"Unnamed: 0|index", str(each)) for each in columns[:1]):
+    named_so = any(re.fullmatch(r"Unnamed: 0|index", str(first)) for first in columns[:1])
+    if first_is_index or named_so:
         warn(
             f"the first column, {columns.tolist()[0]!r}, looks like the rows' index, but counts "
             f"as data; leave it out",
@@ -127,6 +128,7 @@ def looks_like_distances(table: np.ndarray) -> bool:
 
 
 def _is_triangle(costs: np.ndarray) -> bool:
+    """Whether a square matrix has positive costs on only one side of its diagonal."""
     if len(costs) < 3 or len(costs) != costs.shape[1]:
         return False
     filled = costs > 0
@@ -139,7 +141,8 @@ def _doubt_largest(costs: np.ndarray) -> None:
     second = costs.max(initial=0, where=costs < largest)
     # The solvers look after larger stand-ins, and warn if the answer pays one.
     repeated = 1000 * second < largest < STAND_IN and np.count_nonzero(costs == largest) > 1
-    if largest > 10 * second > 0 and (repeated or looks_like_mark(largest)):
+    stands_apart = largest > 10 * second > 0
+    if stands_apart and (repeated or looks_like_mark(largest)):
         warn(
             f"the cost {largest:.15g} looks like a mark for no route; if so, ",
             Advice("write inf in its place", "pass it as --no-route"),
@@ -147,8 +150,9 @@ def _doubt_largest(costs: np.ndarray) -> None:
 
 
 def _doubt_zeros(costs: np.ndarray) -> None:
-    """Others write 0, as does a sparse matrix that is made dense."""
-    free, allowed = costs == 0, costs < np.inf
+    """Some programs write 0 for no route, as does a sparse matrix that is made dense."""
+    free = costs == 0
+    allowed = costs < np.inf
     usual = max(2 * len(costs), np.count_nonzero(allowed) / 10)
     count = np.count_nonzero(free)
     if count > usual and len(costs) == costs.shape[1]:  # points that coincide have equal rows

@@ -50,12 +50,13 @@ def doubt_marks(name: str, table: pd.DataFrame) -> None:
         Finite numbers.
     """
     numbers = table.to_numpy(float)
-    for column, ends in enumerate(zip(numbers.min(axis=0), numbers.max(axis=0), strict=True)):
+    least = numbers.min(axis=0)
+    greatest = numbers.max(axis=0)
+    for column, ends in enumerate(zip(least, greatest, strict=True)):
         for mark in filter(looks_like_mark, ends):
             if _stands_apart(mark, numbers[:, column]):
-                row = Row(
-                    name, int((numbers[:, column] == mark).argmax()), "{table} row {position}"
-                )
+                first = int((numbers[:, column] == mark).argmax())
+                row = Row(name, first, "{table} row {position}")
                 warn(
                     f"{mark:.15g} in column {table.columns[column]!r} looks like a mark for a "
                     f"missing value, but counts as a number, first in ",
@@ -75,4 +76,6 @@ def _stands_apart(mark: float, column: np.ndarray) -> bool:
     if len(others) < 2:
         return False
     gap = max(others[0] - mark, mark - others[-1])
-    return bool(gap > FAR * np.ptp(others) or mark < 0 <= others[0])
+    is_far = gap > FAR * np.ptp(others)
+    only_negative = mark < 0 <= others[0]
+    return bool(is_far or only_negative)
