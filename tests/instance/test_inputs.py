@@ -347,7 +347,8 @@ def test_gower_needs_no_column_for_each_category():
     block = dfk.Instance(table, np.arange(n) % 2, 2, metric="gower").distances(np.arange(5))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert block[0, -1] == 1 and peak < 1_000 * n
+    assert block[0, -1] == 1
+    assert peak < 1_000 * n
 
 
 @pytest.mark.parametrize("metric", ["jaccard", "haversine"])
@@ -362,4 +363,5 @@ def test_saved_points_keep_the_distances_that_they_had(metric, tmp_path):
     path.write_text(json.dumps(record))
     loaded = dfk.load(path).instance
     had = cdist(points, points, metric) if metric == "jaccard" else distances(points, metric=metric)
-    assert (loaded.clients == points).all() and (loaded.distances() == had).all()
+    assert (loaded.clients == points).all()
+    assert (loaded.distances() == had).all()

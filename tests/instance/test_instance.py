@@ -1,3 +1,4 @@
+import inspect
 import tracemalloc
 from fractions import Fraction
 
@@ -72,7 +73,8 @@ def test_bad_input_names_its_cause(change, message):
 )
 def test_edge_cases_work(change, optimum, method, strict):
     solution = dfk.solve(dfk.Instance(**LINE | change), method, strict=strict, certify=True)
-    assert solution.cost == approx(optimum) and solution.gap == approx(0, abs=1e-3)
+    assert solution.cost == approx(optimum)
+    assert solution.gap == approx(0, abs=1e-3)
     assert solution.violation == solution.quota_violation == 0
 
 
@@ -121,7 +123,8 @@ def test_rectangular_asymmetric_float32_costs(shape):
     assert solution.cost == approx(costs[range(shape[0]), solution.centers[solution.labels]].sum())
     assert solution.fractional_cost == approx(dfk.solve(instance, "exact").fractional_cost)
     paper = dfk.solve(instance, "paper", ring_colors=True)
-    assert paper.guarantee is None and "not known to be a metric" in paper.notes[0]
+    assert paper.guarantee is None
+    assert "not known to be a metric" in paper.notes[0]
 
 
 def test_a_similarity_matrix_draws_a_warning():
@@ -133,7 +136,8 @@ def test_a_similarity_matrix_draws_a_warning():
 def test_few_locations_still_give_distinct_facilities():
     with pytest.warns(dfk.ClusteringWarning, match="only 2 distinct locations"):
         solution = dfk.solve(dfk.Instance([0] * 30 + [1] * 30, list("ab") * 30, 4))
-    assert len(set(solution.centers)) == 4 and solution.cost == 0
+    assert len(set(solution.centers)) == 4
+    assert solution.cost == 0
 
 
 def test_no_square_matrix_is_built():
@@ -157,7 +161,8 @@ def test_audit_by_hand(four_clients):
 
 def test_bundled_data():
     adult, credit = dfk.datasets.adult(), dfk.datasets.credit()
-    assert adult.points.shape == (32_561, 5) and (adult.groups == "Female").sum() == 10_771
+    assert adult.points.shape == (32_561, 5)
+    assert (adult.groups == "Female").sum() == 10_771
     assert credit.points.shape == (30_000, 14)
     assert np.bincount(credit.groups).tolist() == [54, 13_659, 15_964, 323]
     assert adult.points.std(axis=0) == approx(1)
@@ -169,3 +174,11 @@ def test_fairness_is_costly_when_segregated_and_cheap_when_mixed():
         return dfk.solve(instance, effort=0.1).cost / dfk.baselines.color_blind(instance).cost
 
     assert price(dfk.datasets.blobs(300)) < 1.1 < 1.3 < price(dfk.datasets.segregated(300))
+
+
+def test_from_counts_has_the_options_of_instance_in_their_order_but_for_the_weights():
+    def options(function):
+        after_k = list(inspect.signature(function).parameters.values())[3:]
+        return [each for each in after_k if each.name != "weights"]
+
+    assert options(dfk.Instance.from_counts) == options(dfk.Instance)

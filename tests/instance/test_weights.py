@@ -24,7 +24,8 @@ LINE = {"clients": [0, 1, 8, 9], "groups": list("aabb"), "k": 2}
 
 def check_portions(solution):
     instance, table = solution.instance, solution.portions.toarray()
-    assert table.sum(axis=1) == approx(instance.weights) and table.min() >= 0
+    assert table.sum(axis=1) == approx(instance.weights)
+    assert table.min() >= 0
     assert not instance.whole or not (table % 1).any()
     assert (table[range(len(table)), solution.labels] == table.max(axis=1)).all()
     assert solution.cost == approx((table * instance.distances(solution.centers).T).sum())
@@ -35,7 +36,8 @@ def check_sizes_and_sites(solution):
     instance = solution.instance
     assert (solution.sizes <= caps(instance, solution.centers) * (1 + 1e-12)).all()
     assert solution.sizes.min() >= instance.min_size * (1 - 1e-12)
-    assert set(instance.fixed) <= set(solution.centers) and solution.quota_violation == 0
+    assert set(instance.fixed) <= set(solution.centers)
+    assert solution.quota_violation == 0
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -46,10 +48,13 @@ def test_search_exact_and_bound_against_brute_force(seed):
     assert not instance.whole or fractional_optimum(repeated(instance)) == approx(optimum)
     exact = dfk.solve(instance, "exact")
     found = dfk.solve(instance, certify=True, bound_rounds=seed % 4)
-    assert exact.optimal and exact.lower_bound == approx(optimum)
-    assert found.lower_bound <= optimum + 1e-9 and dfk.verify(found)
+    assert exact.optimal
+    assert exact.lower_bound == approx(optimum)
+    assert found.lower_bound <= optimum + 1e-9
+    assert dfk.verify(found)
     for solution in (exact, found):
-        assert solution.fractional_cost == approx(optimum) and solution.cost <= optimum + 1e-9
+        assert solution.fractional_cost == approx(optimum)
+        assert solution.cost <= optimum + 1e-9
         assert solution.rounding_violation < 1 if instance.whole else solution.violation == 0
         check_portions(solution)
         check_sizes_and_sites(solution)
@@ -74,9 +79,11 @@ def test_strict_against_every_way_to_seat_the_people(seed):
             dfk.solve(instance, strict=True)
         return
     exact = dfk.solve(instance, "exact", strict=True)
-    assert exact.optimal and exact.cost == approx(optimum)
+    assert exact.optimal
+    assert exact.cost == approx(optimum)
     for solution in (exact, dfk.assign(instance, exact.centers, strict=True)):
-        assert solution.violation == 0 and solution.cost >= optimum - 1e-9
+        assert solution.violation == 0
+        assert solution.cost >= optimum - 1e-9
         check_portions(solution)
         check_sizes_and_sites(solution)
 
@@ -94,10 +101,11 @@ def test_the_unit_of_weight_does_not_matter(scale):
     instance = town(scale, max_size=1000 * scale)
     solution = dfk.solve(instance, strict=True, certify=True, effort=0.1)
     expected = dfk.assign(town(max_size=1000), solution.centers).fractional_cost
-    assert (
-        solution.fractional_cost / scale == approx(expected) == approx(solution.cost / scale, 1e-4)
-    )
-    assert solution.violation == 0 and solution.gap < 0.02 and dfk.verify(solution)
+    assert solution.fractional_cost / scale == approx(expected)
+    assert expected == approx(solution.cost / scale, 1e-4)
+    assert solution.violation == 0
+    assert solution.gap < 0.02
+    assert dfk.verify(solution)
     check_portions(solution)
     check_sizes_and_sites(solution)
 
@@ -106,7 +114,8 @@ def test_the_unit_of_weight_does_not_matter(scale):
 def test_the_approximations_take_weights_and_fixed_sites(method):
     instance = town(fixed=[7], facility_groups=np.arange(40) % 2)
     solution = dfk.solve(instance, method)
-    assert solution.guarantee and solution.fractional_cost < 1.5 * dfk.solve(instance).cost
+    assert solution.guarantee
+    assert solution.fractional_cost < 1.5 * dfk.solve(instance).cost
     check_portions(solution)
     check_sizes_and_sites(solution)
     with pytest.raises(ValueError, match="cannot honour max_size"):
@@ -168,7 +177,8 @@ def test_counts_keep_their_names_and_order():
     places = pd.DataFrame({"lon": [10, 11], "lat": [50, 51]}, index=["p", "q"])
     counts = pd.DataFrame({"z": [3, 0], "a": [1, 4]}, index=["p", "q"])
     instance = dfk.Instance.from_counts(places, counts, 1, metric="haversine")
-    assert instance.group_labels == ("z", "a") and instance.group_sizes.tolist() == [3, 5]
+    assert instance.group_labels == ("z", "a")
+    assert instance.group_sizes.tolist() == [3, 5]
     assert instance.facilities.tolist() == [[50, 10], [51, 11]]
     with pytest.raises(ValueError, match="another order"):
         dfk.Instance.from_counts(places, counts[::-1], 1)
