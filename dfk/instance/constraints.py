@@ -42,7 +42,7 @@ Fractions = tuple[Fraction, ...]
 def share_bounds(
     instance: "Instance", tolerance: float, min_share: Shares | None, max_share: Shares | None
 ) -> tuple[Fractions, Fractions]:
-    """The paper's β and α, as tuples of fractions. Any that is not given follows `tolerance`."""
+    """The paper's β and α, as tuples of fractions. One that is not given follows `tolerance`."""
     labels = instance.group_labels
     cell_sizes = instance.cell_sizes
     slack = _fraction("tolerance", tolerance)
