@@ -4,6 +4,9 @@ A test that a broken algorithm passes too says nothing, so each claim is also tr
 All guess the rings' colours, as the repaired proof does.
 """
 
+from collections.abc import Iterator
+from typing import Literal
+
 import numpy as np
 
 from dfk.instance import Instance, derived
@@ -17,6 +20,7 @@ from dfk.solution.assignment.lp import fair_assignment
 from dfk.support.tasks import Run
 
 DELTA = 0.5
+Line14 = Literal["greedy", "reversed", "exact"]
 
 
 def intact(
@@ -52,11 +56,11 @@ def worst_members(
     return instance.eligible[worst[chosen]]
 
 
-def every_ring(instance: Instance) -> np.ndarray:
+def every_ring(instance: Instance, delta: float = DELTA) -> np.ndarray:
     """Lines 4–5 in full: any client leads, at any radius, and not only where that can be right."""
     sample = on_coreset(instance, Coreset(np.arange(instance.n_clients), instance.weights))
     distances, colors = sample.distances(), sample.facility_codes
-    radii, limits = round_down(distances, distances[distances > 0].min(), DELTA)
+    radii, limits = round_down(distances, distances[distances > 0].min(), delta)
     rings = {}  # leaders whose rings have the same radius and members give the same guesses
     for (facility, leader), radius in np.ndenumerate(radii):
         members = (radii[:, leader] == radius) & (colors == colors[facility])
@@ -68,27 +72,56 @@ def every_ring(instance: Instance) -> np.ndarray:
         )
     leaders, radius_of, limit_of, color_of = map(np.array, zip(*rings.values(), strict=True))
     any_ring = (color_of == colors[:, None]).argmax(axis=1)
-    pairs = Pairs(leaders, radius_of, limit_of, color_of, any_ring, DELTA)
+    pairs = Pairs(leaders, radius_of, limit_of, color_of, any_ring, delta)
     winner = plain(sample, pairs, _run(0, None))
     if not winner.guesses.complete:
         raise ValueError(f"{winner.guesses.counted:,} guesses are too many; choose a smaller k")
     return instance.eligible[replace_repeats(sample, winner.chosen)]
 
 
-def fair_line_15(instance: Instance) -> np.ndarray:
-    """Line 15 changed: of the centres from all guesses, those of the least fair cost."""
-    from dfk import algorithm1  # it brings cvxpy, which is slow to import
+def with_line_14(instance: Instance, rule: Line14, delta: float = DELTA) -> np.ndarray:
+    """Lines 2–15 on all clients, with one of three rules for line 14.
 
-    distances, weights = instance.distances().T, instance.weights
-    colors, quotas = instance.facility_codes, instance.most
-    candidates = set()
-    rings = algorithm1.find_rings(distances, colors, quotas, DELTA)
-    for guess in algorithm1.list_guesses(rings, quotas):
-        fictitious = algorithm1.to_fictitious(distances, guess, DELTA)
-        chosen = algorithm1.maximise_improvement(distances, weights, fictitious, guess)
-        candidates.add(tuple(algorithm1.replace_repeats(distances, weights, colors, chosen)))
-    sets = map(np.array, sorted(candidates))
+    "greedy" is ours, which takes the rings in the order of their colours and then makes single
+    swaps. "reversed" takes them in the opposite order. "exact" finds the greatest improvement.
+    """
+    return min(_candidates(instance, rule, delta), key=instance.nearest_cost)
+
+
+def fair_line_15(instance: Instance, delta: float = DELTA) -> np.ndarray:
+    """Line 15 changed: of the centres from all guesses, those of the least fair cost."""
+    distinct = sorted({tuple(centers) for centers in _candidates(instance, "greedy", delta)})
+    sets = map(np.array, distinct)
     return min(sets, key=lambda centers: fair_assignment(instance, centers).cost)
+
+
+def best_selection(
+    distances: np.ndarray, weights: np.ndarray, fictitious: np.ndarray, rings: list[np.ndarray]
+) -> list[int]:
+    """An exact line 14: the member of each ring that together improve most on `fictitious`.
+
+    It branches on the rings in turn. The improvement is submodular, so the rings that are left can
+    add no more than the sum of what each could add alone, and that bound cuts off most branches.
+    """
+    most = -1.0
+    best: list[int] = []
+
+    def extend(chosen: list[int], so_far: np.ndarray, gained: float) -> None:
+        nonlocal most, best
+        left = rings[len(chosen) :]
+        gains = [weights @ np.maximum(so_far[:, None] - distances[:, ring], 0) for ring in left]
+        if gained + sum(each.max() for each in gains) <= most:
+            return
+        if not left:
+            most, best = gained, chosen
+            return
+        for at in np.argsort(-gains[0], kind="stable"):
+            member = int(left[0][at])
+            nearer = np.minimum(so_far, distances[:, member])
+            extend([*chosen, member], nearer, gained + gains[0][at])
+
+    extend([], fictitious, 0.0)
+    return best
 
 
 def led_by(instance: Instance, clients: np.ndarray, rough: np.ndarray) -> np.ndarray:
@@ -112,6 +145,24 @@ def ring_size(instance: Instance, size: int, seed: int, centers: np.ndarray) -> 
     right = pairs.right[np.searchsorted(instance.eligible, centers)]
     held = ring_members(sample, pairs, right, np.arange(sample.n_facilities))
     return float(np.mean([len(ring) for ring in held]))
+
+
+def _candidates(instance: Instance, rule: Line14, delta: float) -> Iterator[np.ndarray]:
+    """The centres that this line 14 gives for each guess, with every client in the coreset."""
+    from dfk import algorithm1  # it brings cvxpy, which is slow to import
+
+    distances, weights = instance.distances().T, instance.weights
+    colors, quotas = instance.facility_codes, instance.most
+    rings = algorithm1.find_rings(distances, colors, quotas, delta)
+    for guess in algorithm1.list_guesses(rings, quotas):
+        fictitious = algorithm1.to_fictitious(distances, guess, delta)
+        if rule == "exact":
+            members = [ring.members for ring in guess]
+            chosen = best_selection(distances, weights, fictitious, members)
+        else:
+            in_order = guess if rule == "greedy" else guess[::-1]
+            chosen = algorithm1.maximise_improvement(distances, weights, fictitious, in_order)
+        yield np.sort(algorithm1.replace_repeats(distances, weights, colors, chosen))
 
 
 def _rings_of(instance: Instance, size: int, seed: int) -> tuple[Instance, Pairs]:

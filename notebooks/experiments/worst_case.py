@@ -1,10 +1,11 @@
 """Adversarial instances for Algorithm 1 and for its controls. Notebooks 5 and 11 explain them.
 
-In all but the hamlets, the first k facilities are the rows', whose clusters are fair and cheap.
+On the board, the cube, the chain and the lure, the first k facilities are those of the rows, whose
+clusters are fair and cheap.
 """
 
 from itertools import product
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -13,8 +14,37 @@ from scipy.sparse.csgraph import shortest_path
 from dfk import datasets
 from dfk.instance import Instance
 
+Number = TypeVar("Number", float, np.ndarray)
+
 COPIES = 1_000  # of each cell's client in the lure, so that its other clients hardly count
 TIE_BREAKER, LEADER = 1e-5, 1e-8  # the masses of the chain's two kinds of light client
+
+
+def hidden_position(k: int, length: int, hidden: int = 0, copies: int = 1) -> Instance:
+    """Words as clients, with distances that do not show which k facilities are the fair ones.
+
+    There are so many `copies` of each word of `length` letters from k. Facility
+    `position * k + letter` is at 1 from the words with that letter there, and at 3 from the others.
+    A client's group is its word without the position `hidden`, and the shares are exact.
+    """
+    words = np.array(list(product(range(k), repeat=length)))
+    spelled = np.eye(k)[words].reshape(len(words), length * k)
+    clients, facilities = _embed(spelled)
+    groups = np.delete(words, hidden, axis=1) @ k ** np.arange(length - 1)
+    return Instance(
+        clients,
+        groups,
+        k,
+        0,
+        facilities=facilities,
+        metric="chebyshev",
+        weights=np.full(len(words), copies),
+    )
+
+
+def hidden_position_ratio(k: int, found: int) -> float:
+    """A client's fair cost if so many of the k centres belong to the hidden position."""
+    return 1 + 2 * (1 - 1 / k) * (1 - found / k)
 
 
 def crossing(k: int) -> Instance:
@@ -52,20 +82,20 @@ def cube(k: int) -> Instance:
     )
 
 
-def cube_ratio(k: Any) -> Any:
-    """The ratio that the cube approaches, by hand. It tends to 3 + 2/e."""
+def cube_ratio(k: Number) -> Number:
+    """The ratio that the cube approaches, as derived. It tends to 3 + 2/e."""
     return 3 + 2 * (1 - 1 / k) ** k - 2 / k
 
 
-def chain(k: int, p: float = 0.25, column_length: float | None = None) -> Instance:
+def chain(k: int, q: float = 0.25, column_length: float | None = None) -> Instance:
     """The instance on which greedy reaches only half. One light client leads all rows and decoys.
 
-    The facilities are k rows, k columns, and the decoys (h, A) at `decoy_index`. A set of colours,
-    such as A or a client's T, is a bit mask.
+    The facilities are k rows, k columns, and the decoys (h, E) at `decoy_index`. A set of colours,
+    such as E or a client's marks, is a bit mask. The columns stand at 2 − q by default.
     """
     decoys = [(h, avoided) for h in range(k) for avoided in range(2**h)]
     kinds = []  # of client: its mass, and which rows and which decoys are near it
-    for row, masses in enumerate(_chain_masses(k, p)):
+    for row, masses in enumerate(chain_masses(k, q)):
         for members, mass in enumerate(masses):
             near = [bool(members >> h & 1 and not members & avoided) for h, avoided in decoys]
             kinds.append((mass, np.arange(k) == row, near))
@@ -77,7 +107,7 @@ def chain(k: int, p: float = 0.25, column_length: float | None = None) -> Instan
 
     mass, in_row, by_decoy = (np.repeat(each, k, axis=0) for each in zip(*kinds, strict=True))
     columns = np.arange(len(mass)) % k
-    to_columns = (column_length or 2 - p) + 2 * (1 - np.eye(k)[columns])
+    to_columns = (column_length or 2 - q) + 2 * (1 - np.eye(k)[columns])
     clients, facilities = _embed(np.hstack([3 - 2 * in_row, to_columns, 3 - 2 * by_decoy]))
     return Instance(
         clients,
@@ -93,33 +123,44 @@ def chain(k: int, p: float = 0.25, column_length: float | None = None) -> Instan
 
 
 def decoy_index(k: int, color: int, avoided: int) -> int:
-    """Where `chain` has the decoy (h, A)."""
+    """Where `chain` has the decoy (h, E)."""
     return 2 * k + 2**color - 1 + avoided
 
 
-def chain_covered(chosen: np.ndarray, p: float) -> np.ndarray:
-    """The part g of the clients that is covered, by the recurrence. Each row indicates a set S."""
-    y, total = np.zeros(len(chosen)), np.zeros(len(chosen))
-    for x in chosen.T:
+def chain_covered(chosen: np.ndarray, q: float) -> np.ndarray:
+    """The part of the clients that greedy's decoys cover. Each row indicates a set J of colours."""
+    y = np.zeros(len(chosen))
+    total = np.zeros(len(chosen))
+    for in_set in chosen.T:
         total += y
-        y = y + p * (x * (1 - y) - y)
-    return (total + y / p) / (chosen.shape[1] + 2 / p)
+        y = y + q * (in_set * (1 - y) - y)
+    return (total + y / q) / (chosen.shape[1] + 2 / q)
 
 
-def chain_ratio(k: Any, p: Any) -> Any:
+def chain_limit(k: int, q: float) -> float:
+    """The greatest distance of the columns at which they beat greedy's choice in every guess."""
+    sets = np.array(list(product([0, 1], repeat=k)))[1:]
+    uncovered = 1 - chain_covered(sets, q)
+    closed = sets.mean(axis=1)
+    limits = (1 - uncovered + 3 * closed * uncovered) / (1 - uncovered * (1 - closed))
+    return float(limits.min())
+
+
+def chain_ratio(k: Number, q: Number, column_length: float | None = None) -> Number:
     """The fair cost of the chain's columns over that of its rows."""
-    return (4 - p - 2 / k) * (k + 2 / p) / (k + 6 / p)
+    to_column = 2 - q if column_length is None else column_length
+    return (to_column + 2 - 2 / k) * (k + 2 / q) / (k + 6 / q)
 
 
-def _chain_masses(k: int, p: float) -> list[np.ndarray]:
-    """For each row and then the sink, the mass of the clients with each set T."""
+def chain_masses(k: int, q: float) -> list[np.ndarray]:
+    """For each row and then the sink, the mass of the clients with each set of marks."""
     rows = [np.ones(1)]
     for _ in range(k):
-        without, with_newest = (1 - 2 * p) * rows[-1], p * rows[-1]
-        without[0] += p  # the walk stops at once
+        without, with_newest = (1 - 2 * q) * rows[-1], q * rows[-1]
+        without[0] += q  # the walk stops at once
         rows.append(np.r_[without, with_newest])
-    rows[k] = rows[k] / p
-    rows[k][0] += 1 / p
+    rows[k] = rows[k] / q
+    rows[k][0] += 1 / q
     return rows
 
 

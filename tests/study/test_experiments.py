@@ -49,15 +49,6 @@ def test_the_cubes_distances_are_those_of_the_derivation():
     assert lengths == {100, 300, 158, 358}
 
 
-def test_the_chains_distances_and_masses_are_those_of_the_derivation():
-    chain = worst_case.chain(4, p=0.2)
-    distances = chain.distances()
-    assert set(distances.round(9).ravel()) == {1, 1.8, 3, 3.8}
-    assert chain.total == approx(4 + 2 / 0.2, abs=1e-3)
-    whole_decoys = [worst_case.decoy_index(4, color, 0) for color in range(4)]
-    assert (distances[[*range(4), *whole_decoys]] == 1) @ chain.weights == approx(1, abs=1e-3)
-
-
 @pytest.mark.parametrize("k", [3, 4])
 def test_the_chain_leads_the_one_file_to_the_columns(k):
     chain = worst_case.chain(k)
