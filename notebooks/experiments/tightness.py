@@ -31,7 +31,8 @@ def leaders(table: pd.DataFrame) -> Finding:
         "Our `leaders` method has the factor 3 + ε",
         "Proved" if plausible else "Fails",
         f"The method samples clients, tries each set of facilities nearest to them, and keeps the "
-        f"least fair cost. In a metric, the factor holds with high probability. On "
+        f"least fair cost. In a metric, the factor holds with high probability, and rounding to "
+        f"whole clients misses a share by less than two of them. On "
         f"{counted(towns, 'town')} with distant hamlets, its ratio is at most "
         f"{ratios.max().leaders:.2f}, where the limit is {limit:g}.",
         f"Uniform sampling exceeds that limit on {counted(over.uniform_leaders, 'town')}, and "
@@ -57,8 +58,8 @@ def ignoring_groups(table: pd.DataFrame) -> Finding:
         f"small ones we tried all {exact.sets.sum():,} sets of centres. At k = {k}, those with no "
         f"good facility cost {costs[0]:.2f} a client, as derived.",
         f"The good facilities cost {costs[k]:.2f}.",
-        "Given many groups, no method that chooses centres without reading clients' groups "
-        "guarantees less than 3.",
+        "With large k and many groups, no method that chooses centres without reading clients' "
+        "groups guarantees less than 3.",
     )
 
 
@@ -146,8 +147,8 @@ def caption_families(table: pd.DataFrame) -> str:
     runs = _stretched(table)
     return (
         f"The coreset holds every client, δ = {listed(table.delta)}, and greedy takes the colours "
-        f"in order. Above, lines are derived ratios and markers are runs. The chain passes 3 only "
-        f"at k = {passes_3:.0f}. Below, on a variant of the chain, greedy reaches "
+        f"in order. Above, lines are derived ratios and markers are runs. The chain's line passes 3 "
+        f"only at k = {passes_3:.0f}. Below, on a variant of the chain, greedy reaches "
         f"{runs.ratio.max():.2f}, and an exact choice from the rings only "
         f"{runs.exact_ratio.max():.2f}."
     )
@@ -202,7 +203,7 @@ def _draw_formulas(ax: Axes, table: pd.DataFrame) -> None:
         runs = table[table.instance == name]
         ax.plot(runs.k, runs.ratio, marker, color=color, label=f"runs on the {name}")
     ax.set(xlabel="k", ylabel="ratio", xscale="log", ylim=(1, 4.3))
-    ax.legend(loc="lower right")
+    ax.legend(loc="lower right", frameon=True)
 
 
 def _draw_stretched(ax: Axes, runs: pd.DataFrame) -> None:
@@ -211,7 +212,7 @@ def _draw_stretched(ax: Axes, runs: pd.DataFrame) -> None:
     ax.plot(runs.k, runs.exact_ratio, "x", color=BLACK, label="exact choice (control)")
     ax.set(xlabel="k", ylabel="ratio on the\nstretched chain", ylim=(0.9, 2))
     tick_each(ax, runs.k)
-    ax.legend(loc="center right")
+    ax.legend(loc="center right", frameon=True)
 
 
 FAMILIES = Plot(

@@ -19,7 +19,7 @@ def words() -> None:
     distances = worst_case.hidden_position(2, 3, hidden=2).distances().T
     spelled = ["".join(word) for word in product("ab", repeat=3)]
     clients = [f"{word}, in group {word[:2]}" for word in spelled]
-    facilities = ["a··", "b··", "·a·", "·b·", "··a", "··b"]
+    facilities = ["a??", "b??", "?a?", "?b?", "??a", "??b"]
     _, ax = new_figure(5, 3.9)
     _distance_table(ax, distances, clients, facilities, marked=[4, 5])
     ax.hlines([1.5, 3.5, 5.5], -0.5, 5.5, BLACK, linewidth=1)
@@ -90,7 +90,7 @@ def chain() -> None:
         "decoy\n1, {0}": worst_case.decoy_index(k, 1, 1),
     }
     kinds = k * np.arange(1, len(clients) + 1)  # each has a client a column, after the light one
-    distances = worst_case.chain(k, q).distances().T[np.ix_(kinds, list(facilities.values()))]
+    distances = worst_case.chain(k, q).distances(np.array([*facilities.values()]), kinds).T
     _, ax = new_figure(5.6, 3.9)
     _distance_table(ax, distances, clients, list(facilities), marked=[1, 4])
     ax.hlines([0.5, 2.5], -0.5, 4.5, BLACK, linewidth=1)
