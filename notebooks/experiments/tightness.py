@@ -100,7 +100,7 @@ def violation_table(table: pd.DataFrame) -> str:
     shown = {
         "k": "k",
         "violation": "Violation, V",
-        "copies": "Copies, R",
+        "copies": "Copies, Y",
         "least": "Least cost",
         "formula": "Lower bound",
     }
@@ -147,8 +147,8 @@ def caption_families(table: pd.DataFrame) -> str:
     runs = _stretched(table)
     return (
         f"The coreset holds every client, δ = {listed(table.delta)}, and greedy takes the colours "
-        f"in order. Above, lines are derived ratios and markers are runs. The chain's line passes 3 "
-        f"only at k = {passes_3:.0f}. Below, on a variant of the chain, greedy reaches "
+        f"in order. Above, lines are derived ratios and markers are runs. The chain's line passes "
+        f"3 only at k = {passes_3:.0f}. Below, on a variant of the chain, greedy reaches "
         f"{runs.ratio.max():.2f}, and an exact choice from the rings only "
         f"{runs.exact_ratio.max():.2f}."
     )
