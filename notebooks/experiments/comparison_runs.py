@@ -86,8 +86,9 @@ def city_instances(data: Sequence[str], tolerance: float, ks: Sequence[int]) -> 
     if TRACTS not in data:
         return {}
     places, counts = datasets.sacramento()
-    options = {"facility_groups": suites.tract_kinds(counts), "metric": "haversine"}
-    return {TRACTS: {k: Instance.from_counts(places, counts, k, tolerance, **options) for k in ks}}
+    kinds = suites.tract_kinds(counts)
+    city = partial(Instance.from_counts, facility_groups=kinds, metric="haversine")
+    return {TRACTS: {k: city(places, counts, k, tolerance) for k in ks}}
 
 
 def main_runs(
