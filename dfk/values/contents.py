@@ -1,6 +1,7 @@
 """What a column holds if it is not plain numbers, and so which advice will help."""
 
 import re
+import warnings
 from datetime import date, time, timedelta
 from numbers import Number
 
@@ -96,7 +97,8 @@ def explain_refusal(name: str, values: object, own_metric: bool) -> None:
         With the column, what it holds, and the remedy.
     """
     try:
-        table = pd.DataFrame(values)
+        with warnings.catch_warnings(action="ignore"):  # pandas warns of ragged rows
+            table = pd.DataFrame(values)
     except (TypeError, ValueError):
         return
     for title, column in table.items():
