@@ -1,11 +1,15 @@
 """Choosing the centres. Begin with `solving.py`."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import dfk
 
+if TYPE_CHECKING:
+    from dfk.solution import Solution
 
-def __getattr__(name: str) -> Any:
+
+def __getattr__(name: str) -> Callable[..., "Solution"]:
     """Import on first use, so that `dfk --help` can import `options.py` quickly."""
     if name in ("assign", "solve"):
         return getattr(dfk, name)

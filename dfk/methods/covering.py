@@ -39,17 +39,20 @@ class Cover(NamedTuple):
 def cover(instance: Instance, centers: Array, seconds: float, room: Array | None = None) -> Cover:
     """Begin with the clients whom these `centers` miss. `room` is as `fair_room` returns it."""
     deadline = budgets.now() + seconds
-    some = slice(None, None, 1 + instance.n_clients // SAMPLE)
-    reach = _within_reach(instance, np.arange(instance.n_clients)[some]).sum(axis=1)
+    stride = 1 + instance.n_clients // SAMPLE
+    sample = np.arange(instance.n_clients)[::stride]
+    reach = _within_reach(instance, sample).sum(axis=1)
     rows: list[int] = []
     parts = np.empty((0, instance.n_facilities), dtype=np.float32)
     for _ in range(ROUNDS):
         missed = _missed(instance, centers, room)
         if not len(missed):
             return Cover(centers, rows, False)
-        new = _apart(instance, np.setdiff1d(missed, rows, assume_unique=True), room)
+        not_yet_rows = np.setdiff1d(missed, rows, assume_unique=True)
+        new = _apart(instance, not_yet_rows, room)
         rows += new
-        parts = np.vstack([parts, _parts(instance, slice(None), np.array(new, int), room).T])
+        new_parts = _parts(instance, slice(None), np.array(new, int), room)
+        parts = np.vstack([parts, new_parts.T])
         chosen, impossible = _choose(instance, parts, reach, deadline - budgets.now())
         if chosen is None or not new:
             return Cover(None, rows, impossible)
@@ -64,13 +67,15 @@ def fair_room(instance: Instance) -> Array:
     others that each group's greatest share needs beside it. This reads every distance.
     """
     cells = _within_reach(instance, np.arange(instance.n_clients))
-    groups, everyone = cells @ instance.members.T, cells.sum(axis=1)
+    groups = cells @ instance.members.T
+    everyone = cells.sum(axis=1)
     sizes = np.minimum(everyone, instance.capacities)
     for group, (beta, alpha) in enumerate(zip(instance.beta, instance.alpha, strict=True)):
         if beta > 0:
             sizes = np.minimum(sizes, groups[:, group] / beta)
         if alpha < 1:
-            sizes = np.minimum(sizes, (everyone - groups[:, group]).clip(0) / (1 - alpha))
+            others = (everyone - groups[:, group]).clip(0)
+            sizes = np.minimum(sizes, others / (1 - alpha))
     sizes = sizes * (1 + 1e-6) + 1e-12 * everyone * (sizes > 0)  # rounded up
     sizes[sizes < instance.least_sizes] = 0
     greatest_share = np.where(instance.members, instance.alpha[:, None], 1).min(axis=0)
@@ -82,15 +87,19 @@ def _within_reach(instance: Instance, clients: Array) -> Array:
     people = adding(
         instance.client_codes[clients], len(instance.cell_sizes), instance.weights[clients]
     )
-    parts = blocks(instance.n_facilities, len(clients))
-    return np.vstack([(people @ np.isfinite(instance.distances(p, clients)).T).T for p in parts])
+    rows = []
+    for part in blocks(instance.n_facilities, len(clients)):
+        allowed = np.isfinite(instance.distances(part, clients))
+        rows.append((people @ allowed.T).T)
+    return np.vstack(rows)
 
 
 def _parts(instance: Instance, facilities: Index, clients: Array, room: Array | None) -> Array:
     """Facilities × clients: a_cf."""
     parts = np.isfinite(instance.distances(facilities, clients)).astype(np.float32)
     if room is not None:
-        most = room[facilities][:, instance.client_codes[clients]] / instance.weights[clients]
+        cells = instance.client_codes[clients]
+        most = room[facilities][:, cells] / instance.weights[clients]
         parts *= np.minimum(most, 1)
     return parts
 
@@ -98,9 +107,11 @@ def _parts(instance: Instance, facilities: Index, clients: Array, room: Array | 
 def _missed(instance: Instance, centers: Array, room: Array | None) -> Array:
     """The clients whose rows these centres break, the furthest first."""
     clients = np.flatnonzero(instance.weights)
-    missed = clients[_parts(instance, centers, clients, room).sum(axis=0) < 1 - 1e-5]
+    covered = _parts(instance, centers, clients, room).sum(axis=0)
+    missed = clients[covered < 1 - 1e-5]
     unlimited = derived.changed(instance, max_distance=None)
-    return missed[np.argsort(-unlimited.distances(centers, missed).min(axis=0), kind="stable")]
+    to_nearest = unlimited.distances(centers, missed).min(axis=0)
+    return missed[np.argsort(-to_nearest, kind="stable")]
 
 
 def _apart(instance: Instance, missed: Array, room: Array | None) -> list[int]:
@@ -125,9 +136,12 @@ def _choose(
     with the greatest `reach` open.
     """
     best_first = np.argsort(-reach, kind="stable")
+    # A facility is described by its colour, and then by its part in each row.
     columns = np.vstack([instance.facility_codes, parts]).T[best_first].astype(np.float32)
-    kind_of, _ = pd.factorize(np.array([column.tobytes() for column in columns], dtype=object))
-    kinds = columns[np.unique(kind_of, return_index=True)[1]]
+    keys = np.array([column.tobytes() for column in columns], dtype=object)
+    kind_of, _ = pd.factorize(keys)
+    _, first_of_kind = np.unique(kind_of, return_index=True)
+    kinds = columns[first_of_kind]
     of_color = adding(kinds[:, 0].astype(int), len(instance.most))
     result = milp(
         np.zeros(len(kinds)),

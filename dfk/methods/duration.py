@@ -9,8 +9,10 @@ from dfk.support.catalog import record_of
 
 def announce(instance: Instance, method: str, certify: bool, options: dict[str, object]) -> None:
     """Print the steps of this call that are long, each with the size that makes it so."""
-    n, k, rules = instance.n_clients, instance.k, len(facility_rules(instance).rows)
-    pairs, causes = n * instance.n_facilities, []
+    n, k = instance.n_clients, instance.k
+    rules = len(facility_rules(instance).rows)
+    pairs = n * instance.n_facilities
+    causes = []
     if n * k > 2.5e7:
         causes.append(f"{n:,} clients are assigned to {k:,} centres")
     elif is_wide(instance) and n * k * rules > 2.5e7:

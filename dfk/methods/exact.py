@@ -1,4 +1,12 @@
-"""The exact method: the search's answer, improved or proved by ever larger integer programs."""
+"""The exact method: the search's answer, improved or proved by ever larger integer programs.
+
+A facility's *floor* is a lower bound on every solution that opens it; see `bound.if_opened`. If
+the program of `program.py` is solved on a set F of facilities, then
+
+    optimum ≥ min(the program's bound on F, the least floor outside F).
+
+F starts as the facilities with the least floors, and doubles until that bound meets the best cost.
+"""
 
 from contextlib import suppress
 from dataclasses import replace
@@ -49,7 +57,8 @@ def exact(
     Ours starts from the local search's answer, and leaves out the facilities that a lower bound
     rules out.
     """
-    if (pairs := len(instance.eligible) * instance.n_clients) > MAX_EXACT_PAIRS:
+    pairs = len(instance.eligible) * instance.n_clients
+    if pairs > MAX_EXACT_PAIRS:
         raise ValueError(
             f"method 'exact' takes at most {MAX_EXACT_PAIRS:,} clients × facilities, and this "
             f"instance has {pairs:,}; use method 'search' with certify=True for a proved gap"
@@ -89,23 +98,27 @@ def close_gap(
     best: Solution, run: Run, strict: bool, time_limit: float
 ) -> tuple[Solution, float, claims.Claim]:
     """Returns the best solution, a bound, and why these may differ. `best` need be no answer."""
-    instance, began = best.instance, now()
+    instance = best.instance
+    began = now()
     objective = partial(fair_objective, strict=strict)
     if objective(best) == np.inf:  # look for feasibility itself, and search on from there
         best, _ = _improved(best, instance.eligible, strict, began + time_limit)
         if objective(best) == np.inf:
             return best, 0.0, claims.OUT_OF_TIME
-        best = min(best, searched(instance, run, strict, best.centers), key=objective)
+        onward = searched(instance, run, strict, best.centers)
+        best = min(best, onward, key=objective)
     seconds_left = time_limit - (now() - began)
 
     floors = _floors(best, run, strict)
-    lower, deadline = float(floors.min()), now() + seconds_left
+    lower = float(floors.min())
+    deadline = now() + seconds_left  # the floors do not count towards the time limit
     room = ROOM * max(1, time_limit / TIME_LIMIT)
     pairs_each = instance.count_allowed() / instance.n_facilities
     how_many = int(FIRST_PAIRS // pairs_each) + 1
     while objective(best) > lower * (1 + TOLERANCE):
         likeliest = np.argsort(floors, kind="stable")[:how_many]
-        facilities = np.union1d(likeliest[floors[likeliest] < objective(best)], best.centers)
+        contenders = likeliest[floors[likeliest] < objective(best)]
+        facilities = np.union1d(contenders, best.centers)
         if len(facilities) * pairs_each > room:
             return best, lower, claims.TOO_LARGE
         best, on_these = _improved(best, facilities, strict, deadline)
@@ -126,8 +139,11 @@ def _improved(
 
     Where the audit finds the solver's centres dearer than it said, the next best are tried.
     """
-    instance, objective = best.instance, partial(fair_objective, strict=strict)
-    program, lower, excluded = Program(instance, facilities, strict), 0.0, False
+    instance = best.instance
+    objective = partial(fair_objective, strict=strict)
+    program = Program(instance, facilities, strict)
+    lower = 0.0
+    excluded = False
     for _ in range(MAX_SOLVES):
         before = objective(best)
         answer = program.solve(before, deadline - now())
@@ -139,9 +155,11 @@ def _improved(
         if (consistent and not excluded) or (excluded and not strict):
             lower = max(lower, answer.bound)
         proved = objective(best) <= answer.bound * (1 + TOLERANCE)
-        if proved or not answer.finished or objective(best) < before == np.inf:
+        first_answer = before == np.inf and objective(best) < np.inf
+        if proved or not answer.finished or first_answer:
             break
         if objective(best) >= before:  # else solve again, on a finer scale
+            assert answer.centers is not None  # a finished program without any has proved `best`
             program.exclude(answer.centers)
             excluded = True
     return best, lower
@@ -154,19 +172,24 @@ def searched(instance: Instance, run: Run, strict: bool, start: Array | None = N
     if strict:
         with suppress(BudgetError):
             found = made_strict(found, run)
-    return on_true_costs(found, derived.changed(view, ceiling=np.inf)) if view.forbids else found
+    if not view.forbids:
+        return found
+    return on_true_costs(found, derived.changed(view, ceiling=np.inf))
 
 
 def _floors(best: Solution, run: Run, strict: bool) -> Array:
     """For each facility, a lower bound on any solution that opens it; infinite if none may."""
-    instance, cost = finite(best.instance), fair_objective(best, strict)
+    instance = finite(best.instance)
+    cost = fair_objective(best, strict)
     floors = np.full(instance.n_facilities, np.inf)
     floors[instance.eligible] = 0
     if len(instance.eligible) * instance.n_clients <= FEW_PAIRS:
         return floors
+    # Whole people at whole distances have a whole optimum, so a bound can be rounded up.
     undivided = instance.whole and (strict or not len(facility_rules(instance).rows))
-    whole = undivided and not (instance.distances(instance.eligible) % 1).any()  # so the optimum is
-    enough = cost - max(0.99 * whole, TOLERANCE * cost / 2)
+    whole = undivided and not (instance.distances(instance.eligible) % 1).any()
+    rounding_gain = 0.99 if whole else 0.0
+    enough = cost - max(rounding_gain, TOLERANCE * cost / 2)
     certificate = bound.climb(instance, best.centers, FLOOR_ROUNDS, run, enough=enough)
     floors = np.maximum(floors, bound.if_opened(instance, certificate))
     return np.ceil(floors) if whole else floors

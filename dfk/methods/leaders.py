@@ -1,11 +1,23 @@
 """A (3+ε)-approximation for small k, by sampling leaders.
 
-This adapts Goyal, Jaiswal and Kumar (arXiv:2007.11773) to quotas. Notebook 11 has the proof.
+This adapts the leader sampling of Goyal, Jaiswal and Kumar (arXiv:2007.11773) to quotas. Each step
+is given with its part of the proof, which notebook 11 has in full.
+
+Φ(C, S) is the cost of sending all clients C to their nearest centres in S. The optimal cluster O_i
+has the centre f_i and the mean cost r_i. Write e = ε/4 and τ_i = e·opt/(k|O_i|).
 
 1. Take k centres S with Φ(C, S) ≤ a·opt.
-2. Draw clients in proportion to d(c, S). These and S are the leaders.
+2. Draw (1+e)·a·k·e⁻²·ln(k/γ) clients in proportion to d(c, S). These and S are the leaders.
+   By Markov's inequality, a share e/(1+e) of O_i lies within (1+e)r_i of f_i. Either S has a point
+   within (1+e)r_i + τ_i of f_i, or all of that share is further than τ_i from S, and each draw hits
+   it with chance at least e²/((1+e)ak). So with chance 1−γ some leaders ℓ_i have
+   Σ|O_i|·d(ℓ_i, f_i) ≤ (1+2e)·opt. If every client leads, that sum is surely at most opt.
 3. Guess, for each colour, its quota of leaders, and open their nearest facilities of that colour.
-4. Keep the guess of least fair cost, and round it. By default the search's centres are a guess too.
+   The one for ℓ_i is within 2·d(ℓ_i, f_i) of f_i.
+4. Keep the guess of least fair cost, and round it by Lemma 10. Moving each O_i, whole, to the
+   facility for ℓ_i is fair, and costs at most opt + 2(1+2e)·opt = (3+ε)·opt. ∎
+
+Further guesses can only lower that cost, so by default the search's centres are a guess too.
 """
 
 import heapq
@@ -28,11 +40,13 @@ from dfk.solution.claims import count_text, factor_claim, margin_note, not_claim
 from dfk.support.catalog import Method
 from dfk.support.tasks import Run, blocks, progress_bar
 
-ALL_GUESSES_WORK, GUESS_WORK = 3e8, 1e4  # in clients × k: the default budget, and one's overhead
+ALL_GUESSES_WORK = 3e8  # the default budget, in clients × k
+GUESS_WORK = 1e4  # the overhead of one guess, in the same unit
 QUICK_GUESSES = 50  # so few are over before any ordering would pay
 UNPROVED_ROUGHNESS = 5  # the a that sizes the sample where none can be proved
 ROUGH_EFFORT = 0.1  # of step 1's search; better centres need fewer draws
-START_EFFORT, ORDER_ROUNDS = 0.25, 20  # for a first guess and the bound; better ones prune more
+START_EFFORT = 0.25  # of the search for a first guess; a better one prunes more
+ORDER_ROUNDS = 20  # of the bound that orders the guesses; a higher one prunes more
 
 
 def leaders(
@@ -54,7 +68,8 @@ def leaders(
     gamma : float, default 0.1
         The factor holds with probability at least 1 − γ.
     max_guesses : int, optional
-        The most sets of centres to assign the clients to. The default depends on the size.
+        The most sets of centres to assign the clients to, each by one linear program. The default
+        depends on the size.
     prune : bool, default True
         Skip the sets that a proved lower bound rules out.
     with_search : bool, default True
@@ -77,9 +92,11 @@ def leaders(
     draws = sample_size(instance.k, roughness, epsilon, gamma)  # step 2
     everyone = np.count_nonzero(instance.weights) <= draws
     if everyone:
-        clients, sites = np.flatnonzero(instance.weights), rough[:0]
+        clients = np.flatnonzero(instance.weights)
+        sites = rough[:0]  # none is needed
     else:
-        clients, sites = draw_leaders(instance, rough, math.ceil(draws), run.seed), rough
+        clients = draw_leaders(instance, rough, math.ceil(draws), run.seed)
+        sites = rough
     facilities = nearest_facilities(instance, clients, sites)  # step 3
     start = None
     if with_search:
@@ -95,11 +112,16 @@ def leaders(
         "the instance is too large to prove step 1's factor": everyone or bound.fits(instance),
         "max_guesses left some guesses unexamined": guesses.complete,
     }
-    factor, why = 3 + epsilon, f"with probability at least {1 - max(gamma, 1e-15):.15g}"
-    if everyone:
-        factor, why = 3, "for certain, since every client was a leader"
     doubts = unmet(conditions)
-    claim = not_claimed(doubts) if doubts else factor_claim(factor, instance.rounding_limit, why)
+    if doubts:
+        claim = not_claimed(doubts)
+    elif everyone:
+        why = "for certain, since every client was a leader"
+        claim = factor_claim(3, instance.rounding_limit, why)
+    else:
+        chance = 1 - max(gamma, 1e-15)  # so that it never prints as 1
+        why = f"with probability at least {chance:.15g}"
+        claim = factor_claim(3 + epsilon, instance.rounding_limit, why)
     notes = margin_note(guesses, margin, "the fair cost")
     return replace(solution, guesses=guesses, margin=margin).claiming(claim, *notes)
 
@@ -115,7 +137,8 @@ METHOD = Method(leaders, least_factor=3, long_steps=_long_steps)
 def sample_size(k: int, roughness: float, epsilon: float, gamma: float) -> float:
     """Step 2's number of draws, for a = `roughness`."""
     e = epsilon / 4
-    return (1 + e) * roughness * k * (math.log(k) - math.log(gamma)) / max(e * e, 1e-300)
+    log_term = math.log(k) - math.log(gamma)
+    return (1 + e) * roughness * k * log_term / max(e * e, 1e-300)
 
 
 def draw_leaders(instance: Instance, rough: Array, draws: int, seed: int) -> Array:
@@ -138,7 +161,9 @@ def nearest_facilities(instance: Instance, clients: Array, sites: Array) -> Arra
         members = np.flatnonzero(instance.facility_codes == color)
         parts = blocks(len(clients), len(members))
         nearest = [instance.distances(members, clients[part]).argmin(axis=0) for part in parts]
-        nearest += [_from_site(instance, site)[members].argmin(0, keepdims=True) for site in sites]
+        for site in sites:
+            from_site = _from_site(instance, site)[members]
+            nearest.append(from_site.argmin(axis=0, keepdims=True))
         found.append(members[np.concatenate(nearest)])
     return derived.topped_up(instance, np.concatenate(found))
 
@@ -148,7 +173,7 @@ def cheapest_guess(
 ) -> tuple[Array, Guesses, float | None]:
     """Step 4: the centres of least fair cost, the tally, and the margin of those unexamined.
 
-    Any centres cost at least `base` plus their worths. The guesses come in order of that bound,
+    All centres cost at least `base` plus their worths. The guesses come in order of that bound,
     so all that are left are safely pruned once it reaches the best cost so far.
     """
     sizes = np.bincount(shortlist.facility_codes, minlength=len(shortlist.most))
@@ -156,13 +181,19 @@ def cheapest_guess(
     ordered = prune and counted > QUICK_GUESSES
     if ordered and start is None:
         start = search(shortlist, run, effort=START_EFFORT)
-    base, worth, best, winner = 0.0, np.zeros(shortlist.n_facilities), np.inf, np.empty(0)
+    best = np.inf
+    winner = np.empty(0)
     if start is not None:
-        best, winner = fair_assignment(shortlist, start).cost, start
+        best = fair_assignment(shortlist, start).cost
+        winner = start
+    base = 0.0
+    worth = np.zeros(shortlist.n_facilities)
     if ordered:
-        base, worth = bound.worths(shortlist, bound.climb(shortlist, winner, ORDER_ROUNDS, run))
+        certificate = bound.climb(shortlist, winner, ORDER_ROUNDS, run)
+        base, worth = bound.worths(shortlist, certificate)
 
-    label, examined = f"guesses, of {count_text(counted)} in all", 0
+    label = f"guesses, of {count_text(counted)} in all"
+    examined = 0
     with progress_bar(label, min(counted, max_guesses), run.progress) as bar:
         for total, centers in _by_worth(shortlist, worth):
             if prune and base + total >= best * (1 - 1e-9):
@@ -179,18 +210,25 @@ def cheapest_guess(
 
 
 def _by_worth(instance: Instance, worth: Array) -> Iterator[tuple[float, Array]]:
-    """Every set of centres within the quotas, with its total worth, in rising order of that."""
+    """Every set of centres within the quotas, with its total worth, in rising order of that.
+
+    The facilities are ranked by colour and then by worth, and a set is a tuple of places in that
+    ranking. The first set has the best of each colour. Every other comes from one that is no
+    dearer, by moving one centre to the next place.
+    """
     ranked = np.lexsort([worth, instance.facility_codes])
-    colors = [*instance.facility_codes[ranked].tolist(), None]
+    colors = [*instance.facility_codes[ranked].tolist(), None]  # no centre moves past the end
     quotas = enumerate(instance.most)
     first = tuple(colors.index(color) + rank for color, quota in quotas for rank in range(quota))
-    heap, seen = [(worth[ranked[list(first)]].sum(), first)], {first}
+    heap = [(worth[ranked[list(first)]].sum(), first)]
+    seen = {first}
     while heap:
         total, places = heapq.heappop(heap)
         yield total, ranked[list(places)]
         for i, place in enumerate(places):
             moved = (*places[:i], place + 1, *places[i + 1 :])
-            if colors[place + 1] == colors[place] and place + 1 not in places and moved not in seen:
+            next_is_free = colors[place + 1] == colors[place] and place + 1 not in places
+            if next_is_free and moved not in seen:
                 seen.add(moved)
                 heapq.heappush(heap, (worth[ranked[list(moved)]].sum(), moved))
 
@@ -198,5 +236,6 @@ def _by_worth(instance: Instance, worth: Array) -> Iterator[tuple[float, Array]]
 def _from_site(instance: Instance, site: int) -> Array:
     """A facility's distances to all. A cost matrix has none, so its nearest client stands in."""
     if instance.metric == "precomputed":
-        return instance.clients[instance.clients[:, site].argmin()]
+        nearest_client = instance.clients[:, site].argmin()
+        return instance.clients[nearest_client]
     return balls.between(instance, np.array([site]), np.arange(instance.n_facilities))[0]

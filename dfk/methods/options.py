@@ -28,9 +28,10 @@ def read_options(method: str, given: Mapping[str, object]) -> dict[str, object]:
     if method not in HOMES:
         raise ValueError(f"method must be one of {list(HOMES)}, not {method!r}")
     known = record_of(method).options
-    if other := [name for name in given if name not in known]:
+    unknown = [name for name in given if name not in known]
+    if unknown:
         listed = ", ".join(known) or "none"
-        raise TypeError(f"method {method!r} has no option {other[0]!r}; it has {listed}")
+        raise TypeError(f"method {method!r} has no option {unknown[0]!r}; it has {listed}")
     return {name: each.check(name, given.get(name, each.default)) for name, each in known.items()}
 
 
@@ -42,14 +43,18 @@ def is_switch(name: str) -> bool:
 
 def with_methods(docstring: str) -> str:
     """The docstring, with every method's options and notes for `{options}` and `{notes}`."""
-    options, notes = [], []
+    options = []
+    notes = []
     for name in HOMES:
         described = inspect.getdoc(record_of(name).function) or ""
-        summary, *rest = re.split(r"\n\n(.+)\n-{3,}\n", described)
-        sections = dict(zip(rest[::2], rest[1::2], strict=True))
+        summary, *rest = re.split(r"\n\n(.+)\n-{3,}\n", described)  # at each underlined title
+        titles, bodies = rest[::2], rest[1::2]
+        sections = dict(zip(titles, bodies, strict=True))
         if own := sections.get("Other Parameters"):
+            # Only an option's first line is not indented. Below it, say whose option it is.
             options.append(re.sub(r"(?m)^(\w.*)$", rf'\1\n    For `method="{name}"`.', own))
-        notes.append(f'**"{name}"**: {summary}\n\n{sections.get("Notes", "")}'.strip())
+        own_notes = sections.get("Notes", "")
+        notes.append(f'**"{name}"**: {summary}\n\n{own_notes}'.strip())
     text = inspect.cleandoc(docstring)
     text = text.replace("{options}", "\n".join(options))
     return text.replace("{notes}", "\n\n".join(notes))

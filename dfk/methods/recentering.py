@@ -25,7 +25,8 @@ def recentered(solution: Solution) -> Solution:
     """Recentre the LP's clusters once, and assign again. The fair cost does not rise."""
     instance = solution.instance
     portions = fair_assignment(instance, solution.centers).shares.toarray().T
-    centers = cheapest_centers(instance, portions, sampled_costs(instance, portions))
+    estimates = sampled_costs(instance, portions)
+    centers = cheapest_centers(instance, portions, estimates)
     moved = rounded(instance, np.sort(centers), solution.method)
     return moved if moved.fractional_cost < solution.fractional_cost else solution
 
@@ -67,4 +68,5 @@ def cheapest_centers(
     penalty = instance.k * costs.max() + 1  # above the cost of any matching
     costs += penalty * avoided[:, candidates]
     colors = instance.facility_codes[candidates]
-    return candidates[match_centers(costs, colors, instance.fewest, instance.most)]
+    matched = match_centers(costs, colors, instance.fewest, instance.most)
+    return candidates[matched]

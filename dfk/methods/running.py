@@ -42,6 +42,7 @@ def run_method(
         return Attempt(true, _dearest(seen), _dearest(true))
 
     best, last = under_ceilings(instance_ceilings(instance), attempt)
+    # The best answer may come from any ceiling, but the proofs are those of the last and highest.
     proofs = "lower_bound", "certificate", "guarantee", "optimal", "notes", "claims"
     solution = replace(best.answer, **{name: getattr(last.answer, name) for name in proofs})
     if not last.untouched:
@@ -60,6 +61,7 @@ def run_method(
 
 
 def _dearest(solution: Solution) -> float:
+    """The greater of its two costs, which is infinite if either uses a forbidden pair."""
     return max(solution.cost, solution.fractional_cost)
 
 
@@ -77,18 +79,22 @@ def _warn_of_huge_costs(solution: Solution) -> None:
     instance = solution.instance
     if instance.metric != "precomputed":
         return
-    costs = instance.clients[np.arange(instance.n_clients), solution.centers[solution.labels]]
+    own_center = solution.centers[solution.labels]
+    costs = instance.clients[np.arange(instance.n_clients), own_center]
     least = max(STAND_IN, next(instance_ceilings(instance)))
-    if (huge := (least <= costs) & (costs < np.inf) & (instance.weights > 0)).any():
+    huge = (least <= costs) & (costs < np.inf) & (instance.weights > 0)
+    if huge.any():
+        first = int(huge.argmax())
         warn(
             f"no answer was found that avoids the huge costs: {huge.sum():,} rows pay one, first ",
-            Row("clients", int(huge.argmax())),
-            f" at {costs[huge.argmax()]:g}; write inf to forbid such pairs",
+            Row("clients", first),
+            f" at {costs[first]:g}; write inf to forbid such pairs",
         )
 
 
 def _warn_of_spare_centers(solution: Solution) -> None:
-    instance, idle = solution.instance, solution.idle
+    instance = solution.instance
+    idle = solution.idle
     points = instance.clients.T if instance.metric == "precomputed" else instance.facilities
     if len(np.unique(points[solution.centers], axis=0)) < instance.k:
         places = len(np.unique(points, axis=0))

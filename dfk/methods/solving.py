@@ -100,11 +100,13 @@ def solve(
     _check_instance(instance)
     options = read_options(method, options)
     run = Run(read_seed("seed", seed), n_jobs, switch("progress", progress))
-    strict, certify = switch("strict", strict), switch("certify", certify)
+    strict = switch("strict", strict)
+    certify = switch("certify", certify)
     bound_rounds = whole("bound_rounds", bound_rounds)
     target_gap = 0.0 if target_gap == 0 else positive("target_gap", target_gap)
     if options.get("start") is not None:
-        options["start"] = _within_quotas(instance, instance.check_centers(options["start"]))
+        start = instance.check_centers(options["start"])
+        options["start"] = _within_quotas(instance, start)
     if certify:
         bound.check_fits(instance)
     if strict:
@@ -176,6 +178,7 @@ def certified(
     offers = []
 
     def consider(centers: Array) -> float:
+        """Note these centres as an offer, and return the least cost known."""
         if instance.has_room(centers):
             offers.append((fair_assignment(instance, centers).cost, centers))
         return min([solution.fractional_cost, *(cost for cost, _ in offers)])
@@ -187,17 +190,20 @@ def certified(
         )
     else:
         certificate = large_bound.climb(instance, solution.centers, rounds, run, target_gap)
-    close = certificate.bound >= solution.fractional_cost * min(1 - 1e-6, 1 / (1 + target_gap))
+    close_part = min(1 - 1e-6, 1 / (1 + target_gap))
+    close = certificate.bound >= solution.fractional_cost * close_part
     if offers and not close:
         _, start = min(offers, key=lambda offer: offer[0])
         again = run._replace(seed=run.seed + 1)
-        rival = rounded(instance, search(instance, again, start, RESTART_EFFORT), solution.method)
+        centers = search(instance, again, start, RESTART_EFFORT)
+        rival = rounded(instance, centers, solution.method)
         solution = min(solution, rival, key=lambda each: each.fractional_cost)
     best = max(certificate.bound, solution.lower_bound or 0.0)
     return replace(solution, lower_bound=best, certificate=certificate)
 
 
 def _within_quotas(instance: Instance, centers: Array) -> Array:
+    """The centres of `start`, which are refused unless they have room and meet the quotas."""
     instance.check_room(centers)
     have = np.bincount(instance.facility_codes[centers], minlength=len(instance.most))
     for (label, (fewest, most)), count in zip(instance.quotas.items(), have, strict=True):

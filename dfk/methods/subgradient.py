@@ -1,4 +1,14 @@
-"""Subgradient ascent along averaged slopes: the volume algorithm of Barahona and Anbil (2000)."""
+"""Subgradient ascent along averaged slopes: the volume algorithm of Barahona and Anbil (2000).
+
+It maximises a concave bound L(u) over multipliers u, one a client. With s the subgradient at the
+latest trial, v the averaged direction and `upper` the cost of a known solution, a step is
+
+    trial = u + pace · (upper − L(u)) / ‖v‖² · v
+    v     ← v − blend · (v − s),
+
+and u moves to the trial only if L is higher there. The blend is the one that makes the new v
+shortest, within `BLEND`. Inner products count each client by its weight.
+"""
 
 from collections.abc import Callable
 
@@ -9,8 +19,10 @@ from dfk.support.kernels import Array
 # From multipliers u to the bound, its subgradient (1 − times served) and the centres it opens.
 Evaluate = Callable[[Array], tuple[float, Array, Array]]
 
-FIRST_PACE, TOP_PACE = 0.1, 2.0  # a step's length, as a part of what would close the gap
-FASTER, SLOWER = 1.1, 0.66  # after a step that gains, and after `PATIENCE` steps that do not
+FIRST_PACE = 0.1  # a step's length, as a part of what would close the gap
+TOP_PACE = 2.0
+FASTER = 1.1  # after a step that gains
+SLOWER = 0.66  # after `PATIENCE` steps that do not
 PATIENCE = 15  # more reaches a higher bound, later
 BLEND = 0.01, 0.1  # the newest slope's least and greatest part; more turns sooner, and zigzags
 LEAST_GAP = 2e-3  # assumed, so that steps do not vanish as the bound nears the best cost
@@ -20,10 +32,15 @@ class Ascent:
     """The best multipliers so far, one a client, with the direction and the pace of the climb."""
 
     def __init__(self, u: Array, weights: Array, cap: Array | float = np.inf) -> None:
-        self.u, self.weights, self.cap = u, weights, cap
-        self.value, self.opened = -np.inf, np.empty(0, dtype=np.int64)
+        self.u = u
+        self.weights = weights
+        self.cap = cap  # no multiplier goes above it
+        self.value = -np.inf
+        self.opened = np.empty(0, dtype=np.int64)
         self.direction = np.zeros(len(u))
-        self.pace, self.blend, self.idle = FIRST_PACE, BLEND[1], 0
+        self.pace = FIRST_PACE
+        self.blend = BLEND[1]
+        self.idle = 0  # steps since the last gain
 
     def restart(self, evaluate: Evaluate, keep_direction: bool = False) -> Array:
         """Take the value afresh, since the problem has changed. Returns the centres."""
@@ -36,9 +53,11 @@ class Ascent:
     def step(self, evaluate: Evaluate, upper: float) -> Array | None:
         """Try a step towards `upper`. Returns the centres there, or None if there is no way on."""
         direction = self.direction
-        if not (length := self._dot(direction, direction)):
+        squared_length = self._dot(direction, direction)
+        if not squared_length:
             return None
-        stride = self.pace * max(upper - self.value, LEAST_GAP * upper) / length
+        gap = max(upper - self.value, LEAST_GAP * upper)
+        stride = self.pace * gap / squared_length
         trial = np.minimum(self.u + stride * direction, self.cap)
         value, slack, opened = evaluate(trial)
 
@@ -47,7 +66,10 @@ class Ascent:
         self.blend = min(max(shortest, BLEND[0]), BLEND[1])
         self.direction = direction - self.blend * turn
         if value > self.value:
-            self.u, self.value, self.opened, self.idle = trial, value, opened, 0
+            self.u = trial
+            self.value = value
+            self.opened = opened
+            self.idle = 0
             if self._dot(slack, direction) > 0:
                 self.pace = min(TOP_PACE, self.pace * FASTER)
         else:
