@@ -5,7 +5,7 @@ fair fractional set of clients with the least Σ(d − u): its *worth*. Σu plus
 within the quotas is a lower bound for every u, and the volume algorithm climbs it.
 
 A facility's worth is an assignment LP with two centres, the facility and "unserved" at cost u.
-Any duals of that LP bound it from below in one pass, so each facility keeps its last duals, and
+All duals of that LP bound it from below in one pass, so each facility keeps its last duals, and
 only those that then look best are solved again. The climb works on a set of promising facilities,
 but a value counts as a bound only after a pass over all of them.
 

@@ -1,6 +1,6 @@
 """The lower bound of `bound.py`, for instances too large to read every distance again and again.
 
-Any multipliers give a bound, so the climb may guess. It opens facilities of a small working set
+All multipliers give a bound, so the climb may guess. It opens facilities of a small working set
 by a soft minimum of their worths, which it estimates on a sample of the clients. A client's step
 depends only on its own distances, so after each round all clients repeat the sample's steps.
 

@@ -46,7 +46,7 @@ class Proof(NamedTuple):
 def rescued(failed: Solution, run: Run, strict: bool) -> Solution:
     """An answer in place of the method's, or else an error that says why there is none.
 
-    Centres that were given stay. Any others move: first to a cover of the clients, from which the
+    Centres that were given stay. All others move: first to a cover of the clients, from which the
     search goes on, and then wherever the integer program finds an answer.
     """
     instance = failed.instance

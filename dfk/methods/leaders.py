@@ -173,7 +173,7 @@ def cheapest_guess(
 ) -> tuple[Array, Guesses, float | None]:
     """Step 4: the centres of least fair cost, the tally, and the margin of those unexamined.
 
-    All centres cost at least `base` plus their worths. The guesses come in order of that bound,
+    A set of centres costs at least `base` plus its worths. The guesses come in order of that bound,
     so all that are left are safely pruned once it reaches the best cost so far.
     """
     sizes = np.bincount(shortlist.facility_codes, minlength=len(shortlist.most))

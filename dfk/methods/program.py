@@ -210,7 +210,7 @@ def as_solution(instance: Instance, answer: Answer, strict: bool, seconds: float
     portions = round_assignment(instance, sparse.csr_array(answer.portions), distances, True)
     solution = solution.with_portions(portions)
     if solution.violation or solution.size_violation:
-        # Free about `MOVABLE` people: each cell's share of them, spread over the pairs that it uses.
+        # Free about `MOVABLE` people: each cell's share, spread over the pairs that it uses.
         cells = instance.client_codes
         clients, _ = portions.nonzero()
         pairs_used = np.bincount(cells[clients], minlength=len(instance.cell_sizes))

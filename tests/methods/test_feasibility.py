@@ -81,13 +81,16 @@ def check(seed):
             assert known[strict] == np.inf, (method, strict)
             continue
         cost = solution.cost if strict else solution.fractional_cost
-        assert fractional * (1 - 1e-6) <= cost < np.inf and solution.rounding_violation < 1
+        assert fractional * (1 - 1e-6) <= cost < np.inf
+        assert solution.rounding_violation < 1
         assert solution.size_violation == solution.quota_violation == 0
         assert not strict or all(is_fair_cluster(instance, n) for n in solution.counts.tolist())
-        assert solution.lower_bound <= known[strict] * (1 + 1e-6) and dfk.verify(solution)
+        assert solution.lower_bound <= known[strict] * (1 + 1e-6)
+        assert dfk.verify(solution)
         assert not solution.optimal or cost <= known[strict] * (1 + 2e-6)
         if method == "exact" and (unit == 1 or not strict):
-            assert solution.optimal and cost == approx(known[strict], rel=2e-6)
+            assert solution.optimal
+            assert cost == approx(known[strict], rel=2e-6)
 
 
 @pytest.mark.parametrize("seed", [*range(24), 255, 278, 351, 459])
@@ -110,12 +113,15 @@ def test_exact_keeps_its_answer_with_billions_and_when_the_solver_errs(monkeypat
     points, weights = rng.normal(size=(12, 2)), rng.integers(4e8, 4e9, 12)
     instance = dfk.Instance(points, points[:, 0] > 0, 3, 0.1, weights=weights)
     proved = dfk.solve(instance, "exact", strict=True)
-    assert proved.optimal and proved.violation == 0
+    assert proved.optimal
+    assert proved.violation == 0
 
     infeasible = program.Answer(None, None, np.inf, True)
     monkeypatch.setattr(program.Program, "solve", lambda *_, **__: infeasible)
     kept = dfk.solve(instance, "exact", strict=True)
-    assert kept.violation == 0 and not kept.optimal and kept.cost == approx(proved.cost, rel=1e-3)
+    assert kept.violation == 0
+    assert not kept.optimal
+    assert kept.cost == approx(proved.cost, rel=1e-3)
 
 
 def test_strict_finds_the_one_roomy_site():
@@ -180,14 +186,16 @@ def test_the_rounding_is_audited_with_billions():
 def test_a_size_that_cannot_bind_is_no_limit(limit):
     data = dfk.datasets.segregated(40)
     free, capped = (dfk.solve(dfk.Instance(*data, 2, max_size=s), "paper") for s in (None, limit))
-    assert capped.cost == free.cost and capped.guarantee == free.guarantee
+    assert capped.cost == free.cost
+    assert capped.guarantee == free.guarantee
 
 
 def test_extreme_parameters_keep_their_guarantee_or_are_refused():
     points, groups = dfk.datasets.segregated(60, seed=1)
     instance = dfk.Instance(points[:40], groups[:40], 2, facilities=points[40:])
     solution = dfk.solve(instance, "paper", delta=1e-9, eta=1e-200, prune=False)
-    assert solution.cost == approx(111.8, abs=0.05) and "4.000000001 times" in solution.guarantee
+    assert solution.cost == approx(111.8, abs=0.05)
+    assert "4.000000001 times" in solution.guarantee
     for delta in (1e-17, 1e308):
         with pytest.raises(ValueError, match="delta must lie from"):
             dfk.solve(instance, "paper", delta=delta)

@@ -29,8 +29,10 @@ def test_every_answer_and_bound_against_brute_force(seed):
     for method in ("search", "exact"):
         if optimum < np.inf:
             solution = dfk.solve(instance, method, certify=True, bound_rounds=2)
-            assert solution.fractional_cost == approx(optimum) and solution.cost <= optimum + 1e-9
-            assert solution.lower_bound <= optimum + 1e-9 and dfk.verify(solution)
+            assert solution.fractional_cost == approx(optimum)
+            assert solution.cost <= optimum + 1e-9
+            assert solution.lower_bound <= optimum + 1e-9
+            assert dfk.verify(solution)
             assert solution.optimal == (method == "exact")
         elif huge == np.inf:
             error = (
@@ -63,7 +65,9 @@ def test_strict_against_brute_force(seed):
             dfk.solve(instance, "exact", strict=True)
     else:
         solution = dfk.solve(instance, "exact", strict=True)
-        assert solution.optimal and solution.cost == approx(optimum) and solution.violation == 0
+        assert solution.optimal
+        assert solution.cost == approx(optimum)
+        assert solution.violation == 0
 
 
 def adult_matrix(n=30):
@@ -76,7 +80,8 @@ def test_one_huge_cost_does_not_spoil_a_proof(huge):
     costs, groups = adult_matrix()
     costs[0, 1] = huge
     solution = dfk.solve(dfk.Instance(costs, groups, 3, metric="precomputed"), "exact")
-    assert solution.optimal and solution.lower_bound == approx(49.83, abs=0.005)
+    assert solution.optimal
+    assert solution.lower_bound == approx(49.83, abs=0.005)
 
 
 def test_nor_does_one_far_facility():
@@ -86,7 +91,8 @@ def test_nor_does_one_far_facility():
         "facility_groups": [*groups, "Male"],
     }
     solution = dfk.solve(dfk.Instance(points, groups, 3, **sites), "exact")
-    assert solution.optimal and solution.lower_bound == approx(49.83, abs=0.005)
+    assert solution.optimal
+    assert solution.lower_bound == approx(49.83, abs=0.005)
 
 
 @pytest.mark.parametrize("huge", HUGE[:2])
@@ -98,7 +104,9 @@ def test_a_sparse_network(method, huge):
     with warnings.catch_warnings(action="error"):
         solution = dfk.solve(instance, method, strict=True, certify=True, bound_rounds=5)
     assert solution.fractional_cost == approx(lp_cost(instance, solution.centers))
-    assert solution.violation == 0 and solution.gap < 0.1 and dfk.verify(solution)
+    assert solution.violation == 0
+    assert solution.gap < 0.1
+    assert dfk.verify(solution)
     assert dfk.baselines.two_stage(instance, effort=0.05).cost < 1e3
 
 
@@ -111,7 +119,8 @@ def test_an_island_is_named_and_does_not_drown_the_rest():
         dfk.ClusteringWarning, match="avoids the huge costs: 1 rows.*row 30 at 1e.20"
     ):
         solution = dfk.solve(dfk.Instance(costs, groups, 3, metric="precomputed"))
-    assert (solution.labels[:30] == rest.labels[:30]).all() and solution.cost == approx(1e20)
+    assert (solution.labels[:30] == rest.labels[:30]).all()
+    assert solution.cost == approx(1e20)
     costs[30] = np.inf
     with pytest.raises(dfk.InfeasibleError, match="first row 30, cost inf at every facility"):
         dfk.Instance(costs, groups, 3, metric="precomputed")

@@ -24,7 +24,8 @@ def at_large_size(monkeypatch):
 def test_it_is_below_the_optimum_by_brute_force(seed):
     instance = random_instance(seed, wide=True) if seed % 2 else wider_instance(seed // 2)
     solution = dfk.solve(instance, certify=True, bound_rounds=seed % 4, n_jobs=1)
-    assert solution.lower_bound <= fractional_optimum(instance) + 1e-12 and dfk.verify(solution)
+    assert solution.lower_bound <= fractional_optimum(instance) + 1e-12
+    assert dfk.verify(solution)
 
 
 @pytest.mark.parametrize("metric", balls.PRUNED)
@@ -41,7 +42,8 @@ def test_skipping_clients_changes_neither_the_bound_nor_its_check(metric, limit,
     pruned = certificate.recompute_bound(instance, multipliers, prices)
     monkeypatch.setattr(certificate, "PRUNED", ())
     every_pair = certificate.recompute_bound(instance, multipliers, prices)
-    assert 0 < stated == approx(every_pair, rel=1e-9) and pruned == approx(every_pair, rel=1e-12)
+    assert 0 < stated == approx(every_pair, rel=1e-9)
+    assert pruned == approx(every_pair, rel=1e-12)
 
 
 def test_it_climbs_near_to_the_cost_on_a_sample_with_any_workers(monkeypatch):

@@ -25,9 +25,11 @@ def apart(seed, n, k=2, facilities=8):
 def test_with_every_client_a_leader_it_is_the_best_guess_and_within_3(seed):
     instance = random_instance(seed, most=7)
     solution = alone(instance, epsilon=0.5)
-    assert "at most 3 times" in solution.guarantee and "for certain" in solution.guarantee
+    assert "at most 3 times" in solution.guarantee
+    assert "for certain" in solution.guarantee
     assert solution.fractional_cost <= 3 * fractional_optimum(instance) + 1e-9
-    assert solution.quota_violation == 0 and solution.rounding_violation < 1
+    assert solution.quota_violation == 0
+    assert solution.rounding_violation < 1
 
     # Step 3 to the letter: any leaders, and their nearest facilities with repeats and all.
     colors, distances = instance.facility_codes, instance.distances()
@@ -68,14 +70,17 @@ def test_pruning_changes_nothing_and_a_budget_keeps_to_its_margin(seed, monkeypa
 
     monkeypatch.setattr(leaders, "search", lambda each, *_, **__: next(center_sets(each)))
     pruned = alone(instance)
-    assert pruned.fractional_cost == approx(plain.fractional_cost) and pruned.guesses.pruned > 0
-    assert pruned.guesses.complete and pruned.margin == 0
+    assert pruned.fractional_cost == approx(plain.fractional_cost)
+    assert pruned.guesses.pruned > 0
+    assert pruned.guesses.complete
+    assert pruned.margin == 0
 
     climb = bound.climb
     monkeypatch.setattr(bound, "climb", lambda i, c, _, *rest, **kw: climb(i, c, 0, *rest, **kw))
     short = alone(instance, max_guesses=1)
     assert short.fractional_cost <= plain.fractional_cost * (1 + short.margin)
-    assert short.guesses.examined == 1 and short.guarantee is None
+    assert short.guesses.examined == 1
+    assert short.guarantee is None
     assert "max_guesses" in short.notes[0]
 
 
@@ -108,10 +113,12 @@ def test_no_factor_is_claimed_without_its_conditions(monkeypatch):
     instance = apart(0, 120)
     costs = dfk.Instance(instance.distances().T, instance.client_codes, 2, metric="precomputed")
     solution = dfk.solve(costs, "leaders", epsilon=4)
-    assert solution.guarantee is None and "not known to be a metric" in solution.notes[0]
+    assert solution.guarantee is None
+    assert "not known to be a metric" in solution.notes[0]
     monkeypatch.setattr(bound, "MAX_CERTIFIED_PAIRS", 100)
     solution = dfk.solve(instance, "leaders", epsilon=4)
-    assert solution.guarantee is None and "step 1's factor" in solution.notes[0]
+    assert solution.guarantee is None
+    assert "step 1's factor" in solution.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -126,4 +133,5 @@ def test_bad_options(four_clients, option):
 def test_the_estimator_offers_it():
     model = dfk.FairKMedian(2, method="leaders", options={"epsilon": 0.5})
     model.fit([[0], [1], [8], [9]], sensitive_features=list("abab"))
-    assert model.inertia_ == 2 and model.solution_.method == "leaders"
+    assert model.inertia_ == 2
+    assert model.solution_.method == "leaders"

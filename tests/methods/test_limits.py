@@ -87,7 +87,8 @@ def test_every_method_answers_if_an_answer_exists(seed):
         assert known[strict] * (1 - 1e-6) <= cost < np.inf, (method, strict)
         assert solution.cost < np.inf
         assert (solution.size_violation, solution.quota_violation) == (0, 0)
-        assert not (strict and solution.violation)
+        if strict:
+            assert solution.violation == 0
         assert solution.guarantee is None or method == "exact"
         if method == "exact":
             assert cost == approx(known[strict])

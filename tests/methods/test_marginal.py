@@ -84,8 +84,10 @@ def test_optimum_and_bound_against_brute_force(seed):
             continue
         solution = dfk.solve(case.instance, method, strict=strict, certify=True, bound_rounds=3)
         assert solution.fractional_cost == approx(case.lp(solution.centers))
-        assert solution.lower_bound <= optima[strict] + 1e-6 and dfk.verify(solution)
-        assert solution.size_violation == 0 and solution.cost < np.inf
+        assert solution.lower_bound <= optima[strict] + 1e-6
+        assert dfk.verify(solution)
+        assert solution.size_violation == 0
+        assert solution.cost < np.inf
         assert not strict or (case.rows @ solution.portions.toarray() <= 1e-9).all()
         if method == "exact" or not strict:
             assert (solution.cost if strict else solution.fractional_cost) == approx(optima[strict])
@@ -101,7 +103,8 @@ def test_the_rounding_keeps_its_limit_and_the_sizes_at_no_extra_cost(seed):
     anywhere = rng.dirichlet(np.ones(6), 60) * case.weights[:, None]  # with every client split
     for shares in (optimal.shares.toarray(), anywhere):
         whole = round_assignment(instance, sparse.csr_array(shares), case.costs).toarray()
-        assert (whole % 1 == 0).all() and (whole.sum(axis=1) == case.weights).all()
+        assert (whole % 1 == 0).all()
+        assert (whole.sum(axis=1) == case.weights).all()
         assert np.abs(case.member @ (whole - shares)).max() < 2 * attributes + 1
         assert np.abs((whole - shares).sum(axis=0)).max() < 1
         assert ((whole - shares) * case.costs.T).sum() <= 1e-7
@@ -138,10 +141,12 @@ def test_labels_quotas_and_stored_files(adult, tmp_path):
     assert instance.quotas == {"Female": (1, 1), "Male": (2, 2)}
     solution = dfk.solve(instance, effort=0.1, certify=True, bound_rounds=2)
     females = pd.crosstab(solution.labels, adult.groups.sex).Female
-    assert solution.counts[:, 0].tolist() == females.tolist() and solution.sizes.sum() == 240
+    assert solution.counts[:, 0].tolist() == females.tolist()
+    assert solution.sizes.sum() == 240
     dfk.save(solution, tmp_path / "s.json")
     loaded = dfk.load(tmp_path / "s.json")
-    assert dfk.verify(loaded) and (loaded.counts == solution.counts).all()
+    assert dfk.verify(loaded)
+    assert (loaded.counts == solution.counts).all()
     for name in ("group_labels", "min_share", "quotas", "max_distance", "cell_labels"):
         assert getattr(loaded.instance, name) == getattr(instance, name)
     assert (loaded.instance.min_size == instance.min_size).all()
@@ -173,7 +178,8 @@ def test_strict_with_billions():
     case = Case(1, 60, 2)
     given = case.instance.clients, case.member[[0, -1]].T, 4, 0.1
     solution = dfk.solve(dfk.Instance(*given, weights=weights, fairness="marginal"), strict=True)
-    assert solution.violation == 0 and solution.cost < solution.fractional_cost * 1.001
+    assert solution.violation == 0
+    assert solution.cost < solution.fractional_cost * 1.001
 
 
 def test_emptied_combinations_point_to_marginal_fairness(adult):
@@ -224,8 +230,10 @@ def test_the_command(adult, tmp_path, capfd):
     assert main(["cluster", str(tmp_path / "t.csv"), *flags.split(), "--quotas", "Male=3"]) == 0
     report, rows = json.loads(capfd.readouterr().out), pd.read_csv(tmp_path / "clusters.csv")
     least = dict(zip(map(tuple, report["groups"]), report["min_share"], strict=True))
-    assert least["sex", "Female"] == 0.3 and least["race", "Black"] == 0
-    assert rows.distance.max() <= 3.5 and rows.cluster.value_counts().min() >= 50
+    assert least["sex", "Female"] == 0.3
+    assert least["race", "Black"] == 0
+    assert rows.distance.max() <= 3.5
+    assert rows.cluster.value_counts().min() >= 50
 
 
 def test_the_strict_search_moves_centres_with_several_attributes():

@@ -48,8 +48,10 @@ def test_lemma_7_and_theorem_1(seed):
     optimum = fractional_optimum(instance)
     assert nearest <= (2 + DELTA) * best + 1e-9
     assert solution.fractional_cost <= 2 * optimum + nearest + 1e-9 <= (4 + DELTA) * optimum + 2e-9
-    assert solution.quota_violation == 0 and solution.rounding_violation < 1
-    assert "4.5 times" in solution.guarantee and solution.guesses.complete
+    assert solution.quota_violation == 0
+    assert solution.rounding_violation < 1
+    assert "4.5 times" in solution.guarantee
+    assert solution.guesses.complete
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -75,7 +77,8 @@ def test_pruning_and_workers_change_nothing(seed, ring_colors):
         for p, n in [(True, 1), (True, 3), (False, 2)]
     )
     assert all(other.cost == first.cost for other in others)
-    assert first.guesses == others[0].guesses and first.guesses.pruned > 0
+    assert first.guesses == others[0].guesses
+    assert first.guesses.pruned > 0
     assert others[1].guesses.examined == first.guesses.counted
 
 
@@ -118,7 +121,9 @@ def test_the_plain_enumeration_never_wins_by_more_than_the_margin(seed, monkeypa
     assert plain.guesses.examined == plain.guesses.counted == ours.guesses.counted
     assert ours.cost == approx(nearest_cost(sample, ours.chosen))
     assert plain.cost * (1 - 1e-12) <= ours.cost <= plain.cost * (1 + ours.margin + 1e-12)
-    assert budget or (ours.guesses.complete and (ours.chosen == plain.chosen).all())
+    if budget is None:
+        assert ours.guesses.complete
+        assert (ours.chosen == plain.chosen).all()
 
 
 def test_line_15_never_sees_the_clients_colours():
@@ -127,9 +132,12 @@ def test_line_15_never_sees_the_clients_colours():
         dfk.solve(dfk.Instance(points, each, 10, facility_groups=groups), "paper", ring_colors=True)
         for each in (groups, np.arange(1500) % 3)
     )
-    assert (first.centers == second.centers).all() and first.guesses.counted > 1e12
-    assert first.margin < 0.01 and "proved margin" in first.notes[0]
-    assert "4.5 times" in first.guarantee and "checked on all clients" in first.guarantee
+    assert (first.centers == second.centers).all()
+    assert first.guesses.counted > 1e12
+    assert first.margin < 0.01
+    assert "proved margin" in first.notes[0]
+    assert "4.5 times" in first.guarantee
+    assert "checked on all clients" in first.guarantee
 
 
 @pytest.mark.parametrize("k, budget", [(3, 1), (3, 50), (14, 20)])
@@ -138,9 +146,12 @@ def test_a_budget_leaves_only_the_check_afterwards(k, budget, monkeypatch):
     monkeypatch.setattr(bound, "MAX_CERTIFIED_PAIRS", 200**2 - 1)
     solution = dfk.solve(instance, "paper", coreset_size=200, max_guesses=budget, prune=False)
     counted, pruned, examined = solution.guesses
-    assert pruned + examined == budget < counted and solution.quota_violation == 0
-    assert solution.guarantee is None and solution.margin is None
-    assert "max_guesses" in solution.notes[0] and "too large to check" in solution.notes[0]
+    assert pruned + examined == budget < counted
+    assert solution.quota_violation == 0
+    assert solution.guarantee is None
+    assert solution.margin is None
+    assert "max_guesses" in solution.notes[0]
+    assert "too large to check" in solution.notes[0]
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -152,7 +163,8 @@ def test_lemma_7_is_claimed_for_a_poor_run_only_if_it_holds(seed):
     if solution.guarantee:
         assert ratio <= 2 + DELTA
     else:
-        assert ratio > 2.4 and "is not within 2.5 times the lower bound" in solution.notes[0]
+        assert ratio > 2.4
+        assert "is not within 2.5 times the lower bound" in solution.notes[0]
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -177,7 +189,8 @@ def test_it_falls_into_the_board_and_the_cube(instance, ratio, prune, monkeypatc
     solution = dfk.solve(instance, "paper", coreset_size=999, ring_colors=True, prune=prune)
     optimum = dfk.solve(instance, "exact").fractional_cost
     assert solution.fractional_cost / optimum == approx(ratio, abs=1e-3)
-    assert "by Theorem 1" in solution.guarantee and solution.margin == 0
+    assert "by Theorem 1" in solution.guarantee
+    assert solution.margin == 0
 
 
 def test_rings_without_colours_trade_their_way_out_of_the_cube():
@@ -222,8 +235,10 @@ def test_assignment_on_the_coreset_is_fair_but_dearer(metric):
     usual, printed = (
         dfk.solve(instance, "paper", coreset_size=6, assign_on=on) for on in ("clients", "coreset")
     )
-    assert printed.rounding_violation < 1 and printed.cost > usual.cost
-    assert printed.fractional_cost == usual.fractional_cost and printed.guarantee is None
+    assert printed.rounding_violation < 1
+    assert printed.cost > usual.cost
+    assert printed.fractional_cost == usual.fractional_cost
+    assert printed.guarantee is None
 
 
 @pytest.mark.parametrize("wider", [{"min_size": 1}, {"quotas": {"a": (0, 2), "b": (0, 2)}}])

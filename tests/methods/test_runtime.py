@@ -60,7 +60,8 @@ def test_a_dask_cluster_gives_the_local_result_though_a_worker_dies(client, job)
     before = scheduler.n_tasks
     with joblib.parallel_config(backend="dask"):
         remote = run(job)
-    assert scheduler.n_tasks > before and killer.fired.is_set()
+    assert scheduler.n_tasks > before
+    assert killer.fired.is_set()
     assert remote == run(job)
 
 
@@ -139,7 +140,8 @@ for instance, options in [
         subprocess.check_output([sys.executable, "-c", code], env=os.environ | env, text=True)
         for env in ({}, plain)
     )
-    assert here == there and here.count("\n") >= 4
+    assert here == there
+    assert here.count("\n") >= 4
 
 
 def test_the_dual_simplex_is_compiled_for_one_layout():

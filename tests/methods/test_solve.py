@@ -1,10 +1,13 @@
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from scipy.optimize import milp
 from truth import (
     center_sets,
     fair_labelings,
@@ -18,13 +21,15 @@ from truth import (
 
 import dfk
 from dfk.instance import derived
-from dfk.methods import bound, exact, solving
+from dfk.methods import bound, exact, program, solving
+from dfk.methods.search import algorithm
 from dfk.methods.search.dive import dives
 from dfk.methods.search.sketch import draw_sample, make_sketch
 from dfk.methods.search.tuning import TUNING
 from dfk.methods.search.walk import explore
 from dfk.methods.subgradient import Ascent
 from dfk.solution.certificate import recompute_bound
+from dfk.support import budgets
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -33,10 +38,13 @@ def test_search_exact_and_bound_against_brute_force(seed):
     instance = random_instance(seed, wide=seed % 4 < 2)
     optimum = fractional_optimum(instance)
     proved = dfk.solve(instance, "exact")
-    assert proved.optimal and proved.fractional_cost == approx(optimum) == proved.lower_bound
+    assert proved.optimal
+    assert proved.fractional_cost == approx(optimum) == proved.lower_bound
     found = dfk.solve(instance, certify=True, bound_rounds=seed % 5)  # valid wherever it stops
-    assert found.fractional_cost == approx(optimum) and found.quota_violation == 0
-    assert found.lower_bound <= optimum + 1e-12 and dfk.verify(found)
+    assert found.fractional_cost == approx(optimum)
+    assert found.quota_violation == 0
+    assert found.lower_bound <= optimum + 1e-12
+    assert dfk.verify(found)
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -48,17 +56,25 @@ def test_exact_strict_against_brute_force(seed):
             dfk.solve(instance, "exact", strict=True)
         return
     solution = dfk.solve(instance, "exact", strict=True)
-    assert solution.optimal and is_fair(instance, solution.labels)
+    assert solution.optimal
+    assert is_fair(instance, solution.labels)
     assert solution.cost == approx(whole_optimum(instance, labelings))
 
 
 @pytest.mark.parametrize("strict", [False, True])
-@pytest.mark.parametrize("limit", [1e-3, 1])
-def test_a_time_limit_is_never_called_optimal(limit, strict):
-    instance = dfk.Instance(*dfk.datasets.gradient(200, groups=3), 6, 0.05)
-    solution = dfk.solve(instance, "exact", strict=strict, time_limit=limit)
-    assert not solution.optimal and solution.guarantee is None and "time limit" in solution.notes[0]
-    assert 0 <= solution.lower_bound <= solution.fractional_cost and solution.quota_violation == 0
+@pytest.mark.parametrize("stop", [{"time_limit": 0.0}, {"mip_max_improving_sols": 1}])
+def test_a_time_limit_is_never_called_optimal(stop, strict, monkeypatch):
+    """On any machine the time runs out, and HiGHS stops at once or at its first answer."""
+    instance = dfk.Instance(*dfk.datasets.gradient(30, groups=2), 3, 0.2)
+    monkeypatch.delenv(budgets.BY_WORK, raising=False)
+    monkeypatch.setattr(budgets, "time", SimpleNamespace(monotonic=count(0, 1e6).__next__))
+    monkeypatch.setattr(program, "highs_limit", lambda _: stop)
+    solution = dfk.solve(instance, "exact", strict=strict, n_jobs=1)
+    assert not solution.optimal
+    assert solution.guarantee is None
+    assert "time limit" in solution.notes[0]
+    assert 0 <= solution.lower_bound < solution.cost
+    assert solution.quota_violation == 0
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -82,7 +98,8 @@ def test_no_solution_that_opens_a_facility_is_below_its_bound(seed):
 def test_a_tampered_certificate_does_not_verify():
     solution = dfk.solve(dfk.Instance(*dfk.datasets.segregated(80), 4), certify=True)
     proof = solution.certificate
-    assert dfk.verify(solution) and solution.gap < 0.03
+    assert dfk.verify(solution)
+    assert solution.gap < 0.03
     assert not dfk.verify(replace(solution, lower_bound=solution.lower_bound * 1.0001))
     for change in (
         {"multipliers": proof.multipliers * 1.2},
@@ -97,7 +114,8 @@ def test_a_tampered_certificate_does_not_verify():
 def test_the_bound_covers_facilities_outside_its_working_set(monkeypatch):
     monkeypatch.setattr(bound, "WORKING_CELLS", 300 * 60)
     solution = dfk.solve(dfk.Instance(*dfk.datasets.adult(300), 4), certify=True)
-    assert dfk.verify(solution) and solution.lower_bound <= solution.fractional_cost
+    assert dfk.verify(solution)
+    assert solution.lower_bound <= solution.fractional_cost
     assert solution.gap < 0.02
 
 
@@ -112,15 +130,16 @@ def test_exact_shares_cost_a_large_population_almost_nothing_under_capacities():
         *dfk.datasets.sacramento(), 10, metric="haversine", max_size=215_622
     )
     rounded, strict = (dfk.solve(city, strict=each, effort=0.02) for each in (False, True))
-    assert strict.violation == 0 and strict.cost < 1.001 * rounded.cost
+    assert strict.violation == 0
+    assert strict.cost < 1.001 * rounded.cost
 
 
 def test_better_centres_from_the_relaxation_are_used(monkeypatch):
     instance = dfk.Instance(*dfk.datasets.adult(80), 3)
     poor = dfk.baselines.random_centers(instance)
-    monkeypatch.setattr(
-        solving, "search", lambda *_, start, **__: poor.centers if start is None else start
-    )
+    monkeypatch.setattr(algorithm, "search", lambda *_: poor.centers)
+    monkeypatch.setattr(solving, "search", lambda instance, run, start, effort: start)
+    assert dfk.solve(instance).fractional_cost == approx(poor.fractional_cost)
     assert dfk.solve(instance, certify=True).fractional_cost < 0.95 * poor.fractional_cost
 
 
@@ -137,7 +156,8 @@ def test_too_large_to_certify_or_solve_exactly():
 def test_the_seed_alone_decides():
     instance = dfk.Instance(*dfk.datasets.adult(2500, group="race"), 5)
     one, three = (dfk.solve(instance, seed=4, n_jobs=n, effort=0.2) for n in (1, 3))
-    assert (one.centers == three.centers).all() and (one.labels == three.labels).all()
+    assert (one.centers == three.centers).all()
+    assert (one.labels == three.labels).all()
 
 
 def test_starting_centres_are_never_made_worse():
@@ -152,7 +172,8 @@ def test_starting_centres_are_never_made_worse():
 def test_many_groups_are_merged_only_inside_the_search():
     instance = dfk.Instance(*dfk.datasets.gradient(500, groups=50), 7, 0.5)
     solution = dfk.solve(instance, effort=0.02)
-    assert solution.rounding_violation < 1 and solution.quota_violation == 0
+    assert solution.rounding_violation < 1
+    assert solution.quota_violation == 0
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -189,22 +210,63 @@ def from_file(name, k):
     return dfk.Instance(table[["x", "y"]], table.g, k)
 
 
+def strict_optimum(instance):
+    """The optimum with whole clients and no violation, by the textbook program.
+
+    The variables are x[facility, client], and then y[facility].
+    """
+    distances = instance.distances()
+    sites, n = distances.shape
+    member = np.eye(len(instance.beta))[instance.client_codes].T
+    shares = np.vstack([member - instance.alpha[:, None], instance.beta[:, None] - member])
+    colors = np.eye(len(instance.most))[instance.facility_codes].T
+
+    def on_x(rows):
+        return np.pad(rows, [(0, 0), (0, sites)])
+
+    def on_y(rows):
+        return np.pad(rows, [(0, 0), (sites * n, 0)])
+
+    served = on_x(np.tile(np.eye(n), sites))
+    only_if_open = on_x(np.eye(sites * n)) - on_y(np.repeat(np.eye(sites), n, axis=0))
+    fair = on_x(np.kron(np.eye(sites), shares))
+    result = milp(
+        np.r_[distances.ravel(), np.zeros(sites)],
+        integrality=1,
+        bounds=(0, 1),
+        constraints=[
+            (served, 1, 1),
+            (only_if_open, -np.inf, 0),
+            (fair, -np.inf, 0),
+            (on_y(colors), instance.fewest, instance.most),
+            (on_y(np.ones((1, sites))), instance.k, instance.k),
+        ],
+        options={"mip_rel_gap": 0},
+    )
+    assert result.success
+    return result.fun
+
+
 def test_strict_chooses_its_centres_again():
     instance = from_file("strict-gap.csv", 3)
+    optimum = strict_optimum(instance)
     kept = dfk.assign(instance, dfk.solve(instance).centers, strict=True)
-    assert dfk.solve(instance, strict=True).cost == approx(40.52, abs=0.005) and kept.cost > 45
+    assert kept.cost > 1.1 * optimum
+    assert dfk.solve(instance, strict=True).cost == approx(optimum)
 
 
 def test_strict_moves_an_idle_centre_to_free_its_colour():
     instance = dfk.Instance(*dfk.datasets.gradient(18, groups=4, seed=560472452), 4)
     exact = dfk.solve(instance, "exact", strict=True)
-    assert exact.optimal and dfk.solve(instance, strict=True).cost == approx(exact.lower_bound)
+    assert exact.optimal
+    assert dfk.solve(instance, strict=True).cost == approx(exact.lower_bound)
 
 
 def test_the_exact_method_is_never_dearer_than_the_search():
     instance = from_file("exact-time-limit.csv", 4)
     stopped = dfk.solve(instance, "exact", strict=True, time_limit=0.2)
-    assert stopped.violation == 0 and stopped.cost <= dfk.solve(instance, strict=True).cost
+    assert stopped.violation == 0
+    assert stopped.cost <= dfk.solve(instance, strict=True).cost
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -219,7 +281,8 @@ def test_the_exact_method_loses_nothing_by_leaving_facilities_out(seed, monkeypa
     monkeypatch.setattr(exact, "FIRST_PAIRS", 0)
     monkeypatch.setattr(bound, "climb", lambda a, b, _, run, **c: climb(a, b, seed % 2, run, **c))
     solution = dfk.solve(instance, "exact")
-    assert solution.optimal and solution.fractional_cost == approx(fractional_optimum(instance))
+    assert solution.optimal
+    assert solution.fractional_cost == approx(fractional_optimum(instance))
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -230,14 +293,16 @@ def test_whole_costs_round_the_bound_up_only_where_the_optimum_is_whole(seed, mo
     monkeypatch.setattr(exact, "search", lambda *_: np.arange(3))
     monkeypatch.setattr(exact, "FEW_PAIRS", 0)
     solution = dfk.solve(instance, "exact")
-    assert solution.optimal and solution.fractional_cost == approx(fractional_optimum(instance))
+    assert solution.optimal
+    assert solution.fractional_cost == approx(fractional_optimum(instance))
 
 
 def test_a_program_that_would_not_fit_is_not_built(monkeypatch):
     monkeypatch.setattr(exact, "ROOM", 100)
     monkeypatch.setattr(exact, "Program", None)
     solution = dfk.solve(dfk.Instance(*dfk.datasets.gradient(200, groups=3), 6, 0.05), "exact")
-    assert not solution.optimal and "too many facilities" in solution.notes[0]
+    assert not solution.optimal
+    assert "too many facilities" in solution.notes[0]
     assert 0.98 * solution.fractional_cost < solution.lower_bound < solution.fractional_cost
 
 
@@ -267,7 +332,11 @@ def test_a_long_run_says_so_before_it_starts(n, groups, k, options, cause, monke
     with pytest.raises(ZeroDivisionError):
         dfk.solve(instance, **options)
     said = capsys.readouterr().err
-    assert ("can take minutes" in said and cause in said) if cause else not said
+    if cause:
+        assert "can take minutes" in said
+        assert cause in said
+    else:
+        assert not said
 
 
 def test_unknown_methods_and_options(four_clients):

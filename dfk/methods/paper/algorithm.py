@@ -1,4 +1,14 @@
-"""Algorithm 1 at real size. Read `dfk/algorithm1.py` first; docs/methods.md says what this adds."""
+"""Algorithm 1 at real size. Read `dfk/algorithm1.py` first; docs/methods.md says what this adds.
+
+This folder uses the paper's line numbers and symbols.
+
+    C, C†      the clients, and their weighted coreset
+    Φ(C, H)    Σ_c w_c · min_{f in H} d(c, f), the cost of sending clients to their nearest centres
+    λ, δ       a ring's radius, and the ring runs from λ to (1+δ)λ around a coreset point
+    F′         the fictitious facilities, one for each ring of a guess
+    Δ(H)       Φ(C†, F′) − Φ(C†, H ∪ F′), the improvement that line 14 maximises
+    opt        the least fair cost
+"""
 
 from dataclasses import replace
 from typing import Annotated
@@ -58,7 +68,7 @@ def paper(
     eta : float, default 0.5
         The coreset's intended error η. It has η⁻²(k ln n + ln 1/γ) points.
     gamma : float, default 0.1
-        The chance γ that the coreset misses that error.
+        The chance γ that the coreset misses that error. It must be below 0.5.
     delta : float, default 0.5
         The rings' radii grow by a factor 1 + δ, for δ from 1e-12 to 1e100.
     coreset_size : int, optional
@@ -66,7 +76,7 @@ def paper(
     ring_colors : bool, default False
         Also guess the group of each centre, as the proof of the factor 4 + δ needs.
     assign_on : {"clients", "coreset"}, default "clients"
-        Where the assignment is solved. "coreset" is as printed, and has no guarantee.
+        Where the assignment is solved. "coreset" runs lines 16–17 as printed, and has no guarantee.
     max_guesses : int, optional
         The most guesses to take. The default depends on the size, and is at most ten million.
     prune : bool, default True
@@ -143,13 +153,15 @@ def choose_centers(
     pairs = find_pairs(sample, delta, ring_colors)  # lines 2–3
     best_of = enumeration.promising_first if how.prune else enumeration.plain
     winner = best_of(sample, pairs, how)  # lines 4–15
-    return np.sort(instance.eligible[replace_repeats(sample, winner.chosen)]), winner
+    distinct = replace_repeats(sample, winner.chosen)
+    return np.sort(instance.eligible[distinct]), winner
 
 
 def _assign_as_printed(solution: Solution, coreset: Coreset) -> Solution:
     """Lines 16–17 as printed: each client is weight of its colour that stands at ρ(c)."""
     instance = solution.instance
-    distances = instance.distances(solution.centers, coreset.points[rho(instance, coreset)])
+    stand_ins = coreset.points[rho(instance, coreset)]
+    distances = instance.distances(solution.centers, stand_ins)
     shares = fair_assignment(instance, solution.centers, distances).shares
     return solution.with_portions(round_assignment(instance, shares, distances))
 
@@ -160,7 +172,7 @@ def _best_factor(
     """The best factor that is proved for this run, or else a note that says why none is.
 
     By Lemma 9 the cost is at most 2·opt + Φ(C, H). That leaves Φ(C, H) ≤ (2+δ)·opt, which Lemma 7
-    proves if line 14 `halved` the best improvement and there are no `doubts`. Any lower bound on
+    proves if line 14 `halved` the best improvement and there are no `doubts`. A lower bound on
     opt can also check it afterwards. With every ring merely filled, Φ(C, H) ≤ (3+δ)·opt.
     """
     instance = solution.instance
@@ -170,14 +182,19 @@ def _best_factor(
         return [factor_claim(4 + delta, limit, "by Theorem 1, for a complete run on all clients")]
     nearest, lower = bound.nearest_bound(instance, solution.centers, 2 + delta, run)
     holds = nearest <= (2 + delta) * lower
+    verdict = "within" if holds else "not within"
     check = (
-        f"the nearest-centre cost {nearest:,.6g} is {'' if holds else 'not '}within "
+        f"the nearest-centre cost {nearest:,.6g} is {verdict} "
         f"{2 + delta:.15g} times the lower bound {lower:,.6g}"
     )
     if holds:
-        direct = min(1 + gap(solution.fractional_cost, lower), 3 + gap(nearest, lower))
-        why = f"by Lemma 7's conclusion, checked on all clients: {check}; "
-        why += f"that bound by itself proves a ratio of {np.ceil(100 * direct) / 100:.2f}"
+        by_fair_cost = 1 + gap(solution.fractional_cost, lower)
+        by_lemma_9 = 3 + gap(nearest, lower)
+        ratio = np.ceil(100 * min(by_fair_cost, by_lemma_9)) / 100
+        why = (
+            f"by Lemma 7's conclusion, checked on all clients: {check}; "
+            f"that bound by itself proves a ratio of {ratio:.2f}"
+        )
         return [factor_claim(4 + delta, limit, why)]
     if not doubts:
         why = "for a complete run on all clients without ring colours"

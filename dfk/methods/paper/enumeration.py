@@ -6,7 +6,7 @@ the coreset, whose clients have no colours.
 """
 
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,12 +22,15 @@ from dfk.solution.certificate import gap
 from dfk.solution.claims import count_text
 from dfk.support.tasks import Run, blocks, progress_bar, run_tasks
 
-DEFAULT_GUESSES, DEFAULT_WORK = 10_000_000, 3.5e11  # the lesser holds without `max_guesses`
+# Without `max_guesses`, the lesser of these two budgets holds. Work is in array elements read.
+DEFAULT_GUESSES = 10_000_000
+DEFAULT_WORK = 3.5e11
 QUICK_WORK = 2e8  # an enumeration this short is over before any ordering would pay
 BATCH_WORK = 5e8  # of one task; larger ones cost less to hand out, and share their best cost later
 WAVE = 16  # batches that start from one best cost; fixed, so pruning ignores the worker count
 BOUND_ROUNDS = 20  # more can prove a smaller margin
-CACHE_BYTES, FROM_MEMORY = 32e6, 3  # a table too large for the cache is so many times slower
+CACHE_BYTES = 32e6  # of the processor's cache
+FROM_MEMORY = 3  # a table too large for that is so many times slower
 
 
 class Enumeration(NamedTuple):
@@ -64,16 +67,20 @@ def promising_first(sample: Instance, pairs: Pairs, how: Enumeration) -> Winner:
     """
     counted = count_guesses(guess_families(pairs, sample.most))
     most = how.max_guesses or DEFAULT_GUESSES
-    if counted <= min(most, QUICK_WORK / (sample.n_facilities * sample.n_clients + 1_000)):
+    guess_work = sample.n_facilities * sample.n_clients + 1_000
+    if counted <= min(most, QUICK_WORK / guess_work):
         return plain(sample, pairs, how)
 
     tried: dict[bytes, tuple[float, Array]] = {}
 
     def try_guess(centers: Array) -> float:
+        """Examine the right guess for these centres, and return the least cost so far."""
         guess = right_guess(pairs, centers)
         if guess.tobytes() not in tried and len(tried) < most:
             rings = build_rings(sample, pairs, guess)
-            tried[guess.tobytes()] = examine(rings, np.arange(sample.k)[None], np.inf, False)[:2]
+            all_of_them = np.arange(sample.k)[None]  # only this guess's rings were built
+            cost, chosen, _ = examine(rings, all_of_them, np.inf, False)
+            tried[guess.tobytes()] = cost, chosen
         return min(cost for cost, _ in tried.values())
 
     good = search(sample, how.run, fair=False)
@@ -94,10 +101,12 @@ def promising_first(sample: Instance, pairs: Pairs, how: Enumeration) -> Winner:
 
 def replace_repeats(sample: Instance, chosen: Array) -> Array:
     """Repair 3: where two rings took one facility, the best other of its colour fills the slot."""
-    chosen, colors = chosen.copy(), sample.facility_codes
+    chosen = chosen.copy()
+    colors = sample.facility_codes
     for i in range(len(chosen)):
         if chosen[i] in chosen[:i]:
-            others = np.setdiff1d(np.flatnonzero(colors == colors[chosen[i]]), chosen)
+            of_color = np.flatnonzero(colors == colors[chosen[i]])
+            others = np.setdiff1d(of_color, chosen)
             served = sample.distances(chosen).min(axis=0)
             parts = (sample.distances(others[p]) for p in blocks(len(others), sample.n_clients))
             costs = [(np.minimum(part, served) * sample.weights).sum(axis=1) for part in parts]
@@ -112,6 +121,7 @@ def _finish(
     held = ring_members(sample, pairs, np.arange(len(pairs.leaders)), contenders)
     alive = np.flatnonzero([len(members) for members in held])
     families = guess_families(pairs, sample.most)
+    # The rings that are alive are numbered afresh, as `build_rings` will number them.
     families = [(np.flatnonzero(np.isin(alive, rings)), count) for rings, count in families]
     if count_guesses(families) > (how.max_guesses or DEFAULT_GUESSES):
         return None
@@ -130,10 +140,15 @@ def _enumerate(
     """Lines 4–15 in batches, for a set whose cost is below `cutoff`."""
     counted = count_guesses(families)
     taken = min(counted, _budget(rings, how))
-    batch = int(np.clip(min(BATCH_WORK / _work(rings), taken / (4 * WAVE)), 1, 100_000))
-    batches = list_guesses(families, sure, taken, batch, np.random.default_rng([how.run.seed, 1]))
+    by_work = BATCH_WORK / _work(rings)
+    by_waves = taken / (4 * WAVE)  # at least four waves, so that later ones prune by earlier ones
+    batch = int(np.clip(min(by_work, by_waves), 1, 100_000))
+    rng = np.random.default_rng([how.run.seed, 1])
+    batches = list_guesses(families, sure, taken, batch, rng)
 
-    best, chosen, pruned = cutoff, np.empty(0, dtype=np.int64), 0
+    best = cutoff
+    chosen = np.empty(0, dtype=np.int64)
+    pruned = 0
     with progress_bar(f"guesses, of {count_text(counted)} in all", taken, how.run.progress) as bar:
         while wave := list(islice(batches, WAVE)):
             tasks = [(rings, listed, best, how.prune) for listed in wave]
@@ -146,17 +161,19 @@ def _enumerate(
     return Winner(best, chosen, Guesses(counted, pruned, taken - pruned), margin)
 
 
-def _examine(*arguments: Any) -> tuple[float, Array, int]:
+def _examine(rings: Rings, batch: Array, best: float, prune: bool) -> tuple[float, Array, int]:
     """A plain function travels to a worker by name, so the worker uses its own compiled cache."""
-    return examine(*arguments)
+    return examine(rings, batch, best, prune)
 
 
 def _work(rings: Rings) -> float:
     """Roughly how many array elements a guess reads."""
     k = int(rings.quotas.sum())
-    work = k**2 * (np.diff(rings.bounds).mean() + k + 10) * len(rings.weights)
+    ring_size = np.diff(rings.bounds).mean()
+    work = k**2 * (ring_size + k + 10) * len(rings.weights)
     return work * (FROM_MEMORY if rings.distances.nbytes > CACHE_BYTES else 1)
 
 
 def _budget(rings: Rings, how: Enumeration) -> int:
+    """The most guesses to take among these rings."""
     return how.max_guesses or int(np.clip(DEFAULT_WORK / _work(rings), 1, DEFAULT_GUESSES))

@@ -1,4 +1,8 @@
-"""Lines 4–5: counting and listing the guesses, which are multisets of k rings."""
+"""Lines 4–5: counting and listing the guesses, which are multisets of k rings.
+
+There are C(r + k − 1, k) multisets of k out of r rings. They are numbered, and each is made from
+its number, so that an even spread of them can be taken without listing the rest.
+"""
 
 import math
 from collections.abc import Iterator
@@ -14,7 +18,7 @@ Families = list[tuple[np.ndarray, int]]
 
 
 def guess_families(pairs: Pairs, quotas: np.ndarray) -> Families:
-    """Any k rings or, if rings have colours, each colour's quota of rings of that colour."""
+    """One family of k rings or, if rings have colours, one for each colour, of its quota."""
     if pairs.colors[0] == ANY_COLOR:
         return [(np.arange(len(pairs.colors)), int(quotas.sum()))]
     return [(np.flatnonzero(pairs.colors == h), int(q)) for h, q in enumerate(quotas) if q]
@@ -44,7 +48,8 @@ def list_guesses(
     kind = np.int64 if total * (count + 1) < 2**62 else object  # Python's integers never overflow
     for start in range(0, count, batch):
         steps = np.arange(start, min(start + batch, count)).astype(kind)
-        yield _unrank(families, (offset + steps * total // count) % total)
+        ranks = (offset + steps * total // count) % total
+        yield _unrank(families, ranks)
 
 
 def _unrank(families: Families, ranks: np.ndarray) -> np.ndarray:

@@ -1,6 +1,14 @@
 """Lines 2–3 and 7–11: radii, rings around leaders, and their fictitious facilities.
 
 `sample` is always the instance on the coreset, so its clients are the possible leaders.
+
+The radii Λ are 0 and d_min·(1+δ)^j, where d_min is the least positive distance. A leader ℓ and a
+radius λ give
+
+    ring     = the facilities f with λ ≤ d(ℓ, f) < (1+δ)λ
+    d(c, f′) = 2(1+δ)λ + the distance from c to the nearest facility of the ring,
+
+where f′ is the ring's fictitious facility.
 """
 
 from typing import NamedTuple
@@ -61,16 +69,19 @@ def check_distances(facilities: int, points: int, limit: int) -> None:
         )
 
 
-def round_down(distances: Array, smallest: float, delta: float) -> tuple[Array, ...]:
+def round_down(distances: Array, smallest: float, delta: float) -> tuple[Array, Array]:
     """Line 3: the radius λ in Λ with λ ≤ distance < (1+δ)λ, and the next radius.
 
     Repair 1: Λ also holds 0, for a leader that stands on its facility.
     """
-    steps = np.floor(np.log(np.maximum(distances, smallest) / smallest) / np.log(1 + delta))
-    steps -= smallest * (1 + delta) ** steps > distances  # the logarithm may be an ulp out
-    steps += smallest * (1 + delta) ** (steps + 1) <= distances
-    radii = np.where(distances > 0, smallest * (1 + delta) ** steps, 0.0)
-    limits = np.where(distances > 0, smallest * (1 + delta) ** (steps + 1), smallest)
+    growth = 1 + delta
+    ratios = np.maximum(distances, smallest) / smallest
+    steps = np.floor(np.log(ratios) / np.log(growth))
+    # The logarithm may be an ulp out, either way.
+    steps -= smallest * growth**steps > distances
+    steps += smallest * growth ** (steps + 1) <= distances
+    radii = np.where(distances > 0, smallest * growth**steps, 0.0)
+    limits = np.where(distances > 0, smallest * growth ** (steps + 1), smallest)
     return radii, limits
 
 
@@ -84,18 +95,27 @@ def find_pairs(sample: Instance, delta: float, ring_colors: bool) -> Pairs:
         leader_of[part] = distances.argmin(axis=1)
         reach[part] = distances.min(axis=1)
         smallest = distances.min(initial=smallest, where=distances > 0)  # line 2
-    radius_of, limit_of = round_down(reach, smallest if smallest < np.inf else 1.0, delta)
+    if smallest == np.inf:  # every distance is 0
+        smallest = 1.0
+    radius_of, limit_of = round_down(reach, smallest, delta)
     color_of = sample.facility_codes if ring_colors else np.full(len(reach), ANY_COLOR)
 
     described = np.column_stack([leader_of, radius_of, color_of])
     _, first, right = np.unique(described, axis=0, return_index=True, return_inverse=True)
-    leaders, radii, limits, colors = (x[first] for x in (leader_of, radius_of, limit_of, color_of))
-    return Pairs(leaders, radii, limits, colors, right.ravel(), delta)
+    return Pairs(
+        leaders=leader_of[first],
+        radii=radius_of[first],
+        limits=limit_of[first],
+        colors=color_of[first],
+        right=right.ravel(),
+        delta=delta,
+    )
 
 
 def ring_members(sample: Instance, pairs: Pairs, which: Array, among: Array) -> list[Array]:
     """Line 7: for each of the pairs `which`, the facilities of `among` that its ring holds."""
-    colors, members = sample.facility_codes[among], []
+    colors = sample.facility_codes[among]
+    members = []
     for part in blocks(len(which), len(among)):
         leaders, row_of = np.unique(pairs.leaders[which[part]], return_inverse=True)
         from_leaders = np.ascontiguousarray(sample.distances(among, leaders).T)
@@ -116,10 +136,18 @@ def build_rings(sample: Instance, pairs: Pairs, which: Array) -> Rings:
     check_distances(len(facilities), sample.n_clients, MAX_DISTANCES)
     padding = 0, -sample.n_clients % 16  # weightless points, to fill whole vector registers
     distances = np.pad(sample.distances(facilities), [(0, 0), padding])
-    nearest = np.array([distances[rows].min(axis=0) for rows in np.split(members, bounds[1:-1])])
+    rows_of_rings = np.split(members, bounds[1:-1])
+    nearest = np.array([distances[rows].min(axis=0) for rows in rows_of_rings])
     # Repair 2: a ring can be 2(1+δ)λ across, so f′ stands that far off, not 2λ.
     fictitious = nearest + 2 * (1 + pairs.delta) * pairs.radii[which, None]
-    colors, weights = sample.facility_codes[facilities], np.pad(sample.weights, padding)
     return Rings(
-        facilities, colors, sample.most, distances, weights, members, bounds, nearest, fictitious
+        facilities=facilities,
+        colors=sample.facility_codes[facilities],
+        quotas=sample.most,
+        distances=distances,
+        weights=np.pad(sample.weights, padding),
+        members=members,
+        bounds=bounds,
+        nearest=nearest,
+        fictitious=fictitious,
     )

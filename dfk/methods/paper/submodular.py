@@ -5,7 +5,7 @@ a copy a ring, and the other allows each colour its quota. Φ(C†, F′) is fix
 maximising Δ(H) is minimising Φ(C†, H ∪ F′).
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,7 +44,9 @@ def examine(
     No set from a guess beats the union of its rings, so a guess whose union is no better than
     `best` is skipped. H may name a facility twice; it is all −1 if nothing beat `best`.
     """
-    k, t, size = guesses.shape[1], len(rings.quotas), len(rings.weights)
+    k = guesses.shape[1]
+    t = len(rings.quotas)
+    size = len(rings.weights)
     choice = Choice(
         chosen=np.full(k, -1),
         picks=np.full((k, t), -1),
@@ -57,7 +59,8 @@ def examine(
         taker=np.full(t, -1),
         queue=np.full(k, -1),
     )
-    winner, pruned = np.full(k, -1), 0
+    winner = np.full(k, -1)
+    pruned = 0
     for guess in guesses:
         if prune and _cost(rings, rings.nearest, guess, choice.far, choice) >= best:
             pruned += 1
@@ -97,7 +100,8 @@ def maximise(rings: Rings, guess: Array, choice: Choice) -> bool:
         if not _augment(i, rings.colors, choice):
             return False
 
-    value, i = _cost(rings, rings.distances, choice.chosen, choice.base, choice), 0
+    value = _cost(rings, rings.distances, choice.chosen, choice.base, choice)
+    i = 0
     settled = 0  # rings in a row with no better move
     while settled < k:
         _price_ring(rings, guess, i, choice)
@@ -154,9 +158,11 @@ def _augment(ring: int, colors: Array, choice: Choice) -> bool:
     chosen, picks, costs = choice.chosen, choice.picks, choice.costs
     room, taker, queue = choice.room, choice.taker, choice.queue
     taker[:] = -1
-    queue[0], head, tail = ring, 0, 1
-    while head < tail:
-        i, free = queue[head], -1
+    queue[0] = ring
+    head, tail = 0, 1
+    while head < tail:  # a breadth-first search, from each ring to those that hold its colours
+        i = queue[head]
+        free = -1  # the cheapest colour with room that ring i can take
         head += 1
         for color in range(len(room)):
             if picks[i, color] >= 0 and taker[color] < 0:
@@ -180,7 +186,7 @@ def _augment(ring: int, colors: Array, choice: Choice) -> bool:
 
 
 @step
-def _cost(rings: Rings, table: Array, rows: Array, start: Any, choice: Choice) -> float:
+def _cost(rings: Rings, table: Array, rows: Array, start: Array, choice: Choice) -> float:
     """Φ of some rows of a table: with F′ if `start` is `base`, and without it if that is `far`."""
     _least(table, rows, -1, start, choice.rest)
     for c in range(len(rings.weights)):
@@ -189,7 +195,7 @@ def _cost(rings: Rings, table: Array, rows: Array, start: Any, choice: Choice) -
 
 
 @step
-def _least(table: Array, rows: Array, skip: int, start: Array, out: Any) -> None:
+def _least(table: Array, rows: Array, skip: int, start: Array, out: Array) -> None:
     """Set `out` to the least of `start` and these rows, but for `rows[skip]` and any that is −1."""
     for c in range(len(out)):
         out[c] = start[c]

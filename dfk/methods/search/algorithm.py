@@ -4,11 +4,19 @@ A pass has several starts on coarse sketches, and takes the best few to finer on
 candidates are the centres that the level before found, with the best facilities around them, so
 good starts recombine. With many clusters or groups, the fair pass ends region by region.
 
+For centres S, and clients c of weight w_c, the two costs are
+
+    nearest(S) = Σ_c w_c · min_{f in S} d(c, f)
+    fair(S)    = the least cost of a fair fractional assignment to S, which is an LP.
+
+The first is never above the second, and is far quicker to find. `sketch.py` makes the sketches,
+`walk.py` runs one start on a sketch, and `tuning.py` has the levels.
+
 Every start has its own seed, so the result does not depend on the workers.
 """
 
 import math
-from typing import Any
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -64,19 +72,21 @@ def search(
     given = [] if start is None else [start]
     with progress_bar("search", None, run.progress) as bar:
         job = Search(instance, run, effort, bar.update)
-        levels = TUNING.nearest_of_many if instance.k > TUNING.many else TUNING.nearest
-        first = _levels(job, (TUNING.whole,) if _is_small(instance) else levels, given, False)
-        nearest, may_gain = first.centers, first.cost > first.bound * (1 + TUNING.worthwhile)
+        first = _levels(job, _nearest_levels(instance), given, fair=False)
+        nearest = first.centers
         if fair and len(facility_rules(instance).rows):
             return np.sort(_fair_pass(job, [*given, nearest]))
 
-        found = [nearest, *given]
         # No share binds, so the fair pass's time goes to regions, or to a second pass like this.
+        found = [nearest, *given]
+        may_gain = first.cost > first.bound * (1 + TUNING.worthwhile)
         if fair and may_gain and instance.k > TUNING.plain_region_clusters:
-            found.append(regions.improve_regions(job, nearest, fair_assignment(instance, nearest)))
+            fractional = fair_assignment(instance, nearest)
+            found.append(regions.improve_regions(job, nearest, fractional))
         elif fair and instance.k <= TUNING.many and not _is_small(instance):
             again = job._replace(run=run._replace(seed=run.seed + 1))
-            found.append(_levels(again, TUNING.nearest, [nearest], fair=False).centers)
+            second = _levels(again, TUNING.nearest, [nearest], fair=False)
+            found.append(second.centers)
     return np.sort(min(found, key=instance.nearest_cost))
 
 
@@ -97,18 +107,27 @@ def without_bundles(instance: Instance, run: Run, start: Array) -> Array:
     return min(found, start, key=lambda centers: fair_assignment(instance, centers).cost)
 
 
+def _nearest_levels(instance: Instance) -> tuple[Level, ...]:
+    """The levels of the pass for the nearest-centre cost."""
+    if _is_small(instance):
+        return (TUNING.whole,)
+    return TUNING.nearest_of_many if instance.k > TUNING.many else TUNING.nearest
+
+
 def _fair_pass(job: Search, given: list[Array]) -> Array:
     """Centres no dearer than any of those `given`, the last of which is the nearest pass's."""
     instance = job.instance
     priced = [(fair_assignment(instance, centers), centers) for centers in given]
     fractional, best = min(priced, key=lambda each: each[0].cost)
-    many, wide = instance.k > TUNING.many, is_wide(instance)
+    many = instance.k > TUNING.many
+    wide = is_wide(instance)
     kept = sketch.groups_kept(instance, instance.k)
 
     found = best
     if not many:
         need = _need_for_effort(instance, fractional.cost, given[-1])
-        found = _levels(job._replace(effort=job.effort * need), TUNING.fair, given, True).centers
+        scaled_job = job._replace(effort=job.effort * need)
+        found = _levels(scaled_job, TUNING.fair, given, fair=True).centers
     elif _is_small(instance) and kept > 0 and not wide:  # regions would keep their colours
         found = _levels(job, (TUNING.whole_fair,), [best], fair=True).centers
     if set(found) != set(best):
@@ -116,6 +135,7 @@ def _fair_pass(job: Search, given: list[Array]) -> Array:
         if challenger.cost < fractional.cost:
             fractional, best = challenger, found
 
+    # A region has fewer clusters than the whole, so its sketch may bound more of the groups.
     sharper = sketch.groups_kept(instance, regions.region_size(instance)) > kept
     if many or (sharper and not wide):
         return regions.improve_regions(job, best, fractional)
@@ -130,8 +150,10 @@ def _need_for_effort(instance: Instance, fair_cost: float, nearest: Array) -> fl
         TUNING.few_clients / instance.n_clients,
         len(facility_rules(instance).rows) / TUNING.many_rules,
     ]
-    size = np.clip(instance.n_clients, *TUNING.effort_clients) / TUNING.effort_clients[1]
-    return float(min(1, max(reasons)) ** 2 * size)
+    strongest = min(1, max(reasons))
+    fewest, most = TUNING.effort_clients
+    size = np.clip(instance.n_clients, fewest, most) / most
+    return float(strongest**2 * size)
 
 
 def _is_small(instance: Instance) -> bool:
@@ -142,7 +164,9 @@ def _is_small(instance: Instance) -> bool:
 
 
 def _levels(job: Search, levels: tuple[Level, ...], given: list[Array], fair: bool) -> Found:
-    instance, seed = job.instance, job.run.seed
+    """One pass: the best result on the finest of the `levels`. Those `given` are starts too."""
+    instance = job.instance
+    seed = job.run.seed
     rng = np.random.default_rng([seed, fair])
     coarse, *finer = (_scaled(level, job) for level in levels)
     firsts = [
@@ -152,13 +176,15 @@ def _levels(job: Search, levels: tuple[Level, ...], given: list[Array], fair: bo
     found = _until_agreed(job, _first_walk, firsts)
     for depth, level in enumerate(finer, 1):
         sample = sketch.draw_sample(instance, level.clients, rng, fair)
-        if depth == len(finer) and len(instance.eligible) <= TUNING.candidates:
+        is_finest = depth == len(finer)
+        if is_finest and len(instance.eligible) <= TUNING.candidates:
             pool = [instance.eligible]
         else:
             sources = found if level.dives else found[: level.starts]  # a dive weighs all
             lists = [(instance, sample, each.centers, each.prices, level.keep) for each in sources]
             pool = run_tasks(sketch.shortlist, lists, job.run.n_jobs)
-        table = sketch.make_sketch(instance, sample, np.unique(np.concatenate(pool)), level.bundles)
+        facilities = np.unique(np.concatenate(pool))
+        table = sketch.make_sketch(instance, sample, facilities, level.bundles)
         walks = [
             (table, each.centers, [seed, fair, depth, i], level)
             for i, each in enumerate(found[: level.starts])
@@ -170,35 +196,49 @@ def _levels(job: Search, levels: tuple[Level, ...], given: list[Array], fair: bo
 
 def _scaled(level: Level, job: Search) -> Level:
     """The level for this k. Effort goes half into the number of starts, half into their length."""
-    more, k = math.sqrt(job.effort), job.instance.k
+    more = math.sqrt(job.effort)
+    k = job.instance.k
     least_k, most_k = TUNING.budget_k
+    growth = min(max(k, least_k), most_k) / least_k
     return level._replace(
         bundles=max(level.bundles, TUNING.bundles_each * k),
         starts=max(1, round(level.starts * more)),
-        budget=level.budget * more * (min(max(k, least_k), most_k) / least_k),
+        budget=level.budget * more * growth,
         patience=round(level.patience * more * (k + TUNING.spare_patience)),
         dives=math.ceil(level.dives * more),
     )
 
 
-def _first_walk(instance: Instance, level: Level, given: Any, fair: bool, seed: Any) -> Found:
+def _first_walk(
+    instance: Instance, level: Level, given: list[Array], fair: bool, seed: list[int]
+) -> Found:
     """A start on a sketch of its own, so that no one sketch's errors steer them all.
 
     It begins at the first of those `given`, if any. Otherwise every second one first ignores the
     shares, which gets much further for the same work.
     """
-    if fair and not given and seed[-1] % 2 == 0:
-        given = [_first_walk(instance, level, [], False, seed).centers]
-    rng, start = np.random.default_rng(seed), given[0] if given else None
+    number = seed[-1]  # of this start
+    if fair and not given and number % 2 == 0:
+        warm_up = _first_walk(instance, level, [], False, seed)
+        given = [warm_up.centers]
+    rng = np.random.default_rng(seed)
+    start = given[0] if given else None
     count = max(TUNING.candidates, level.keep * instance.k)
-    facilities = np.unique(np.r_[sketch.draw_candidates(instance, count, rng), *given])
+    candidates = sketch.draw_candidates(instance, count, rng)
+    facilities = np.unique(np.r_[candidates, *given])
     sample = sketch.draw_sample(instance, level.clients, rng, fair)
     table = sketch.make_sketch(instance, sample, facilities, level.bundles)
     return explore(table, start, seed, level)
 
 
-def _until_agreed(job: Search, walk: Any, starts: list[Any]) -> list[Found]:
-    """Run starts until enough of them end at the best centres. Returns the distinct, best first."""
+def _until_agreed(
+    job: Search, walk: Callable[..., Found], starts: Sequence[tuple[object, ...]]
+) -> list[Found]:
+    """Run starts until enough of them end at the best centres. Returns the distinct, best first.
+
+    A start is the arguments of `walk`. They run in waves whose size ignores the number of workers,
+    so that the same ones run on every machine.
+    """
     found: list[Found] = []
     wave = math.ceil(TUNING.agreement * max(1, math.sqrt(job.effort)))
     for first in range(0, len(starts), wave):

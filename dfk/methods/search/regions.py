@@ -5,7 +5,7 @@ their own, and whatever saves cost there saves at least as much on the whole.
 """
 
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -28,18 +28,22 @@ class Clusters(NamedTuple):
 
 def region_size(instance: Instance) -> int:
     """How many clusters a region has."""
-    if not (rules := len(facility_rules(instance).rows)):
+    rules = len(facility_rules(instance).rows)
+    if not rules:
         return TUNING.plain_region_clusters
     return int(np.clip(TUNING.region_duals // rules, *TUNING.region_clusters))
 
 
 def improve_regions(job: Search, centers: Array, fractional: Fractional) -> Array:
     """Cut the clusters into regions, afresh each round, for as long as that pays."""
-    instance, rng = job.instance, np.random.default_rng([job.run.seed, 5])
-    each = instance.n_clients * instance.k * max(1, len(facility_rules(instance).rows) / 10)
-    rounds = np.clip(TUNING.region_work / each, *TUNING.region_rounds) * np.sqrt(job.effort)
-    centers, fruitless = centers.copy(), 0
+    instance = job.instance
+    rng = np.random.default_rng([job.run.seed, 5])
+    rules = len(facility_rules(instance).rows)
+    round_work = instance.n_clients * instance.k * max(1, rules / 10)
+    rounds = np.clip(TUNING.region_work / round_work, *TUNING.region_rounds) * np.sqrt(job.effort)
+    centers = centers.copy()
     shares, prices = fractional.shares, fractional.prices
+    fruitless = 0  # rounds in a row
     for turn in range(int(np.ceil(rounds))):
         if turn and turn % TUNING.refresh == 0 and not is_wide(instance):
             shares, _, prices, *_ = fair_assignment(instance, centers)
@@ -49,9 +53,12 @@ def improve_regions(job: Search, centers: Array, fractional: Fractional) -> Arra
         fruitless += 1
         found = run_tasks(_improve, tasks, job.run.n_jobs, job.done)
         for region, better in zip(regions, found, strict=True):
+            # Regions are solved side by side, so another may have opened the same facility.
             if better and not np.isin(better.centers, np.delete(centers, region)).any():
-                centers[region], prices[region] = better.centers, better.prices
-                shares = shares * ~np.isin(np.arange(instance.k), region) + better.shares
+                centers[region] = better.centers
+                prices[region] = better.prices
+                outside = ~np.isin(np.arange(instance.k), region)
+                shares = shares * outside + better.shares
                 fruitless = 0
         if fruitless > TUNING.refresh:
             break
@@ -61,8 +68,10 @@ def improve_regions(job: Search, centers: Array, fractional: Fractional) -> Arra
 def _cut(instance: Instance, clusters: Clusters, rng: np.random.Generator) -> list[Array]:
     """Regions of clusters: one at random, with the nearest of those that no region has yet."""
     loads = clusters.shares.T @ instance.distances(clusters.centers).T  # each at each centre
-    free, regions = np.ones(instance.k, dtype=bool), []
-    for first in rng.permutation(np.flatnonzero(clusters.shares.sum(axis=0))):
+    peopled = np.flatnonzero(clusters.shares.sum(axis=0))
+    free = np.ones(instance.k, dtype=bool)
+    regions = []
+    for first in rng.permutation(peopled):
         if free[first]:
             others = np.flatnonzero(free)
             nearness = np.where(others == first, -np.inf, loads[first, others])
@@ -72,11 +81,13 @@ def _cut(instance: Instance, clusters: Clusters, rng: np.random.Generator) -> li
     return regions
 
 
-def _improve(instance: Instance, now: Clusters, region: Array, seed: Any) -> Clusters | None:
+def _improve(instance: Instance, now: Clusters, region: Array, seed: list[int]) -> Clusters | None:
     """Better centres of the same colours for the region, if any are found."""
-    old, shares = now.centers[region], now.shares[:, region]
-    members = np.flatnonzero(shares.sum(axis=1))
-    part = derived.on_clients(instance, members, shares.sum(axis=1)[members])
+    old = now.centers[region]
+    shares = now.shares[:, region]
+    weights = shares.sum(axis=1)  # of each client, within the region
+    members = np.flatnonzero(weights)
+    part = derived.on_clients(instance, members, weights[members])
     part.k = len(old)
     part.fewest = part.most = np.bincount(instance.facility_codes[old], minlength=len(part.most))
 
@@ -84,12 +95,17 @@ def _improve(instance: Instance, now: Clusters, region: Array, seed: Any) -> Clu
     prices = now.prices[region][:, sample.cells]
     facilities = shortlist(part, sample, old, prices, TUNING.region.keep)
     sketch = make_sketch(part, sample, facilities, TUNING.region.bundles)
-    level = TUNING.region._replace(dives=int(not len(sample.rules.rows)))  # a dive ignores shares
-    centers = explore(sketch, old, seed, level).centers
+    dives = 0 if len(sample.rules.rows) else 1  # a dive ignores the shares
+    centers = explore(sketch, old, seed, TUNING.region._replace(dives=dives)).centers
+    if set(centers) == set(old):
+        return None
+
     with suppress(ArithmeticError):  # a region right on a bound can be past it by a rounding error
-        found = set(centers) != set(old) and fair_assignment(part, centers)
-        if found and found.cost < (shares[members] * part.distances(old).T).sum() * (1 - 1e-9):
+        found = fair_assignment(part, centers)
+        old_cost = (shares[members] * part.distances(old).T).sum()
+        if found.cost < old_cost * (1 - 1e-9):
             rows, columns = found.shares.nonzero()
             entries = found.shares.data, (members[rows], region[columns])
-            return Clusters(centers, sparse.csc_array(entries, now.shares.shape), found.prices)
+            new_shares = sparse.csc_array(entries, now.shares.shape)
+            return Clusters(centers, new_shares, found.prices)
     return None

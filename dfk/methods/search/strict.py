@@ -7,10 +7,13 @@ one cluster to another.
 
 For disjoint groups that LP is a flow, and has a whole optimum. For overlapping ones it usually has.
 The walk follows the LP either way, and remembers the best answer that was whole.
+
+A *seating* is centres with whole sizes s_i. Cluster i then holds from ⌈β_h·s_i⌉ to ⌊α_h·s_i⌋ people
+of group h, where β_h and α_h are that group's least and greatest shares.
 """
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -57,13 +60,18 @@ def made_strict(solution: Solution, run: Run) -> Solution:
 
 def strict_search(solution: Solution, seed: int) -> Solution:
     """A strict solution: greedy sizes, the walk, and then better sizes or better centres."""
-    instance, near = solution.instance, solution
-    try:  # greedy sizes fit capacities so badly that worse centres would seem an improvement
-        first = strict.strict_assignment(near, rounds=int(instance.capped))
+    instance = solution.instance
+    near = solution  # the rounded LP on the centres at hand
+    # Greedy sizes fit capacities so badly that worse centres would seem an improvement.
+    rounds = 1 if instance.capped else 0
+    try:
+        first = strict.strict_assignment(near, rounds=rounds)
     except BudgetError:  # if any centres' capacities allow an answer, then the roomiest do
         near = rounded(instance, np.sort(instance.roomiest()), solution.method)
         first = strict.strict_assignment(near, rounds=0)
-    rng, k = np.random.default_rng([seed, 4]), instance.k
+
+    k = instance.k
+    rng = np.random.default_rng([seed, 4])
     sample = draw_sample(instance, TUNING.strict.clients, rng, fair=True)
     too_wide = k > TUNING.strict_k or 2 * k * len(instance.group_labels) > TUNING.max_duals
     merged = len(sample.cells) < np.count_nonzero(instance.cell_sizes)
@@ -74,15 +82,24 @@ def strict_search(solution: Solution, seed: int) -> Solution:
         found = min(first, *_walked(first, sample, rng), key=_score_of)
         sizes_settled = found.cost <= solution.fractional_cost * (1 + TUNING.settled)
         if sizes_settled and len(instance.eligible) > TUNING.candidates:
-            found = min(found, *_from_other_centers(solution, sample, rng, seed), key=_score_of)
+            rivals = _from_other_centers(solution, sample, rng, seed)
+            found = min(found, *rivals, key=_score_of)
         else:
-            near = near if found is first else rounded(instance, found.centers, solution.method)
+            if found is not first:
+                near = rounded(instance, found.centers, solution.method)
             found = strict.improve_sizes(found, near, rounds=1)
     if not near_the_lp:
         found = _recentered(found)
+
+    # The first solution's notes count its empty clusters, so they hold only for as many.
     notes = first.notes if len(found.idle) == len(first.idle) else solution.notes
-    proof: Any = {"lower_bound": solution.lower_bound, "certificate": solution.certificate}
-    return replace(found, notes=notes, claims=first.claims, **proof)
+    return replace(
+        found,
+        notes=notes,
+        claims=first.claims,
+        lower_bound=solution.lower_bound,
+        certificate=solution.certificate,
+    )
 
 
 def _walked(first: Solution, sample: Sample, rng: np.random.Generator) -> list[Solution]:
@@ -91,7 +108,8 @@ def _walked(first: Solution, sample: Sample, rng: np.random.Generator) -> list[S
     facilities = np.union1d(draw_candidates(instance, TUNING.candidates, rng), first.centers)
     sketch = make_sketch(instance, sample, facilities, TUNING.strict.bundles)
     walk = SizeWalk(instance, sketch, sample.cells, rng)
-    best = walk.descend(walk.seat(np.searchsorted(facilities, first.centers), first.sizes))
+    start = walk.seat(np.searchsorted(facilities, first.centers), first.sizes)
+    best = walk.descend(start)
     failures = 0
     while walk.work < TUNING.strict.budget and failures < TUNING.strict.patience * instance.k:
         trial = walk.descend(walk.shake(best))
@@ -100,7 +118,9 @@ def _walked(first: Solution, sample: Sample, rng: np.random.Generator) -> list[S
             best = trial
 
     solutions = [first]
-    seatings = [best] if walk.whole is None or walk.is_whole(best) else [best, walk.whole]
+    seatings = [best]
+    if walk.whole is not None and not walk.is_whole(best):
+        seatings.append(walk.whole)
     for seating in seatings:
         if seating.score == np.inf:
             continue
@@ -119,11 +139,13 @@ def _from_other_centers(
 ) -> list[Solution]:
     """Strict solutions from a second and longer search, for when better sizes can gain little."""
     instance = solution.instance
-    centers = search(instance, Run(seed + 1, n_jobs=1), solution.centers, TUNING.second_effort)
+    run = Run(seed + 1, n_jobs=1)
+    centers = search(instance, run, solution.centers, TUNING.second_effort)
     if set(centers) == set(solution.centers):
         return []
     try:
-        start = strict.strict_assignment(rounded(instance, centers, solution.method), rounds=0)
+        moved = rounded(instance, centers, solution.method)
+        start = strict.strict_assignment(moved, rounds=0)
     except BudgetError:
         return []
     return _walked(start, sample, rng)
@@ -136,7 +158,8 @@ def _recentered(best: Solution) -> Solution:
     """
     instance = best.instance
     for _ in range(TUNING.strict_recentrings):
-        portions, sizes = best.portions.toarray().T, best.sizes[:, None]
+        portions = best.portions.toarray().T
+        sizes = best.sizes[:, None]
         misfits = (sizes < instance.least_sizes) | (sizes > instance.capacities)
         centers = cheapest_centers(instance, portions, sampled_costs(instance, portions), misfits)
         kept = replace(best, centers=centers)
@@ -155,7 +178,8 @@ class SizeWalk(Walk):
         self, instance: Instance, sketch: Sketch, cells: Array, rng: np.random.Generator
     ) -> None:
         super().__init__(sketch, rng, TUNING.strict.budget)
-        self.instance, self.cells = instance, cells
+        self.instance = instance
+        self.cells = cells
         self.whole: Seating | None = None  # the best so far whose counts are whole
         self.floors = instance.least_sizes[sketch.facilities]
         self.capacities = instance.capacities[sketch.facilities]
@@ -164,13 +188,17 @@ class SizeWalk(Walk):
     def seat(self, centers: Array, sizes: Array, near: Seating | None = None) -> Seating:
         """The best flow for these centres and sizes. It scores infinity unless it beats `near`."""
         rows, limits = strict.size_rules(self.instance, sizes, self.cells)
-        start = None if near is None else near.duals
-        cutoff = np.inf if near is None else near.score / _score(1, sizes) * (1 - 1e-9)
+        start = None
+        cutoff = np.inf
+        if near is not None:
+            start = near.duals
+            penalty = _score(1, sizes)  # for the empty clusters
+            cutoff = near.score / penalty * (1 - 1e-9)
         costs = self.costs._replace(rows=rows)
         cost, duals, flow, work = run_simplex(costs, centers, limits, start, cutoff)
         self.work += work + TUNING.call_work
-        fits = self.fits(centers, sizes)
-        seating = Seating(_score(cost, sizes) if fits else np.inf, centers, sizes, duals, flow)
+        score = _score(cost, sizes) if self.fits(centers, sizes) else np.inf
+        seating = Seating(score, centers, sizes, duals, flow)
         to_beat = np.inf if self.whole is None else self.whole.score
         if seating.score < to_beat and self.is_whole(seating) and self.within_quotas(centers):
             self.whole = seating
@@ -178,7 +206,8 @@ class SizeWalk(Walk):
 
     def fits(self, centers: Array, sizes: Array) -> bool:
         """Whether each of these centres may have a cluster of its size."""
-        return bool(((self.floors[centers] <= sizes) & (sizes <= self.capacities[centers])).all())
+        within = (self.floors[centers] <= sizes) & (sizes <= self.capacities[centers])
+        return bool(within.all())
 
     def counts(self, state: Seating | State) -> Array:
         """How much of each of the instance's cells the flow sends to each cluster."""
@@ -194,16 +223,18 @@ class SizeWalk(Walk):
 
     def shake(self, best: Seating) -> Seating:
         """Move some centres, and take new sizes near the LP's or deal the old ones out again."""
-        state = self.evaluate(self.kick(best.centers), np.zeros((self.k, len(self.costs.rows))))
+        no_duals = np.zeros((self.k, len(self.costs.rows)))
+        state = self.evaluate(self.kick(best.centers), no_duals)
         sizes = self.rng.permutation(best.sizes)
         if self.rng.random() < TUNING.new_sizes:
             wanted = self.counts(state) @ self.instance.members.T
             wanted *= self.rng.uniform(0.5, 1.5, (self.k, 1))
-            used = int(np.clip(np.count_nonzero(best.sizes) + self.rng.integers(-1, 2), 1, self.k))
+            change = self.rng.integers(-1, 2)  # in the number of clusters that are not empty
+            used = int(np.clip(np.count_nonzero(best.sizes) + change, 1, self.k))
             centers = self.sketch.facilities[state.centers]
             counts = greedy_group_counts(self.instance, wanted, used, centers)
             self.work += 5 * self.k * TUNING.call_work
-            drawn = counts[:, self.instance.attributes[0]].sum(axis=1)
+            drawn = counts[:, self.instance.attributes[0]].sum(axis=1)  # one attribute counts all
             if self.fits(state.centers, drawn):
                 sizes = drawn
         shaken = self.seat(state.centers, sizes)
@@ -212,57 +243,77 @@ class SizeWalk(Walk):
     def descend(self, seating: Seating) -> Seating:
         """A local optimum under recentring and transfers."""
         while seating.score < np.inf and self.work < TUNING.strict.budget:
-            key = frozenset(zip(seating.centers * (seating.sizes > 0), seating.sizes, strict=True))
+            busy_centers = seating.centers * (seating.sizes > 0)  # idle ones all count as alike
+            key = frozenset(zip(busy_centers, seating.sizes, strict=True))
             if key in self.seen:
                 break
             self.seen.add(key)
             moved = self.seat(self._recentered(seating), seating.sizes, seating)
-            transfers = iter(self._transfers(seating) if moved.score == np.inf else [])
-            while moved.score == np.inf and (sizes := next(transfers, None)) is not None:
-                moved = self.seat(seating.centers, sizes, seating)
+            if moved.score == np.inf:  # recentring gains nothing, so take a transfer that does
+                for sizes in self._transfers(seating):
+                    moved = self.seat(seating.centers, sizes, seating)
+                    if moved.score != np.inf:
+                        break
             if moved.score == np.inf:
                 break
             seating = moved
         return seating
 
     def _recentered(self, seating: Seating) -> Array:
+        """The cheapest centres for its clusters within the quotas, where possible ones that fit."""
         costs = self.sketch.cluster_costs(seating.flow)
         sizes = seating.sizes[:, None]
-        costs += ((sizes < self.floors) | (sizes > self.capacities)) * (self.k * costs.max() + 1)
+        misfits = (sizes < self.floors) | (sizes > self.capacities)
+        penalty = self.k * costs.max() + 1  # above the cost of any matching
+        costs += misfits * penalty
         self.work += self.costs.distances.size + TUNING.call_work
         return match_centers(costs, *self.quotas)
 
     def _transfers(self, seating: Seating) -> Array:
         """The most promising sizes that differ in two clusters, by the bound from the duals."""
-        instance, sizes, totals = self.instance, seating.sizes, self.instance.group_sizes
+        instance = self.instance
+        sizes = seating.sizes
+        # Each table has a row for each change in size, and a column for each cluster.
         amounts = np.arange(-TUNING.transfer, TUNING.transfer + 1)
-        options = (sizes + amounts[:, None]).clip(0)  # amounts × clusters
-        low, high = (x.reshape(*options.shape, -1) for x in count_range(instance, options.ravel()))
-        fair = (low <= high).all(axis=2) & (sizes + amounts[:, None] >= self.floors.min())
+        unclipped = sizes + amounts[:, None]
+        options = unclipped.clip(0)
+        low, high = count_range(instance, options.ravel())
+        low = low.reshape(*options.shape, -1)
+        high = high.reshape(*options.shape, -1)
+        fair = (low <= high).all(axis=2) & (unclipped >= self.floors.min())
         for groups in instance.attributes:
             fair &= low[..., groups].sum(axis=2) <= options
             fair &= options <= high[..., groups].sum(axis=2)
         limits = strict.size_rules(instance, options.ravel(), self.cells).limits
         rents = (limits.reshape(*options.shape, -1) * seating.duals).sum(axis=2)
 
+        # A transfer moves 1 + step people from a giver to a taker, and leaves both sizes fair.
         now = TUNING.transfer  # the row of the present sizes
-        step, taker, giver = np.nonzero(fair[now + 1 :, :, None] & fair[now - 1 :: -1, None])
+        may_take = fair[now + 1 :, :, None]
+        may_give = fair[now - 1 :: -1, None]
+        step, taker, giver = np.nonzero(may_take & may_give)
+        people = 1 + step
 
         def after(table: Array) -> Array:
             """Its sum over the clusters, after each transfer."""
             change = table - table[now]
-            return table[now].sum(0) + change[now + 1 + step, taker] + change[now - 1 - step, giver]
+            return table[now].sum(0) + change[now + people, taker] + change[now - people, giver]
 
-        possible = (taker != giver) & ((after(low) <= totals) & (totals <= after(high))).all(axis=1)
+        totals = instance.group_sizes
+        seats_everyone = ((after(low) <= totals) & (totals <= after(high))).all(axis=1)
+        possible = (taker != giver) & seats_everyone
         # The duals hold only for small changes, so rank by the gain for each person moved.
-        gains = (after(rents) - rents[now].sum()) / (1 + step)
-        best = np.flatnonzero(possible)[np.argsort(-gains[possible], kind="stable")]
-        best, each = best[: TUNING.transfers_each * self.k], np.eye(self.k, dtype=np.int64)
+        gains = (after(rents) - rents[now].sum()) / people
+        ranked = np.flatnonzero(possible)[np.argsort(-gains[possible], kind="stable")]
+        best = ranked[: TUNING.transfers_each * self.k]
+        one_at = np.eye(self.k, dtype=np.int64)
+        directions = one_at[taker[best]] - one_at[giver[best]]
         self.work += 4 * TUNING.call_work
-        return sizes + (1 + step[best, None]) * (each[taker[best]] - each[giver[best]])
+        return sizes + people[best, None] * directions
 
 
 def _score(cost: float, sizes: Array) -> float:
+    """The cost, times a penalty for each empty cluster."""
     return cost * np.where(sizes > 0, 1, TUNING.empty).prod()
 
 

@@ -1,4 +1,14 @@
-"""The search's hot loop: swaps of one centre, screened by prices and judged by the fair cost."""
+"""The search's hot loop: swaps of one centre, screened by prices and judged by the fair cost.
+
+Cluster i obeys `rows @ counts ≤ limits_i`. Duals λ_i ≥ 0 of those rules give it the prices
+p_i = λ_i @ rows, one a group, and the rent λ_i · limits_i. Its *offer* to client j, of weight w_j
+and group h(j), is d(j, centre_i) + p_i,h(j). Then
+
+    L = Σ_j w_j · (the least offer to j) − Σ_i rent_i
+
+is at most the fair cost, and equals it at the best duals. So a swap that does not lower L under the
+present duals cannot lower the fair cost.
+"""
 
 from typing import NamedTuple
 
@@ -34,8 +44,8 @@ class _Market(NamedTuple):
     prices: Array
     first: Array  # each client's best distance plus price
     second: Array
-    home: Array
-    loss: Array
+    home: Array  # the cluster that makes the best offer
+    loss: Array  # for each centre, the rise in L if it closes
     have: Array  # centres of each colour
     change: Array  # for each centre, the least change in cost if a newcomer replaces it
     offers: Array  # the newcomer's
@@ -49,13 +59,14 @@ def descend(
     """Swap centres for the facilities in `order` while one saves a `margin` of the cost.
 
     A newcomer borrows the prices of the cluster it stands in. Under those prices, one pass over
-    the clients prices its swap with every centre at once, as in FasterPAM. Any prices give a
+    the clients prices its swap with every centre at once, as in FasterPAM. All prices give a
     lower bound on the fair cost, so only swaps that pass this test need the simplex.
 
     The state's centres and duals are changed in place. Returns the new cost and the work done,
     which stops at about `budget`.
     """
-    k, n = len(state.centers), len(costs.weights)
+    k = len(state.centers)
+    n = len(costs.weights)
     market = _Market(
         prices=np.zeros((k, costs.rows.shape[1])),
         first=np.zeros(n),
@@ -70,7 +81,10 @@ def descend(
     trial = State(0.0, state.centers.copy(), state.duals.copy(), np.zeros((k, n)))
     limits = state.duals.copy()
     noise = _take_stock(costs, sites, state, market)
-    value, work, turn, idle = state.cost, float(n * k), 0, 0
+    value = state.cost
+    work = float(n * k)
+    turn = 0
+    idle = 0  # newcomers tried since the last swap
     while idle < len(order) and work < budget and value > 0:
         newcomer = order[turn]
         turn = (turn + 1) % len(order)
@@ -95,7 +109,8 @@ def descend(
                     continue
             _accept(trial, state)
             noise = _take_stock(costs, sites, state, market)
-            value, idle = cost, 0
+            value = cost
+            idle = 0
             work += n * k
             break
     return value, work
@@ -112,7 +127,8 @@ def _take_stock(costs: Costs, sites: Sites, state: State, market: _Market) -> fl
             first[j] = np.inf
             second[j] = np.inf
         for i in range(len(state.centers)):
-            f, price = state.centers[i], market.prices[i, h]
+            f = state.centers[i]
+            price = market.prices[i, h]
             for j in range(costs.starts[h], costs.starts[h + 1]):
                 offer = costs.distances[f, j] + price
                 home[j] = i if offer < first[j] else home[j]
@@ -167,7 +183,9 @@ def _price_swaps(
             gain += costs.weights[j] * max(first[j] - offers[j], 0.0)
             change[market.home[j]] -= costs.weights[j] * (second[j] - max(offers[j], first[j]))
 
-    room, supply, is_open = sites.spare[newcomer, 0], sites.spare[newcomer, 1], False
+    room = sites.spare[newcomer, 0]
+    supply = sites.spare[newcomer, 1]
+    is_open = False
     for center in state.centers:
         room += sites.spare[center, 0]
         supply += sites.spare[center, 1]
@@ -187,7 +205,8 @@ def _most_promising(market: _Market, threshold: float) -> int:
     out = NONE
     for i in range(len(market.change)):
         if market.change[i] < threshold:
-            out, threshold = i, market.change[i]
+            out = i
+            threshold = market.change[i]
     return out
 
 
@@ -198,13 +217,15 @@ def _propose(
     """Set the trial to the state, with the newcomer and the host's duals in the place of `out`."""
     for i in range(len(state.centers)):
         trial.centers[i] = newcomer if i == out else state.centers[i]
+        lender = host if i == out else i
         for q in range(limits.shape[1]):
-            trial.duals[i, q] = state.duals[host if i == out else i, q]
+            trial.duals[i, q] = state.duals[lender, q]
             limits[i, q] = sites.limits[trial.centers[i], q]
 
 
 @step
 def _accept(trial: State, state: State) -> None:
+    """Copy the trial's centres and duals into the state."""
     for i in range(len(state.centers)):
         state.centers[i] = trial.centers[i]
         for q in range(state.duals.shape[1]):

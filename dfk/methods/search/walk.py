@@ -1,4 +1,14 @@
-"""One start of the search: descend, kick, descend again, and keep what is better."""
+"""One start of the search: descend, kick, descend again, and keep what is better.
+
+The descent alternates two moves until neither lowers the sketch's fair cost. A *swap* exchanges one
+centre for a closed facility; see `swaps.py`. *Recentring* keeps the LP's flow x, prices cluster i
+at facility f as
+
+    cost(i, f) = Σ_j x_ij · d(j, f)        over the sketch's bundles j,
+
+and matches the clusters to distinct facilities within the quotas. A *kick* moves a few centres at
+random. Centres here are rows of the sketch, and only `Found` has the instance's indices.
+"""
 
 import math
 from collections.abc import Callable
@@ -39,17 +49,25 @@ class Search(NamedTuple):
 def explore(sketch: Sketch, start: Array | None, seed: list[int], level: Level) -> Found:
     """Settle, then kick and settle again, until the level's budget or patience is spent."""
     walk = Walk(sketch, np.random.default_rng(seed), level.budget)
-    start = walk.rng.choice(sketch.facilities, sketch.k, replace=False) if start is None else start
+    if start is None:
+        start = walk.rng.choice(sketch.facilities, sketch.k, replace=False)
     centers = np.searchsorted(sketch.facilities, start)
-    best = walk.settle(centers, np.zeros((sketch.k, len(sketch.costs.rows))))
-    bound = enough = 0.0
+    no_duals = np.zeros((sketch.k, len(sketch.costs.rows)))
+    best = walk.settle(centers, no_duals)
+
+    bound = 0.0
+    enough = 0.0  # a cost so near to the bound that nothing is left to gain
     if level.dives and best.cost > 0 and sketch.k >= TUNING.dives_from:
         for centers, bound in dives(sketch, best.centers, level.dives, walk.rng):
             dived = Walk(sketch, walk.rng, level.budget).settle(centers, best.duals)
             best = min(best, dived, key=lambda each: each.cost)
-            if best.cost <= (enough := bound * (1 + TUNING.nothing_to_gain)):
+            enough = bound * (1 + TUNING.nothing_to_gain)
+            if best.cost <= enough:
                 break
-    failures, patience = 0, min(level.patience, math.comb(walk.count, walk.k) // 2)
+
+    center_sets = math.comb(walk.count, walk.k)
+    patience = min(level.patience, center_sets // 2)
+    failures = 0
     while walk.work < level.budget and failures < patience and best.cost > enough:
         trial = walk.settle(walk.kick(best.centers), best.duals)
         failures = 0 if trial.cost < best.cost * (1 - 1e-9) else failures + 1
@@ -65,34 +83,50 @@ def match_centers(costs: Array, colors: Array, fewest: Array, most: Array) -> Ar
     Clusters are first matched to the places that the quotas offer, each at its cheapest facility
     of that colour. Spare rows fill the optional places that stay unused.
     """
-    k, places = len(costs), np.repeat(np.arange(len(most)), most)
+    k = len(costs)
+    places = np.repeat(np.arange(len(most)), most)  # each place's colour
     cheapest = np.stack(
         [costs[:, colors == color].min(axis=1, initial=np.inf) for color in range(len(most))],
         axis=1,
     )
-    required = np.arange(len(places)) - (np.cumsum(most) - most)[places] < fewest[places]
+    first_place = np.cumsum(most) - most  # of each colour
+    rank_in_color = np.arange(len(places)) - first_place[places]
+    required = rank_in_color < fewest[places]
     spare = np.tile(np.where(required, np.inf, 0), (len(places) - k, 1))
-    taken = places[linear_sum_assignment(np.vstack([cheapest[:, places], spare]))[1][:k]]
-    return linear_sum_assignment(np.where(colors == taken[:, None], costs, np.inf))[1]
+    _, place_of = linear_sum_assignment(np.vstack([cheapest[:, places], spare]))
+    color_of = places[place_of[:k]]
+
+    # Two clusters may want the same facility, so match again, within the colours just chosen.
+    _, centers = linear_sum_assignment(np.where(colors == color_of[:, None], costs, np.inf))
+    return centers
 
 
 class Walk:
     """The moves on one sketch, with the random numbers they draw and the work they have done."""
 
     def __init__(self, sketch: Sketch, rng: np.random.Generator, budget: float) -> None:
-        self.sketch, self.rng, self.budget, self.work = sketch, rng, budget, 0.0
-        self.k, self.count = sketch.k, len(sketch.facilities)
-        self.costs, self.sites = sketch.costs, sketch.sites
+        self.sketch = sketch
+        self.rng = rng
+        self.budget = budget
+        self.work = 0.0
+        self.k = sketch.k
+        self.count = len(sketch.facilities)
+        self.costs = sketch.costs
+        self.sites = sketch.sites
         self.quotas = Colors(self.sites.colors, self.sites.fewest, self.sites.most)
+        # Plain k-median, with no rules and one colour, is left to the swaps alone.
         self.plain = len(self.costs.rows) == 0 and np.count_nonzero(self.sites.most) == 1
-        self.settled: set[bytes] = set()
+        self.settled: set[bytes] = set()  # the sets of centres whose swaps have been tried
 
     def kick(self, centers: Array) -> Array:
         """Move a few centres anywhere, whatever the colours; `settle` restores the quotas."""
         closed = np.delete(np.arange(self.count), centers)
-        moves = min(self.rng.integers(1, 1 + TUNING.kick_moves + self.k // 10), self.k, len(closed))
+        most_moves = TUNING.kick_moves + self.k // 10
+        moves = min(self.rng.integers(1, 1 + most_moves), self.k, len(closed))
+        newcomers = self.rng.permutation(closed)[:moves]
+        leaving = self.rng.permutation(self.k)[:moves]
         centers = centers.copy()
-        centers[self.rng.permutation(self.k)[:moves]] = self.rng.permutation(closed)[:moves]
+        centers[leaving] = newcomers
         return centers
 
     def settle(self, centers: Array, duals: Array) -> State:
@@ -118,7 +152,8 @@ class Walk:
         """Solve the sketch's assignment LP, starting from `duals`."""
         limits = self.sites.limits[centers]
         if limits.size and not self.roomy(centers):  # its clusters will do, to choose roomier ones
-            limits[:] = np.where(self.costs.rows.min(axis=1) > 0, self.costs.weights.sum(), 0.0)
+            is_capacity = self.costs.rows.min(axis=1) > 0
+            limits[:] = np.where(is_capacity, self.costs.weights.sum(), 0.0)
         cost, duals, flow, work = run_simplex(self.costs, centers, limits, duals)
         self.work += work + TUNING.call_work
         return State(cost, centers, duals, flow)
@@ -126,12 +161,15 @@ class Walk:
     def recenter(self, state: State) -> State:
         """Keep the clusters and choose all centres afresh, which can pass colours between them."""
         costs = self.sketch.cluster_costs(state.flow)
-        if np.ptp(self.sites.spare, axis=0).any():
+        sizes_vary = np.ptp(self.sites.spare, axis=0).any()
+        if sizes_vary:
             centers = self.make_room(costs, state.flow.sum(axis=1))
         else:
             centers = match_centers(costs, *self.quotas)
         self.work += self.costs.distances.size + TUNING.call_work
-        return state if (centers == state.centers).all() else self.evaluate(centers, state.duals)
+        if (centers == state.centers).all():
+            return state
+        return self.evaluate(centers, state.duals)
 
     def within_quotas(self, centers: Array) -> bool:
         """Whether these centres meet the quotas, which a kick ignores."""
@@ -145,8 +183,13 @@ class Walk:
 
     def make_room(self, costs: Array, sizes: Array) -> Array:
         """Centres whose sizes fit: charge ever more for each person too many or too few."""
-        spare, excess = self.sites.spare, sizes[:, None] - sizes.mean()
-        overflow = np.maximum(excess - spare[:, 0], 0) + np.maximum(-excess - spare[:, 1], 0)
+        # `spare` has each facility's capacity above the mean size, and its least size below it.
+        spare = self.sites.spare
+        excess = sizes[:, None] - sizes.mean()
+        too_many = np.maximum(excess - spare[:, 0], 0)
+        too_few = np.maximum(-excess - spare[:, 1], 0)
+        overflow = too_many + too_few
+        # After two failures, a facility also pays for having less room than the roomiest.
         shortfall = overflow + 0.1 * (spare.max(axis=0) - spare).sum(axis=1)
         charge = costs.min(axis=1).sum() / sizes.sum()
         for attempt in range(8):
@@ -154,7 +197,8 @@ class Walk:
             if self.roomy(centers):
                 return centers
             charge *= 4
-            overflow = shortfall if attempt else overflow
+            if attempt:
+                overflow = shortfall
         return fitting(spare, self.quotas, self.k)
 
     def swap(self, state: State) -> State:
@@ -171,4 +215,5 @@ class Walk:
         if moved.cost >= state.cost:
             return state
         self.settled.add(np.sort(moved.centers).tobytes())  # it may still recentre, but not swap
-        return min(state, self.evaluate(moved.centers, moved.duals), key=lambda each: each.cost)
+        swapped = self.evaluate(moved.centers, moved.duals)
+        return min(state, swapped, key=lambda each: each.cost)
