@@ -3,13 +3,13 @@
 This adapts the leader sampling of Goyal, Jaiswal and Kumar (arXiv:2007.11773) to quotas. Each step
 is given with its part of the proof, which notebook 11 has in full.
 
-Φ(C, S) is the cost of sending all clients C to their nearest centres in S. The optimal cluster O_i
+Φ(C, R) is the cost of sending all clients C to their nearest centres in R. The optimal cluster O_i
 has the centre f_i and the mean cost r_i. Write e = ε/4 and τ_i = e·opt/(k|O_i|).
 
-1. Take k centres S with Φ(C, S) ≤ a·opt.
-2. Draw (1+e)·a·k·e⁻²·ln(k/γ) clients in proportion to d(c, S). These and S are the leaders.
-   By Markov's inequality, a share e/(1+e) of O_i lies within (1+e)r_i of f_i. Either S has a point
-   within (1+e)r_i + τ_i of f_i, or all of that share is further than τ_i from S, and each draw hits
+1. Take k centres R with Φ(C, R) ≤ a·opt.
+2. Draw (1+e)·a·k·e⁻²·ln(k/γ) clients in proportion to d(c, R). These and R are the leaders.
+   By Markov's inequality, a share e/(1+e) of O_i lies within (1+e)r_i of f_i. Either R has a point
+   within (1+e)r_i + τ_i of f_i, or all of that share is further than τ_i from R, and each draw hits
    it with chance at least e²/((1+e)ak). So with chance 1−γ some leaders ℓ_i have
    Σ|O_i|·d(ℓ_i, f_i) ≤ (1+2e)·opt. If every client leads, that sum is surely at most opt.
 3. Guess, for each colour, its quota of leaders, and open their nearest facilities of that colour.
@@ -144,9 +144,9 @@ def sample_size(k: int, roughness: float, epsilon: float, gamma: float) -> float
 def draw_leaders(instance: Instance, rough: Array, draws: int, seed: int) -> Array:
     """Step 2: the distinct clients of independent draws, in proportion to their cost."""
     costs = instance.distances(rough).min(axis=0) * instance.weights
-    if not costs.any():  # every client stands on a point of S, which leads it
+    if not costs.any():  # every client stands on a point of R, which leads it
         return np.empty(0, dtype=np.int64)
-    (rng,) = np.random.default_rng(seed).spawn(1)  # independent of the numbers that chose S
+    (rng,) = np.random.default_rng(seed).spawn(1)  # independent of the numbers that chose R
     return np.unique(rng.choice(len(costs), draws, p=costs / costs.sum()))
 
 
