@@ -62,7 +62,8 @@ def solve(
         Announce a long run, and show a bar once a step has lasted two seconds.
         `TQDM_DISABLE=1` hides the bars.
     target_gap : float, default 0
-        `certify` stops once the gap is this small, such as 0.001 for 0.1%.
+        `certify` stops once the gap is this small, such as 0.001 for 0.1%. Under `strict`, that
+        is the gap before the violation is removed.
     **options
         The method's own, which are the other parameters below.
 
