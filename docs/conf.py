@@ -32,6 +32,7 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give each type, with its shape
 autodoc_inherit_docstrings = False
 napoleon_google_docstring = False
+napoleon_use_ivar = True  # attributes are listed as compactly as parameters
 
 
 def _mathml(writer: HTML5Translator, node: nodes.Element) -> None:

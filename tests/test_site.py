@@ -58,7 +58,7 @@ def test_the_site_is_whole_and_needs_no_network(out):
     assert "<mfrac>" in notebook
     assert "Show the imports" in notebook
     assert "submodular" in read(out / "searchindex.js")
-    assert 'id="dfk.Solution.fractional_cost"' in read(out / "docs/reference.html")
+    assert 'id="dfk.Solution.by_group"' in read(out / "docs/reference.html")
 
 
 def test_next_follows_the_readme(out):
@@ -137,9 +137,9 @@ def test_the_search_knows_where_terms_are_defined(out):
 
 
 def test_the_search_leaves_out_code_cells(out):
-    assert "simplefilter" in read(ROOT / "notebooks/10-city.ipynb")
+    assert "reset_index" in read(ROOT / "notebooks/10-city.ipynb")
     index = json.loads(read(out / "searchindex.js").removeprefix("Search.setIndex(")[:-1])
-    assert not [term for term in index["terms"] if term.startswith("simplefilt")]
+    assert "reset_index" not in index["terms"]
 
 
 def test_the_reference_can_be_copied_and_is_complete(out):

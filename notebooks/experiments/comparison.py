@@ -130,12 +130,12 @@ def finding(table: pd.DataFrame) -> Finding:
     where = counted(len(_ratios(basis)), "sample") + " of real data" if len(real) else "these data"
     verdict = f"{'Better' if better else 'No better'} than two simple stages"
     measure = "Here we compare the centres alone, so each set gets its best fair assignment."
+    optimal = (_ratios(basis).search < 1 + 2 * SLACK).sum()
     brief = (
-        f"Our local search, which is dfk's default. On {where}, its centres cost on average "
-        f"{above.search:z.2%} more than the {'optimum' if len(small) else 'lower bound'}, and "
-        f"Algorithm 1's {above.algorithm_1:.1%} more. That is {'better' if better else 'no better'}"
-        f" than two simple stages, k-median within the quotas and then a fair assignment, at "
-        f"{above.two_stage:.1%}."
+        f"Our local search, which is dfk's default. On {where}, it finds optimal centres for "
+        f"{'every one' if optimal == len(_ratios(basis)) else optimal}. Algorithm 1's centres cost {above.algorithm_1:.1%} more than the "
+        f"{'optimum' if len(small) else 'lower bound'} on average. Two simple stages, k-median "
+        f"within the quotas and then a fair assignment, cost {above.two_stage:.1%} more."
     )
     return Finding(claim, verdict, "\n\n".join([measure, *paragraphs]), brief=brief)
 
