@@ -137,9 +137,9 @@ def test_the_search_knows_where_terms_are_defined(out):
 
 
 def test_the_search_leaves_out_code_cells(out):
-    assert "reset_index" in read(ROOT / "notebooks/10-city.ipynb")
+    assert "flows_of" in read(ROOT / "notebooks/10-city.ipynb")
     index = json.loads(read(out / "searchindex.js").removeprefix("Search.setIndex(")[:-1])
-    assert "reset_index" not in index["terms"]
+    assert "flows_of" not in index["terms"]
 
 
 def test_the_reference_can_be_copied_and_is_complete(out):
