@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import NoReturn
 
 from dfk import __version__
-from dfk.methods.options import is_switch
 from dfk.support.catalog import HOMES
 
 DELIMITERS = [",", ";", "|", "tab", "space"]
@@ -130,6 +129,8 @@ def _size(text: str) -> float | str:
 
 def _option(text: str) -> tuple[str, object]:
     """NAME=VALUE, where a value that is no number, list, true, false or none is a word."""
+    from dfk.methods.options import is_switch  # only here, so that --help starts quickly
+
     name, _, value = map(str.strip, text.partition("="))
     if not name or not value:
         raise argparse.ArgumentTypeError(f"expected NAME=VALUE, not {text!r}")

@@ -10,7 +10,7 @@ if TYPE_CHECKING:
 
 
 def __getattr__(name: str) -> Callable[..., "Solution"]:
-    """Import on first use, so that `dfk --help` can import `options.py` quickly."""
+    """Import on first use, as `solving.py` imports the methods, which import this package."""
     if name in ("assign", "solve"):
         return getattr(dfk, name)
     raise AttributeError(f"module 'dfk.methods' has no attribute {name!r}")

@@ -5,7 +5,6 @@ record. A method's file is imported when its record is first asked for, so the c
 the names without waiting for the numerical libraries.
 """
 
-import inspect
 import math
 from collections.abc import Callable
 from importlib import import_module
@@ -64,6 +63,8 @@ class Method(NamedTuple):
     @property
     def options(self) -> dict[str, Option]:
         """The function's keywords that have a default, in their order."""
+        import inspect  # only here, as it would slow `dfk --help` by a sixth
+
         found = {}
         for name, parameter in inspect.signature(self.function).parameters.items():
             has_default = parameter.default is not parameter.empty

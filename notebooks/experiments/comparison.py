@@ -218,7 +218,7 @@ def draw_overview(table: pd.DataFrame) -> Figure:
             ax.scatter(above, np.full(len(above), height), 16, look.color, alpha=0.4, linewidths=0)
             ax.plot(above.mean(), height, "k|", markersize=11, markeredgewidth=1.6)
         exact = rows.instances.eq(SMALL).all()
-        ax.set_title(f"samples of {origin}" if origin == REAL else origin)
+        ax.set_title(f"samples of {origin}" if origin == REAL else origin, fontweight="bold")
         ax.set_xlabel(f"% above the {'optimum' if exact else 'lower bound'}")
         ax.tick_params(labelbottom=True)
         ax.grid(axis="x", color="0.92")
