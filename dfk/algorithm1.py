@@ -10,6 +10,7 @@ The algorithm guesses, for each optimal centre, the nearest point of the sample 
 roughly how far away that is. The facilities at that distance form a *ring*. It picks a centre from
 each ring, keeps the best centres of all guesses, and only then assigns the clients fairly.
 
+C† is the coreset, a weighted sample of the clients, and F′ the fictitious facilities of lines 8–12.
 There is a function for each step, and the file needs only numpy and cvxpy. Lines and lemmas have
 the paper's numbers; notebooks/2-algorithm.ipynb lists the lines and proves the lemmas. Five steps
 differ from the printed ones, which can fail, as notebooks/3-repairs.ipynb shows:
@@ -109,7 +110,7 @@ def algorithm_1(
 
     Notes
     -----
-    Besides the five repairs at the head of this file, three things differ from the paper [1]_.
+    Besides the five repairs that this module lists, three things differ from the paper [1]_.
     Line 14 is a greedy choice followed by swaps, where the paper cites a local search. Guesses
     that cannot be right are left out. The sample's size takes a hidden constant as 1, so `eta` and
     `gamma` are aims and not guarantees.

@@ -68,8 +68,8 @@ def color_blind(instance: Instance, seed: Seed = 0, effort: float = 1.0) -> Solu
     Returns
     -------
     Solution
-        With every client at its nearest centre. Its `fractional_cost` is that of a fair assignment
-        to the same centres.
+        An answer with every client at its nearest centre. Its `fractional_cost` is that of a fair
+        assignment to the same centres.
 
     Raises
     ------
@@ -117,8 +117,8 @@ def quotas_only(instance: Instance, seed: Seed = 0, effort: float = 1.0) -> Solu
     Returns
     -------
     Solution
-        With centres that meet the quotas, and every client at the nearest. Its `fractional_cost` is
-        that of a fair assignment to the same centres.
+        An answer with centres that meet the quotas, and every client at the nearest. Its
+        `fractional_cost` is that of a fair assignment to the same centres.
 
     Raises
     ------
@@ -167,7 +167,8 @@ def group_fair(instance: Instance, seed: Seed = 0, effort: float = 1.0) -> Solut
     Returns
     -------
     Solution
-        With the centres of `color_blind`, and an assignment that is fair but for the rounding.
+        An answer with the centres of `color_blind`, and an assignment that is fair but for the
+        rounding.
 
     Raises
     ------
@@ -222,7 +223,8 @@ def two_stage(instance: Instance, seed: Seed = 0, effort: float = 1.0) -> Soluti
     Returns
     -------
     Solution
-        With centres that meet the quotas, and an assignment that is fair but for the rounding.
+        An answer with centres that meet the quotas, and an assignment that is fair but for the
+        rounding.
 
     Raises
     ------
@@ -261,7 +263,8 @@ def random_centers(instance: Instance, seed: Seed = 0) -> Solution:
     Returns
     -------
     Solution
-        With centres that meet the quotas, and an assignment that is fair but for the rounding.
+        An answer with centres that meet the quotas, and an assignment that is fair but for the
+        rounding.
 
     Raises
     ------
@@ -414,7 +417,7 @@ def thejaswi(
     Returns
     -------
     Solution
-        With every client at its nearest centre. Its `guesses` says how many were taken.
+        An answer with every client at its nearest centre. Its `guesses` says how many were taken.
 
     Raises
     ------
@@ -473,8 +476,8 @@ def bandyapadhyay(
     Returns
     -------
     Solution
-        With an assignment that is fair but for the rounding. Its `guesses` says how many were
-        taken.
+        An answer with an assignment that is fair but for the rounding. Its `guesses` says how many
+        were taken.
 
     Raises
     ------

@@ -32,6 +32,7 @@ autodoc_member_order = "bysource"
 autodoc_typehints = "none"  # the docstrings give each type, with its shape
 autodoc_inherit_docstrings = False
 napoleon_google_docstring = False
+strip_signature_backslash = True  # so that labels_ keeps its underscore
 napoleon_use_ivar = True  # attributes are listed as compactly as parameters
 
 

@@ -27,8 +27,9 @@ OPENING = """\
 In *doubly constrained fair k-median*, each group gets a **quota** of the k centres, and its
 **share** of every cluster must lie within bounds. Wu, Feng, Huang and Wang
 ([IJCAI 2025](https://doi.org/10.24963/ijcai.2025/67)) prove that their Algorithm 1 costs at most
-4 + ε times the optimum, in a time that is exponential only in k and ε. They report no
-experiments, so we wrote the algorithm from the accepted preprint and ran it.
+4 + ε times the optimum, and misses the shares by about one client, in a time that is exponential
+only in k and ε. They report no experiments, so we wrote the algorithm from the accepted preprint
+and ran it.
 """
 MEASURES = """\
 The *share violation* is the most clients by which a group's count in a cluster is out of bounds,
@@ -63,8 +64,8 @@ LIMITS = """\
 
 - Runs can refute a theorem, and never prove it. The proofs are in notebooks 2, 3, 11 and 12.
 - We read the preprint. The proceedings may have mended what we repair.
-- The paper states a running time of (O(ε⁻²k log k))^k times a polynomial. We can prove only
-  (O(ε⁻³k³))^k. Both assume that the greatest distance is at most polynomially larger than the
+- The paper states a running time of (O(ε⁻²k log k))ᵏ times a polynomial. We can prove only
+  (O(ε⁻³k³))ᵏ. Both assume that the greatest distance is at most polynomially larger than the
   least.
 - Line 14 is our greedy with swaps, where the paper cites a local search of Lee et al.
 - The coreset's size has a hidden constant, so no accuracy is proved for our sampled coresets.
@@ -126,8 +127,9 @@ def readme(text: str, folder: Path) -> str:
     table = _from_table(folder, "comparison", comparison.headline_table)
     compared = [
         _figure(folder, comparison.OVERVIEW, "results/"),
-        "The table gives the mean of cost / optimum for each method's own assignment, and the\n"
-        f"greatest violation in any run. {MEASURES}",
+        "The table instead gives the mean of cost / optimum for each method's own assignment, so "
+        "it\nranks some methods differently. A violation is the greatest in any run.\n"
+        f"{MEASURES}",
         f"{table or 'Not run.'}\n",
         "Source: [notebook 13](notebooks/13-comparison.ipynb).\n",
     ]

@@ -19,7 +19,19 @@ def _as_rst(
     text = re.sub(r"\bdocs/(\w+)\.md", r":doc:`/docs/\1`", text)
     if kind in ("attribute", "property") and ":" in text.partition("\n")[0]:
         text = f": {text}"  # Napoleon takes all before the first colon for a type
-    lines[:] = text.split("\n")
+    lines[:] = _with_repeated_types(text.split("\n"))
+
+
+def _with_repeated_types(lines: list[str]) -> list[str]:
+    """Sphinx shows a name's type once, so a second option of that name gets it in its text."""
+    seen = set()
+    for at, line in enumerate(lines):
+        if parameter := re.fullmatch(r"(\w+) : (.+)", line):
+            name, kind = parameter.groups()
+            if name in seen and "method=" in lines[at + 1]:
+                lines[at : at + 2] = name, f"    ({kind}) {lines[at + 1].strip()}"
+            seen.add(name)
+    return lines
 
 
 def _skip_tuple_field(app: Sphinx, kind: str, name: str, member: object, *_: object) -> bool | None:

@@ -189,7 +189,7 @@ def exact(folder: Path) -> pd.DataFrame:
         "k": "{k}",
         "η": "{eta}",
         "4 + δ proved": "{factor_proved}",
-        "Guesses": "{guesses:.0e}",
+        "Possible guesses": "{guesses:.0e}",
         "Margin": "{margin_percent:.2f}%",
         "Above the search": "{above_search_percent:.2f}%",
         "Time": "{seconds:.0f} s",

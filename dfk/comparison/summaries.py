@@ -75,7 +75,7 @@ def summary(runs: pd.DataFrame) -> Summary:
 
     A method is ranked if it keeps the constraints, up to rounding, and has a result in every run.
     The others follow unranked, since their costs say little. The least score ranks first, where a
-    run's score is the greater of its two ratios::
+    run's score is the greater of its two ratios:
 
         max(cost, fractional_cost) / reference
 

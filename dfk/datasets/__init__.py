@@ -2,7 +2,7 @@
 
 A data set's function returns (points, groups), so `dfk.Instance(*adult(500), k=3)` is an
 instance, or (places, counts) for `dfk.Instance.from_counts`. `suite` returns whole instances.
-Sources, licence and credit are in the README beside this file.
+Sources, licence and credit are in dfk/datasets/README.md.
 """
 
 from dfk.datasets.real import (

@@ -206,7 +206,8 @@ class Instance(metaclass=_HidingSolversMembers):
         population's own share, or the quotas do not add up to k.
     ValueError
         If an argument is malformed, or a value is NaN or masked. Also past these limits: k of
-        1,000, n × k of 10⁹, 200 groups of one attribute, 2,000 cells, and finite values of 10³⁰.
+        1,000, n × k of 10⁹, 200 groups of one attribute, 2,000 combinations of groups, and finite
+        values of 10³⁰.
 
     Warns
     -----

@@ -147,7 +147,7 @@ def assign(instance: Instance, centers: ArrayLike, strict: bool = False) -> Solu
     Returns
     -------
     Solution
-        With these centres. Its `fractional_cost` is the linear program's optimum.
+        An assignment to these centres. Its `fractional_cost` is the linear program's optimum.
 
     Raises
     ------

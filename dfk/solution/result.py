@@ -68,7 +68,7 @@ class Solution:
         The method or baseline that made it.
     fractional_cost : float, default NaN
         The optimum of the assignment's linear program (LP) for these centres, before rounding.
-        Use it for ratios: rounding breaks the shares a little, so `cost` can be below the optimum.
+        It compares centres best, as rounding bends the shares and can put `cost` below the optimum.
     prices : ndarray of shape (k, n_groups), optional
         The LP's dual prices. It sends each client to a centre of least distance plus price, where
         a client pays the prices of all its groups.

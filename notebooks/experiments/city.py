@@ -42,7 +42,8 @@ def who_pays(table: pd.DataFrame) -> Finding:
         "Observed",
         f"The constraints equalise the sites' make-up, and say nothing about who travels. Against "
         f"plain k-median, in the answer above, {changes}.",
-        brief=f"It can fall on a minority: in one answer for Sacramento, {changes}.",
+        brief=f"It can fall on a minority: in an answer for Sacramento under looser bounds, "
+        f"{changes}.",
     )
 
 
@@ -133,9 +134,7 @@ def draw_burden(table: pd.DataFrame) -> Figure:
 
 def caption_burden(table: pd.DataFrame) -> str:
     most = table.loc[table.extra_km.idxmax()]
-    return (
-        f"{most.group.capitalize()} residents bear the most, and go {most.extra_km:.1f} km further."
-    )
+    return f"{most.group.capitalize()} residents bear the most, and go {most.fair_km:.1f} km."
 
 
 def draw_limit(table: pd.DataFrame) -> Figure:

@@ -10,7 +10,7 @@ from dfk.plots.style import looks, plain
 from experiments.comparison_runs import DELTA, ETA, SMALL
 from experiments.figures import Plot, new_figure, tick_each
 from experiments.findings import SLACK, Finding, Part, Question, Section
-from experiments.text import counted, escaped, joined, listed, markdown
+from experiments.text import counted, escaped, joined, listed, markdown, power
 
 BOTH = {  # the methods that keep both constraints, up to the rounding
     "algorithm_1": "Algorithm 1, repaired",
@@ -129,11 +129,14 @@ def finding(table: pd.DataFrame) -> Finding:
     better = above.algorithm_1 < above.two_stage - SLACK
     where = counted(len(_ratios(basis)), "sample") + " of real data" if len(real) else "these data"
     verdict = f"{'Better' if better else 'No better'} than two simple stages"
+    verdict += " on real data" if len(real) else ""
     measure = "Here we compare the centres alone, so each set gets its best fair assignment."
     optimal = (_ratios(basis).search < 1 + 2 * SLACK).sum()
+    how_many = "every one" if optimal == len(_ratios(basis)) else optimal
     brief = (
-        f"Our local search, which is dfk's default. On {where}, it finds optimal centres for "
-        f"{'every one' if optimal == len(_ratios(basis)) else optimal}. Algorithm 1's centres cost {above.algorithm_1:.1%} more than the "
+        f"Our local search, which is dfk's default. On {where}, of {basis.n.max():,} clients and "
+        f"up to {basis.k.max()} centres, it finds optimal centres for {how_many}. Algorithm 1's "
+        f"centres cost {above.algorithm_1:.1%} more than the "
         f"{'optimum' if len(small) else 'lower bound'} on average. Two simple stages, k-median "
         f"within the quotas and then a fair assignment, cost {above.two_stage:.1%} more."
     )
@@ -181,8 +184,8 @@ def _on_small(origin: str, ratios: pd.DataFrame) -> str:
 def _on_large(runs: pd.DataFrame) -> str:
     above, own = _ratios(runs).mean() - 1, runs[runs.method == "algorithm_1"]
     return (
-        f"On the whole data sets, Algorithm 1 has up to {own.guesses.max():.0e} guesses, and its "
-        f"budget ends {(~own.finished).sum()} of its {len(own)} runs early. It is then "
+        f"On the whole data sets, Algorithm 1 has up to {power(own.guesses.max())} guesses, and a "
+        f"limit on them ends {(~own.finished).sum()} of its {len(own)} runs early. It is then "
         f"{above.algorithm_1:.1%} above the lower bound on average, or "
         f"{above.algorithm_1_recentered:.1%} after recentring. With a local search's help, as "
         f"`paper`, it is {above.paper:.1%} above. `two_stage` is {above.two_stage:.1%} above, and "
@@ -236,8 +239,20 @@ def caption_overview(table: pd.DataFrame) -> str:
     return (
         f"Each dot is a run, and each bar a mean. Every method's centres get their best fair "
         f"assignment, in which a client may be divided, so no violation helps. "
-        f"{left_out}{_caveat(table)}"
+        f"{_cut_short(table)}{left_out}{_caveat(table)}"
     ).strip()
+
+
+def _cut_short(table: pd.DataFrame) -> str:
+    """What a reader must know of the panel of whole data sets."""
+    large = table[table.instances != SMALL]
+    own, sampled = large[large.method == "algorithm_1"], large[large.method == "leaders"]
+    if own.empty or sampled.empty:
+        return ""
+    return (
+        f"On the whole data sets, Algorithm 1 was stopped early in {(~own.finished).sum()} of "
+        f"{len(own)} runs, and the 3 + ε method ran only on the {len(sampled)} smallest. "
+    )
 
 
 def draw_ratio_by_k(table: pd.DataFrame) -> Figure:
@@ -260,7 +275,7 @@ def _hidden(table: pd.DataFrame) -> str:
         return ""
     same = ((ratios.algorithm_1 / ratios.paper - 1).abs() < SLACK).sum()
     return (
-        f"A method can hide a later one: `algorithm_1` and `paper` agree in {same} of their "
+        f"Methods that agree hide each other, as `algorithm_1` and `paper` do in {same} of their "
         f"{len(ratios)} runs on {table.n.min():,} clients. "
     )
 
@@ -336,8 +351,8 @@ def caption_accuracy(table: pd.DataFrame) -> str:
         f"On {_origin(runs)[0]}, the mean ratio is {coarse.fractional_ratio:.3f} at η = "
         f"{coarse.name:g}, where the coreset has {coarse.coreset_size:.0f} points, and "
         f"{fine.fractional_ratio:.3f} at η = {fine.name:g}, with {fine.coreset_size:.0f}. From δ = "
-        f"{by_delta.index[0]:g} to {by_delta.index[-1]:g} it goes from "
-        f"{by_delta.fractional_ratio.iloc[0]:.3f} to {by_delta.fractional_ratio.iloc[-1]:.3f}. "
+        f"{by_delta.index[0]:g} to {by_delta.index[-1]:g} it changes by "
+        f"{by_delta.fractional_ratio.max() - by_delta.fractional_ratio.min():.1%} at most. "
         f"While one varies, the other keeps its default: η = {ETA}, δ = {DELTA}. {BANDS} "
         f"{_caveat(table)}"
     ).strip()

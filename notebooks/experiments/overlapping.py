@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 
 from experiments.figures import Plot, legend_below, new_figure, ranges
 from experiments.findings import SLACK, Finding, Part, Section
-from experiments.text import counted
+from experiments.text import counted, joined
 
 
 def overlapping(table: pd.DataFrame) -> Finding:
@@ -49,12 +49,12 @@ def draw_kinds(table: pd.DataFrame) -> Figure:
 
 
 def caption_kinds(table: pd.DataFrame) -> str:
-    in_use = table.groupby("fairness").in_use.median()
+    in_use = table[table.fairness == "intersectional"].groupby("data").in_use.median()
+    each = joined([f"{count:g} on {data}" for data, count in in_use.items()])
     return (
         f"The costs are before rounding. With no violation allowed, a cluster needs a member of "
-        f"every group, so rare combinations leave clusters empty. In the median, intersectional "
-        f"fairness then uses {in_use.intersectional:g} clusters, and marginal fairness "
-        f"{in_use.marginal:g}."
+        f"every group, so rare combinations leave clusters empty. Of {table.k.max()} clusters, "
+        f"intersectional fairness then uses a median of {each}."
     )
 
 

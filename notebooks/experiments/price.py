@@ -41,11 +41,12 @@ def afterwards(table: pd.DataFrame) -> Finding:
     return Finding(
         "The check that `paper` makes after a run",
         "Observed",
-        f"Let Φ be the nearest-centre cost, and L a proved lower bound on the optimum. A run with "
+        f"Let Φ be the nearest-centre cost, and L a quickly proved, weak bound on the optimum. "
+        f"A run with "
         f"Φ ≤ {2 + DELTA}·L has the factor {4 + DELTA}, by Lemma 9. `paper` passes that check in "
         f"{passed.paper} of {len(runs)} runs, and random centres in {passed.random_centers}, so it "
         f"is no evidence for Theorem 1. The same L proves more by itself: the ratio is at most "
-        f"min(cost/L, 2 + Φ/L), which is {spread_text(direct, '.2f')}.",
+        f"min(cost/L, 2 + Φ/L), which for `paper` is {spread_text(direct, '.2f')}.",
         brief=f"A lower bound confirms the factor {4 + DELTA} for {passed.paper} of {len(runs)} "
         f"runs on whole data sets, but also for random centres in {passed.random_centers}.",
     )
@@ -133,7 +134,10 @@ def draw_price(table: pd.DataFrame) -> Figure:
 
 
 def caption_price(table: pd.DataFrame) -> str:
-    return f"Even the tightest bounds add at most {table.price.max():.1f}%. Bands span the seeds."
+    return (
+        f"On Adult and credit, even the tightest bounds add at most {table.price.max():.1f}%. "
+        f"Bands span the seeds."
+    )
 
 
 def draw_ziko(table: pd.DataFrame) -> Figure:

@@ -65,8 +65,9 @@ def _factor(table: pd.DataFrame, value: str, limit: float, claim: str) -> Findin
     proved, own = runs.at_most.max(), runs[runs.regime == ADVERSARIAL]
     verdict = "Fails" if runs.ratio.max() > limit else tested(proved <= limit, bool(failures))
     measured = (
-        f"On {len(runs)} instances, {len(own)} of them adversarial, the ratio is at most "
-        f"{proved:.2f}, where the limit for δ = {DELTA} is {limit}."
+        f"On {len(runs)} instances, {len(own)} of them adversarial, the ratio to a proved "
+        f"lower bound is at most {proved:.2f}. The limit for δ = {DELTA} and an exact coreset is "
+        f"{limit}."
     )
     broken = built[built.method.isin(BROKEN)].ratio.max()
     return Finding(

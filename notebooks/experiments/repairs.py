@@ -23,24 +23,24 @@ WORDINGS = {  # by the column `step`
         "Try zero too.",
     ),
     "Line 9": Wording(
-        "Add dummy facilities that no client prefers",
+        "Add fictitious facilities that no client prefers",
         "A client prefers one, and saves a distance of {printed:.3g}.",
         "Place them further away.",
     ),
     "Line 14's matroid": Wording(
-        "Allow one centre from each guessed region",
-        "Regions overlap, so this rule is not the matroid that the proof needs.",
+        "Allow one centre from each ring",
+        "Rings overlap, so this rule is not the matroid that the proof needs.",
         "Copy shared facilities.",
     ),
     "Line 14's solver": Wording(
         "Pick the centres by local search",
-        "One region gets none. That costs {printed:.3g} times the optimum, where the proof allows "
-        "{allowed:.3g}.",
+        "One ring gets none. That guess then costs {printed:.3g} times the optimum, where the "
+        "proof allows {allowed:.3g}.",
         "Guess each centre's group too.",
     ),
     "Lemma 9's proof": Wording(
-        "Assign a sample in place of the clients",
-        "Moving the clients onto the sample costs {printed:.1%} of the optimum, where the proof "
+        "Assign the coreset in place of the clients",
+        "Moving the clients onto the coreset costs {printed:.1%} of the optimum, where the proof "
         "assumes {allowed:.1%}.",
         "Assign the clients themselves.",
     ),
@@ -60,8 +60,8 @@ def repairs_needed(table: pd.DataFrame) -> Finding:
     return Finding(
         "The algorithm and its proof, exactly as printed",
         "A repair fails" if repair_fails else f"{steps} need repair",
-        "Each fails on a small instance. That refutes the step, and not the theorem.\n\n"
-        + markdown(shown),
+        "Each fails on a small instance. The first makes the printed algorithm miss any factor, "
+        "and the others break steps of its proof.\n\n" + markdown(shown),
         brief=f"As the paper prints them, {steps} fail on small examples. {outcome}",
     )
 

@@ -19,8 +19,8 @@ def colors(table: pd.DataFrame) -> Finding:
         "By construction" if within else "Fails",
         f"Algorithm 1 chooses its centres without reading any client's group. Our repair also "
         f"guesses each centre's group, which multiplies the guesses by at most k!. At k = {k}, "
-        f"with up to {by_site.facility_groups.max()} groups of facilities, it multiplies them by "
-        f"{growth(by_site):.1f}.",
+        f"with up to {by_site.facility_groups.max()} groups of facilities, there are at most "
+        f"{growth(by_site):.1f} times as many as with one.",
         brief="Algorithm 1 never reads a client's group to choose its centres, and our repair "
         "multiplies the guesses by at most k!.",
     )
@@ -59,7 +59,9 @@ def caption_by_k(table: pd.DataFrame) -> str:
     runs = table[table.sweep == "k"]
     each = growth(runs) ** (1 / (runs.k.max() - runs.k.min()))
     size = runs.coreset_size.max()
-    return f"On a coreset of {size}, each further centre multiplies them by up to {each:.0f}."
+    return (
+        f"On a coreset of {size}, a further centre multiplies them by about {each:.0f} on average."
+    )
 
 
 def draw_times(table: pd.DataFrame) -> Figure:

@@ -18,6 +18,12 @@ def spread_text(values: pd.Series, form: str, unit: str = "") -> str:
     return f"{median}{unit}" if least == most else f"{median}{unit} ({least} to {most})"
 
 
+def power(number: float) -> str:
+    """A large number to one digit, as in 4·10²⁹."""
+    digit, exponent = f"{number:.0e}".split("e")
+    return f"{digit}·10{str(int(exponent)).translate(str.maketrans('0123456789', '⁰¹²³⁴⁵⁶⁷⁸⁹'))}"
+
+
 def counted(count: int, noun: str) -> str:
     """A count and its noun, in the plural unless the count is 1."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

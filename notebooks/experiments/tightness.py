@@ -32,7 +32,7 @@ def leaders(table: pd.DataFrame) -> Finding:
         "Proved" if plausible else "Fails",
         f"The method samples clients, tries each set of facilities nearest to them, and keeps the "
         f"least fair cost. In a metric, the factor holds with high probability, and rounding to "
-        f"whole clients misses a share by less than two of them. On "
+        f"whole clients misses a share by under two clients. On "
         f"{counted(towns, 'town')} with distant hamlets, its ratio is at most "
         f"{ratios.max().leaders:.2f}, where the limit is {limit:g}.",
         f"Uniform sampling exceeds that limit on {counted(over.uniform_leaders, 'town')}, and "
@@ -56,9 +56,10 @@ def ignoring_groups(table: pd.DataFrame) -> Finding:
         f"The bound covers Algorithm 1 and randomised rules. Its instances have exact shares, "
         f"large k and very many groups, and only the groups reveal which facilities are good. On "
         f"small ones we tried all {exact.sets.sum():,} sets of centres. At k = {k}, those with no "
-        f"good facility cost {costs[0]:.2f} a client, as derived.",
-        f"The good facilities cost {costs[k]:.2f}.",
-        "With large k and many groups, no method that chooses centres without reading clients' "
+        f"good facility cost {costs[0]:.2f} a client, as derived, and the good ones "
+        f"{costs[k]:.2f}.",
+        brief="With large k and many groups, no method that chooses "
+        "centres without reading clients' "
         "groups guarantees less than 3.",
     )
 
@@ -74,11 +75,11 @@ def tightness(table: pd.DataFrame) -> Finding:
         "Proved",
         f"Our Algorithm 1 picks a centre from each ring greedily. On a family that we call the "
         f"chain, its ratio tends to 4 as k grows, provided that the coreset holds every client, "
-        f"δ ≤ 0.2, and greedy takes rings of one facility colour each, in the colours' order. "
+        f"δ ≤ 0.2, and each ring has one group of facilities, in the groups' order. "
         f"Nothing is shown for the paper's own local search. Small runs are within {error:.1%} of "
         f"their derived ratios.",
-        brief="Our greedy version of the paper's algorithm approaches 4 on constructed instances, "
-        "given no sampling, finely rounded distances and a fixed order of choices.",
+        brief="Algorithm 1, as we wrote it, comes arbitrarily near 4 on constructed instances, if "
+        "it uses all clients, guesses distances finely, and chooses in a fixed order.",
     )
 
 
@@ -146,7 +147,7 @@ def caption_families(table: pd.DataFrame) -> str:
     passes_3 = ks[_best_chain(ks) > 3][0]
     runs = _stretched(table)
     return (
-        f"The coreset holds every client, δ = {listed(table.delta)}, and greedy takes the colours "
+        f"The coreset holds every client, δ = {listed(table.delta)}, and greedy takes the groups "
         f"in order. Above, lines are derived ratios and markers are runs. The chain's line passes "
         f"3 only at k = {passes_3:.0f}. Below, on a variant of the chain, greedy reaches "
         f"{runs.ratio.max():.2f}, and an exact choice from the rings only "

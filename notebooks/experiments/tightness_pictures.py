@@ -38,8 +38,8 @@ def board() -> None:
     ax.plot([1, 0, 1, 2], path, color=GREY, alpha=0.4, linewidth=7, zorder=0)
     for i, marker in enumerate("o^D"):
         ax.plot([1] * 3, heights[:, i], marker, color=BLACK, markersize=9, label=f"group {i}")
-        ax.plot(0, middles[i], "s", color=BLUE, markersize=13)
-        ax.plot(2, middles[i], "s", color=RED, markersize=13)
+        ax.plot(0, middles[i], "s", color=GREY, markersize=13)
+        ax.plot(2, middles[i], "s", color=GREY, markersize=13)
         ax.text(-0.12, middles[i], f"row {i}", color=BLUE, ha="right", va="center")
         ax.text(2.12, middles[i], f"column {i}", color=RED, va="center")
     ax.text(0.3, -0.9, "edges of length 1", color=BLUE, ha="center")

@@ -173,7 +173,7 @@ def test_a_figure_is_a_function_of_its_table_and_has_no_title():
     plt.close(figure)
     assert figure.axes[0].lines[1].get_xdata() == approx(2 * table.fair_km)
     assert figure.get_suptitle() == ""
-    assert f"{table.extra_km.max():.1f} km" in city.BURDEN.caption(table)
+    assert f"{table.fair_km[table.extra_km.idxmax()]:.1f} km" in city.BURDEN.caption(table)
 
 
 def test_tables_that_were_made_with_other_parameters_are_not_read(monkeypatch, tmp_path):

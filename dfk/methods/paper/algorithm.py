@@ -68,7 +68,7 @@ def paper(
     eta : float, default 0.5
         The coreset's intended error η. It has η⁻²(k ln n + ln 1/γ) points.
     gamma : float, default 0.1
-        The chance γ that the coreset misses that error. It must be below 0.5.
+        The intended chance γ that the coreset misses that error. It must be below 0.5.
     delta : float, default 0.5
         The rings' radii grow by a factor 1 + δ, for δ from 1e-12 to 1e100.
     coreset_size : int, optional
