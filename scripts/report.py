@@ -70,11 +70,11 @@ LIMITS = """\
 - Line 14 is our greedy with swaps, where the paper cites a local search of Lee et al.
 - The coreset's size has a hidden constant, so no accuracy is proved for our sampled coresets.
 - The baselines are our own readings of published methods, and take their k-median centres from our
-  local search. The only figures here from other people's code are those of Ziko et al.
+  local search.
 
 `./reproduce.sh` wrote this page from the tables beside it, and [run.json](run.json) has the
 parameters and versions. The notebooks have further results, such as the running times, the price
-of allowing no violation, and a limit on the longest journey.
+of allowing no violation, a limit on the longest journey, and a comparison with Ziko et al.
 """
 IN_BRIEF = {Part.CLAIMS: "The lemmas"}  # the heading of a part's short sections
 FIRST_QUESTIONS = [Question.THEOREM, Question.PRACTICE]  # on the README's first screen
@@ -178,8 +178,12 @@ def _written(folder: Path) -> list[Written]:
 
 
 def _main_table(folder: Path) -> list[str]:
-    table = _from_table(folder, "comparison", comparison.small_table)
+    table = _from_table(folder, "comparison", _without_times)
     return [MEASURES, f"{table}\n"] if table else []
+
+
+def _without_times(table: pd.DataFrame) -> str:
+    return comparison.small_table(table, times=False)
 
 
 def _section(folder: Path, written: Written) -> list[str]:

@@ -63,7 +63,7 @@ def small_table(table: pd.DataFrame, times: bool = True) -> str:
 
 
 def headline_table(table: pd.DataFrame) -> str:
-    """A few rows of `small_table`, without the times, which a rerun would change."""
+    """A few rows of `small_table`, for the README."""
     runs = _small(table[table.method.isin(HEADLINE)])
     return _table(runs, "origin", times=False, meanings=True)
 

@@ -73,7 +73,7 @@ def ziko(table: pd.DataFrame) -> Finding:
             f"Their table is for all of Adult. On {table.n.max():,} rows, `search` has the cost "
             f"{cells[0]}, the error {cells[1]} and the balance {cells[2]}."
         )
-        return Finding(claim, "Not comparable", evidence, brief=evidence)
+        return Finding(claim, "Not comparable", evidence)
 
     rows = [[r.method, f"{r.cost:,.0f}", r.error, r.balance] for r in PUBLISHED.itertuples()]
     rows.append([f"`search`, at tolerance {table.tolerance.max()}", *cells])
@@ -91,7 +91,6 @@ def ziko(table: pd.DataFrame) -> Finding:
         "Observed",
         f"{compared} Our figures are medians over {counted(len(table), 'seed')}.\n\n"
         + markdown(pd.DataFrame(rows, columns=["Method", "Cost", "Error", "Balance"])),
-        brief=compared,
     )
 
 
@@ -175,5 +174,4 @@ BY_TOLERANCE = Plot(
 ZIKO = Plot("ziko", "ziko", "Cost and balance on Adult, for k = 10", draw_ziko, caption_ziko)
 SECTIONS = [
     Section(Part.CHECKS, afterwards, "assistance", short=True),
-    Section(Part.REAL_DATA, ziko, "ziko", short=True),
 ]

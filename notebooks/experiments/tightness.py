@@ -229,5 +229,5 @@ LEADERS = Plot(
 SECTIONS = [
     Section(Part.NEW, leaders, "leaders", question=Question.TIGHT),
     Section(Part.NEW, ignoring_groups, "hidden-position", question=Question.TIGHT),
-    Section(Part.NEW, tightness, "tightness", (FAMILIES,), Question.TIGHT),
+    Section(Part.NEW, tightness, "tightness", question=Question.TIGHT),
 ]
