@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from dfk import datasets
+from dfk.cli.reading import read_file
 from dfk.comparison.arguments import NAMED, Method, read_methods
 from dfk.datasets import suites
 from dfk.instance import Instance
@@ -191,7 +192,10 @@ def _read_file(name: str, features: list[str], group: str) -> datasets.Dataset:
     if not path.is_file():
         known = ", ".join([*suites.FAMILIES, *suites.WHOLE, TRACTS])
         raise ValueError(f"data holds {name!r}, which is no file, and none of {known}")
-    table = pd.read_csv(path)
-    if not features or not {*features, group} <= set(table):
-        raise ValueError(f"features and group must name columns of {name}: {list(table)}")
-    return datasets.from_frame(table, features, group)
+    if not features or not group:
+        raise ValueError(f"features and group must name columns of {name}")
+    people = read_file(path, features, group)
+    for note in people.notes:
+        print(note)
+    table = people.features.assign(**{group: people.groups})
+    return datasets.from_frame(table, list(people.features), group)

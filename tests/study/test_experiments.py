@@ -197,3 +197,9 @@ def test_the_runs_that_the_search_loses_are_counted(factor, lost):
     count = (table.method == "search").sum()
     changed = scaled(table, "method == 'search'", "fractional_ratio", factor)
     assert f"in {count * lost} of {count} runs" in comparison.finding(changed).evidence
+
+
+def test_the_main_experiment_reads_a_file_as_the_command_does(tmp_path):
+    (tmp_path / "mine.csv").write_text("x;kind\n0,5;1.1\n1,5;1.10\n8,5;1.1\n9,5;1.10\n")
+    data = comparison_runs.whole_instances([str(tmp_path / "mine.csv")], 0.2, 0, [2], ["x"], "kind")
+    assert data["mine.csv"][2].group_labels == ("1.1", "1.10")
