@@ -79,11 +79,11 @@ def strict_search(solution: Solution, seed: int) -> Solution:
     if too_wide or merged or k == 1 or near_the_lp:
         found = strict.improve_sizes(first, near)
     else:
-        found = min(first, *_walked(first, sample, rng), key=_score_of)
+        found = min(_walked(first, sample, rng), key=_score_of)
         sizes_settled = found.cost <= solution.fractional_cost * (1 + TUNING.settled)
         if sizes_settled and len(instance.eligible) > TUNING.candidates:
             rivals = _from_other_centers(solution, sample, rng, seed)
-            found = min(found, *rivals, key=_score_of)
+            found = min([found, *rivals], key=_score_of)
         else:
             if found is not first:
                 near = rounded(instance, found.centers, solution.method)
