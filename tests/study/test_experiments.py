@@ -188,7 +188,8 @@ def test_random_centres_cannot_earn_a_verdict():
     table = pd.read_csv(RESULTS / "leaders.csv")
     names = {"leaders": "random_centers", "random_centers": "leaders"}
     finding = tightness.leaders(table.replace({"method": names}))
-    assert finding.verdict == "Fails" and not finding.brief
+    assert finding.verdict == "Fails"
+    assert not finding.brief
 
 
 @pytest.mark.parametrize("factor, lost", [(0.9, False), (1.2, True)])
