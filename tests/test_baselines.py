@@ -150,3 +150,9 @@ def test_recentring_reaches_the_best_centres_for_the_fair_clusters_and_keeps_the
         gains.append(before.fractional_cost / after.fractional_cost)
     assert min(gains) >= 1
     assert max(gains) > 1.01
+
+
+def test_a_list_of_numbers_is_a_seed_as_it_is_for_numpy():
+    instance = dfk.Instance(*dfk.datasets.segregated(60), 4)
+    draws = [dfk.baselines.random_centers(instance, [7, run]).centers.tolist() for run in (0, 0, 1)]
+    assert draws[0] == draws[1] != draws[2]

@@ -1,11 +1,14 @@
 """A seed in any of the forms that NumPy and scikit-learn pass around."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from dfk.support.errors import whole
 
 Seed = (
     int
+    | Sequence[int]
     | np.random.RandomState
     | np.random.Generator
     | np.random.BitGenerator
@@ -22,7 +25,7 @@ def read_seed(name: str, seed: Seed) -> int:
     ----------
     name : str
         How a message names the argument.
-    seed : int, RandomState, Generator, BitGenerator, SeedSequence or None
+    seed : int, list of int, RandomState, Generator, BitGenerator, SeedSequence or None
         A generator is drawn from once. None draws from NumPy's global one, as in scikit-learn.
 
     Returns
@@ -46,4 +49,7 @@ def read_seed(name: str, seed: Seed) -> int:
         return int(seed.randint(LARGEST))
     if isinstance(seed, np.random.Generator | np.random.BitGenerator | np.random.SeedSequence):
         return int(np.random.default_rng(seed).integers(LARGEST))
+    if isinstance(seed, list | tuple):  # as NumPy takes it, to give each of many runs its own seed
+        parts = [whole(name, part) for part in seed]
+        return int(np.random.default_rng(parts).integers(LARGEST))
     return whole(name, seed)
