@@ -18,6 +18,7 @@ from scipy.optimize import milp
 
 from dfk.instance import Array, Index, Instance, derived
 from dfk.solution.assignment.rounding import adding
+from dfk.solution.assignment.strict import INFEASIBLE
 from dfk.support import budgets
 from dfk.support.tasks import blocks
 
@@ -25,7 +26,6 @@ ROUNDS = 300
 NODES = 2_000  # of each program
 CANDIDATE_ROWS = 200  # of the missed clients, among whom a round seeks those that lie apart
 SAMPLE = 1_000  # clients, by whom a facility's reach is estimated
-INFEASIBLE = 2  # SciPy's status
 
 
 class Cover(NamedTuple):
